@@ -1,0 +1,36 @@
+PYTHON ?= python3
+BIN := .venv/bin
+export PIP_DISABLE_PIP_VERSION_CHECK := 1
+
+.PHONY: fly test lint install
+
+fly: .venv/installed .venv/kernels-fresh
+	$(BIN)/safe-ogd fly $(ARGS)
+
+test: .venv/installed-dev .venv/kernels-fresh
+	$(BIN)/pytest $(ARGS)
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+install: .venv/installed
+
+# Numba's cache does not notice when a kernel's callee in another file has changed.
+.venv/kernels-fresh: $(wildcard constraints/*.py mapping/*.py offboard/*.py offboard/*/*.py) | $(BIN)/pip
+	@find constraints mapping offboard -name '*.nb[ic]' -delete
+	@touch $@
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "safe-ogd needs Python 3.11 or newer: run make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable .
+	@touch $@
+
+.venv/installed-dev: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[dev]'
+	@touch $@ .venv/installed
