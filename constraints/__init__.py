@@ -1,0 +1,1 @@
+"""Polytopes, the robust DCBF set, input limits and projection. Pure maths."""

@@ -1,0 +1,83 @@
+"""Position and speed limits, lifted into barriers that a lagging vehicle can keep.
+
+The state x = (p, v, a) is a chain of integrators whose acceleration lags the input:
+ȧ = (u − thrust) / input_lag. A face n·p <= b becomes the face n·(p + 2T v + T² a) <= b of a
+polytope in x, to which Lemma 2 applies as written. docs/guarantee.md has the derivation.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from constraints.dcbf import robust_dcbf_rows
+from constraints.kernel import Array, kernel
+from constraints.polytope import Polytope
+
+LOOKAHEAD_S = 0.25
+"""T: the position follows the lifted point through two lags of this length, so it never overshoots it."""
+DECAY_PER_S = 5.0
+"""α / dt: the fastest rate at which a barrier may shrink."""
+INPUT_LAG_S = 0.1
+"""The lag from the input to the thrust vector, which the attitude law brings about."""
+STEP_S = 0.01
+"""The model's time step. The rows hardly depend on it, so a late state needs no other."""
+
+_SPEED_FACES = 8
+
+
+class Motion(NamedTuple):
+    """Where a point is and how it moves."""
+
+    position: Array
+    velocity: Array
+    acceleration: Array
+
+
+def lift_faces(free_space: Polytope) -> Polytope:
+    """A polytope of positions as a polytope of states (p, v, a)."""
+    n = free_space.normals
+    return Polytope(np.hstack([n, 2 * LOOKAHEAD_S * n, LOOKAHEAD_S**2 * n]), free_space.offsets)
+
+
+def speed_faces(horizontal: float, vertical: float) -> Polytope:
+    """Speed limits in m/s as a polytope of states: n·(v + T a) <= limit."""
+    angles = np.arange(_SPEED_FACES) * 2 * np.pi / _SPEED_FACES
+    level = np.column_stack([np.cos(angles), np.sin(angles), np.zeros(_SPEED_FACES)])
+    n = np.vstack([level, [0, 0, 1], [0, 0, -1]])
+    limits = np.array([horizontal] * _SPEED_FACES + [vertical] * 2)
+    return Polytope(np.hstack([np.zeros_like(n), n, LOOKAHEAD_S * n]), limits)
+
+
+def stopping_path(motion: Motion) -> Array:
+    """Three points whose hull holds the position from now on, if the last one stands still."""
+    p, v, a = motion
+    return np.array([p, p + LOOKAHEAD_S * v, p + 2 * LOOKAHEAD_S * v + LOOKAHEAD_S**2 * a])
+
+
+def standoff_m(residual: float) -> float:
+    """How far from a face the ‖L‖W tightening holds a vehicle at rest, for a residual in m/s²."""
+    return float(np.linalg.norm([1, 2 * LOOKAHEAD_S, LOOKAHEAD_S**2])) * residual / DECAY_PER_S
+
+
+@kernel
+def barrier_rows(
+    normals: Array, offsets: Array, state: Array, thrust: Array, residual: float
+) -> tuple[Array, Array]:
+    """Lemma 2's rows on the input for a polytope of states.
+
+    `thrust` is the present thrust vector and `residual` bounds the model's error, both in m/s².
+    """
+    drift = np.empty(9)
+    input_matrix = np.zeros((9, 3))
+    for axis in range(3):
+        drift[axis] = state[axis] + STEP_S * state[3 + axis]
+        drift[3 + axis] = state[3 + axis] + STEP_S * state[6 + axis]
+        drift[6 + axis] = state[6 + axis] - STEP_S / INPUT_LAG_S * thrust[axis]
+        input_matrix[6 + axis, axis] = STEP_S / INPUT_LAG_S
+    barrier = offsets.copy()
+    for face in range(len(offsets)):
+        for i in range(9):
+            barrier[face] -= normals[face, i] * state[i]
+    return robust_dcbf_rows(
+        normals, offsets, barrier, drift, input_matrix, residual * STEP_S, DECAY_PER_S * STEP_S
+    )
