@@ -1,0 +1,1 @@
+"""Sensor frames, the occupancy grid, free polytopes, the route and the reference."""

@@ -1,0 +1,172 @@
+"""Grow a convex polytope that holds no occupied or unseen voxel round a chain of seed points."""
+
+import math
+
+import numpy as np
+
+from constraints.kernel import Array, kernel
+from constraints.polytope import Polytope
+from mapping.grid import OCCUPIED, UNKNOWN, VOXEL_M, Cells, Index, OccupancyGrid, voxel_of
+from mapping.margin import Margin
+
+_ROOM_M = 0.7
+"""Space sought round the seeds, beyond the margin."""
+_COMFORT_M = 0.15
+"""Clearance beyond the margin that is not given up to reach farther along the route."""
+_FLATNESS_M = 0.01
+"""Each face moves in by this much, so that one face serves a nearly flat wall."""
+_MOST_FACES = 96
+
+
+def free_polytope(
+    grid: OccupancyGrid,
+    seeds: Array,
+    essential: int,
+    margin: Margin,
+    unseen_blocked: bool = True,
+    ignore_below_m: float = -math.inf,
+) -> Polytope:
+    """The space that the body's centre may use.
+
+    `seeds` starts at the vehicle. The first `essential` of them are its stopping path, and are given
+    up only for an obstacle that lies across it. The rest are kept as far as convexity allows.
+    Voxels below `ignore_below_m` are the ground of a take-off or a landing.
+    """
+    reach = margin.route_m + _ROOM_M
+    low = np.maximum(voxel_of(seeds.min(axis=0) - reach), grid.origin + 1)
+    high = np.minimum(voxel_of(seeds.max(axis=0) + reach), grid.origin + grid.cells.shape - 2)
+    lower, upper = low * VOXEL_M, high * VOXEL_M
+    if ignore_below_m > lower[2]:
+        low[2], lower[2] = math.ceil(ignore_below_m / VOXEL_M), -math.inf
+    points = _surface_voxels(grid.cells, grid.origin, low, high, UNKNOWN if unseen_blocked else OCCUPIED)
+    normals, offsets = separate(points, seeds, essential, margin.route_m, margin.vertical_scale)
+    faces = Polytope(normals, offsets).intersect(Polytope.box(lower, upper))
+    half_voxel = 0.5 * VOXEL_M * np.abs(faces.normals).sum(axis=1)
+    return Polytope(
+        faces.normals, faces.offsets - half_voxel - margin.body_m - margin.gust_allowance(faces.normals)
+    )
+
+
+@kernel
+def _surface_voxels(cells: Cells, origin: Index, low: Index, high: Index, blocked: int) -> Array:
+    """Centres of the blocked voxels in [low, high] that touch an open one, or the box's underside."""
+    points = np.empty((max(0, (high[0] - low[0] + 1) * (high[1] - low[1] + 1) * (high[2] - low[2] + 1)), 3))
+    count = 0
+    bottom = low[2] - origin[2]
+    for i in range(low[0] - origin[0], high[0] - origin[0] + 1):
+        for j in range(low[1] - origin[1], high[1] - origin[1] + 1):
+            for k in range(bottom, high[2] - origin[2] + 1):
+                if cells[i, j, k] >= blocked and (
+                    k == bottom
+                    or min(cells[i, j, k - 1], cells[i, j, k + 1], cells[i, j - 1, k], cells[i, j + 1, k])
+                    < blocked
+                    or min(cells[i - 1, j, k], cells[i + 1, j, k]) < blocked
+                ):
+                    points[count, 0] = (i + origin[0]) * VOXEL_M
+                    points[count, 1] = (j + origin[1]) * VOXEL_M
+                    points[count, 2] = (k + origin[2]) * VOXEL_M
+                    count += 1
+    return points[:count]
+
+
+@kernel
+def separate(
+    points: Array, seeds: Array, essential: int, needed_m: float, vertical_scale: float
+) -> tuple[Array, Array]:
+    """Planes that leave every point outside: take the nearest, cut it off from the seeds, repeat."""
+    distance, nearest = _distances_to_segment(points, seeds[0], seeds[-1])
+    remaining = np.arange(len(points))
+    count, kept, faces = len(points), len(seeds), 0
+    normals, offsets = np.empty((_MOST_FACES, 3)), np.empty(_MOST_FACES)
+    while count > 0:
+        normal, point = normals[faces], points[nearest]
+        kept = _best_plane(point, seeds, kept, essential, needed_m, vertical_scale, normal)
+        nx, ny, nz = normal[0], normal[1], normal[2]
+        offset = nx * point[0] + ny * point[1] + nz * point[2] - _FLATNESS_M
+        left, least = 0, np.inf
+        for n in range(count):
+            index = remaining[n]
+            along = nx * points[index, 0] + ny * points[index, 1] + nz * points[index, 2]
+            if faces == _MOST_FACES - 1:
+                offset = min(offset, along)  # The last face must cut off all that is left.
+            elif along < offset:
+                remaining[left] = index
+                left += 1
+                if distance[index] < least:
+                    least, nearest = distance[index], index
+        offsets[faces] = offset
+        count, faces = left, faces + 1
+    return normals[:faces], offsets[:faces]
+
+
+@kernel
+def _distances_to_segment(points: Array, start: Array, end: Array) -> tuple[Array, int]:
+    """Squared distances, and the index of the least."""
+    ex, ey, ez = end[0] - start[0], end[1] - start[1], end[2] - start[2]
+    inverse = 1.0 / max(ex * ex + ey * ey + ez * ez, 1e-12)
+    distance = np.empty(len(points))
+    least, nearest = np.inf, 0
+    for n in range(len(points)):
+        x, y, z = points[n, 0] - start[0], points[n, 1] - start[1], points[n, 2] - start[2]
+        share = min(max((x * ex + y * ey + z * ez) * inverse, 0.0), 1.0)
+        distance[n] = (x - share * ex) ** 2 + (y - share * ey) ** 2 + (z - share * ez) ** 2
+        if distance[n] < least:
+            least, nearest = distance[n], n
+    return distance, nearest
+
+
+@kernel
+def _best_plane(
+    point: Array,
+    seeds: Array,
+    kept: int,
+    essential: int,
+    needed_m: float,
+    vertical_scale: float,
+    normal: Array,
+) -> int:
+    """Face `point` from the longest run of seeds that keeps its clearance. Returns that length."""
+    own_gap = np.inf
+    while kept > 1:
+        gap = _gap(point, seeds, kept, normal)
+        needed = needed_m * (1 + (1 / vertical_scale - 1) * normal[2] ** 2)
+        if gap >= (0.5 * needed if kept <= essential else needed + _COMFORT_M):
+            return kept
+        if kept > essential and gap >= needed - 0.04:
+            # In a narrow place, ask only for the clearance that the seeds would have one by one.
+            if own_gap == np.inf:
+                own_gap = _gap(point, seeds, essential, np.empty(3))
+            best = own_gap
+            for n in range(essential, kept):
+                x, y, z = seeds[n, 0] - point[0], seeds[n, 1] - point[1], seeds[n, 2] - point[2]
+                best = min(best, math.sqrt(x * x + y * y + z * z))
+            if gap >= best - 0.03:
+                return kept
+        kept -= 1
+    _gap(point, seeds, kept, normal)
+    return kept
+
+
+@kernel
+def _gap(point: Array, seeds: Array, count: int, normal: Array) -> float:
+    """From the first seeds' hull to `point`, by Gilbert's method. Sets `normal` to that direction."""
+    x, y, z = point[0] - seeds[0, 0], point[1] - seeds[0, 1], point[2] - seeds[0, 2]
+    best = -np.inf
+    normal[0], normal[1], normal[2] = 1.0, 0.0, 0.0
+    for _ in range(40):
+        length = math.sqrt(x * x + y * y + z * z)
+        if length < 1e-9:
+            break
+        gap, sx, sy, sz = np.inf, 0.0, 0.0, 0.0
+        for n in range(count):
+            dx, dy, dz = point[0] - seeds[n, 0], point[1] - seeds[n, 1], point[2] - seeds[n, 2]
+            along = (x * dx + y * dy + z * dz) / length
+            if along < gap:
+                gap, sx, sy, sz = along, dx - x, dy - y, dz - z
+        if gap > best:
+            best, normal[0], normal[1], normal[2] = gap, x / length, y / length, z / length
+        if length - gap < 1e-3:
+            break
+        share = min(1.0, -(x * sx + y * sy + z * sz) / (sx * sx + sy * sy + sz * sz))
+        x, y, z = x + share * sx, y + share * sy, z + share * sz
+    return best

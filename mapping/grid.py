@@ -1,0 +1,194 @@
+"""A log-odds occupancy grid that moves with the vehicle and remembers the obstacles it leaves behind."""
+
+import itertools
+from collections import OrderedDict
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from constraints.kernel import Array
+
+Cells = NDArray[np.int8]
+Index = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+Outline = tuple[tuple[float, float], ...]
+
+VOXEL_M = 0.1
+"""Voxel i is centred on i * VOXEL_M."""
+
+UNKNOWN = 0
+"""Free voxels are below this."""
+SUSPECT = 1
+"""Unseen, and could not be brought into view: routes avoid it until it is seen."""
+OCCUPIED = 2
+"""Occupied voxels are at this or above."""
+PINNED = 127
+"""From a prior map or a fence. No reading clears it."""
+
+_TILE = 32
+_TILES = np.array([7, 7, 5])
+_REMEMBERED_TILES = 4096  # 16 MB
+
+
+def voxel_of(point: Array) -> Index:
+    return np.rint(point / VOXEL_M).astype(np.int64)
+
+
+def overlap(origin: Index, shape: tuple[int, ...], low: Index, high: Index) -> tuple[slice, ...]:
+    """The slices of an array starting at index `origin` that lie in [low, high)."""
+    return tuple(
+        slice(min(max(a - o, 0), n), min(max(b - o, 0), n))
+        for o, n, a, b in zip(origin.tolist(), shape, low.tolist(), high.tolist(), strict=True)
+    )
+
+
+def shifted(values: NDArray[np.generic], origin: Index, new_origin: Index, into: NDArray[np.generic]) -> None:
+    """Copy the part of `values` that `into`, starting at `new_origin`, also covers."""
+    source = overlap(origin, values.shape, new_origin, new_origin + into.shape)
+    into[overlap(new_origin, into.shape, origin, origin + values.shape)] = values[source]
+
+
+class OccupancyGrid:
+    """22 m by 22 m by 16 m round the vehicle. Its memory does not grow with the distance flown."""
+
+    def __init__(self, prior_points: Array | None = None, fences: tuple[Outline, ...] = ()) -> None:
+        self.cells: Cells = np.zeros(_TILES * _TILE, np.int8)
+        self.origin: Index = np.zeros(3, np.int64)
+        """The index of cells[0, 0, 0]."""
+        self.changed: Index = _no_change()
+        """Lowest and highest index at which an obstacle has come or gone since `take_changes`."""
+        self._placed = False
+        self._remembered: OrderedDict[tuple[int, ...], NDArray[np.uint8]] = OrderedDict()
+        self._prior = {} if prior_points is None else _pack_by_tile(voxel_of(prior_points))
+        self._fence_columns = _columns_along(fences)
+
+    def follow(self, position: Array) -> None:
+        """Move by whole tiles once the vehicle is well out of the middle one."""
+        voxel = voxel_of(position)
+        if self._placed and np.abs(voxel - self.origin - _TILES * _TILE // 2).max() <= 0.7 * _TILE:
+            return
+        origin = (voxel // _TILE - _TILES // 2) * _TILE
+        before, after = set(_tiles(self.origin)) if self._placed else set(), set(_tiles(origin))
+        for tile in sorted(before - after):
+            self._remember(tile)
+        cells = np.zeros_like(self.cells)
+        shifted(self.cells, self.origin, origin, cells)
+        self.cells, self.origin, self._placed = cells, origin, True
+        for tile in sorted(after - before):
+            self._restore(tile)
+        self._pin_fences()
+
+    def view(self, low: Index, high: Index) -> tuple[Cells, Index]:
+        """The voxels in [low, high) that the grid covers, to read or write, and the first one's index."""
+        part = overlap(self.origin, self.cells.shape, low, high)
+        return self.cells[part], self.origin + [axis.start for axis in part]
+
+    def declare_clear(self, low: Array, high_z: float, radius_m: float) -> None:
+        """Take the unseen part of an upright cylinder, standing on the point `low`, as free."""
+        reach = np.array([radius_m, radius_m, 0.0])
+        cells, first = self.view(voxel_of(low - reach), voxel_of(np.append(low[:2], high_z) + reach) + 1)
+        x, y = ((first[i] + np.arange(cells.shape[i])) * VOXEL_M - low[i] for i in range(2))
+        inside = (x[:, None] ** 2 + y[None, :] ** 2 <= radius_m**2)[:, :, None]
+        cells[inside & (cells == UNKNOWN)] = -1
+
+    def unseen_near(self, point: Array, radius_m: float) -> Index:
+        reach = int(radius_m / VOXEL_M) + 1
+        cells, first = self.view(voxel_of(point) - reach, voxel_of(point) + reach + 1)
+        voxels: Index = np.argwhere((cells == UNKNOWN) | (cells == SUSPECT)) + first
+        return voxels.compress(np.linalg.norm(voxels * VOXEL_M - point, axis=1) <= radius_m, axis=0)
+
+    def suspect(self, voxels: Index) -> bool:
+        """Mark unseen voxels as suspect, and say whether any of them was not already."""
+        where = tuple((voxels - self.origin).T)
+        any_new = bool(np.any(self.cells[where] != SUSPECT))
+        self.cells[where] = SUSPECT
+        self._touch(voxels.min(axis=0), voxels.max(axis=0))
+        return any_new
+
+    def acquit(self) -> bool:
+        """Make all suspect voxels unknown again, and say whether there were any."""
+        suspects = self.cells == SUSPECT
+        self.cells[suspects] = UNKNOWN
+        self._touch_all()
+        return bool(suspects.any())
+
+    def forget_beyond(self, point: Array, radius_m: float) -> None:
+        """Drop what the sensor has seen, but for a cube round `point`."""
+        kept, _ = self.view(voxel_of(point - radius_m), voxel_of(point + radius_m) + 1)
+        saved = kept.copy()
+        self.cells[self.cells != PINNED] = UNKNOWN
+        kept[:] = saved
+        self._remembered.clear()
+        self._touch_all()
+
+    def occupied_points(self) -> Array:
+        return np.asarray((np.argwhere(self.cells >= OCCUPIED) + self.origin) * VOXEL_M)
+
+    def take_changes(self) -> tuple[Index, Index] | None:
+        low, high = self.changed
+        self.changed = _no_change()
+        return (low, high) if low[0] <= high[0] else None
+
+    def _touch(self, low: Index, high: Index) -> None:
+        self.changed = np.array([np.minimum(self.changed[0], low), np.maximum(self.changed[1], high)])
+
+    def _touch_all(self) -> None:
+        self._touch(self.origin, self.origin + self.cells.shape - 1)
+
+    def _tile_cells(self, tile: tuple[int, ...]) -> tuple[Cells, Index]:
+        first = np.array(tile) * _TILE
+        return self.view(first, first + _TILE)
+
+    def _remember(self, tile: tuple[int, ...]) -> None:
+        occupied = self._tile_cells(tile)[0] >= OCCUPIED
+        if occupied.any():
+            self._remembered[tile] = np.packbits(occupied)
+            if len(self._remembered) > _REMEMBERED_TILES:
+                self._remembered.popitem(last=False)
+
+    def _restore(self, tile: tuple[int, ...]) -> None:
+        for packed, value in (
+            (self._remembered.pop(tile, None), 3 * OCCUPIED),
+            (self._prior.get(tile), PINNED),
+        ):
+            if packed is not None:
+                cells, first = self._tile_cells(tile)
+                cells[np.unpackbits(packed).view(np.bool_).reshape(cells.shape)] = value
+                self._touch(first, first + _TILE - 1)
+
+    def _pin_fences(self) -> None:
+        columns = self._fence_columns - self.origin[:2]
+        columns = columns[np.all((columns >= 0) & (columns < self.cells.shape[:2]), axis=1)]
+        if len(columns):
+            self.cells[columns[:, 0], columns[:, 1]] = PINNED
+            self._touch_all()
+
+
+def _no_change() -> Index:
+    return np.array([[2**40] * 3, [-(2**40)] * 3], np.int64)
+
+
+def _tiles(origin: Index) -> Iterator[tuple[int, ...]]:
+    first = (origin // _TILE).tolist()
+    return itertools.product(*(range(a, a + n) for a, n in zip(first, _TILES.tolist(), strict=True)))
+
+
+def _pack_by_tile(voxels: Index) -> dict[tuple[int, ...], NDArray[np.uint8]]:
+    voxels = voxels[np.lexsort((voxels // _TILE).T)]
+    borders = np.flatnonzero(np.diff(voxels // _TILE, axis=0).any(axis=1)) + 1
+    packed = {}
+    for group in np.split(voxels, borders) if len(voxels) else []:
+        occupied = np.zeros((_TILE,) * 3, np.bool_)
+        occupied[tuple((group % _TILE).T)] = True
+        packed[tuple((group[0] // _TILE).tolist())] = np.packbits(occupied)
+    return packed
+
+
+def _columns_along(outlines: tuple[Outline, ...]) -> Index:
+    edges = [
+        np.linspace(a, b, int(2 * np.linalg.norm(np.subtract(b, a)) / VOXEL_M) + 2)
+        for outline in outlines
+        for a, b in zip(outline, outline[1:] + outline[:1], strict=True)
+    ]
+    return voxel_of(np.concatenate([np.empty((0, 2)), *edges]))

@@ -1,0 +1,157 @@
+"""Keeps a route to the goal up to date, and finds another way when the vehicle makes no progress."""
+
+import math
+from enum import StrEnum
+
+import numpy as np
+
+from constraints.kernel import Array
+from mapping.clearance_field import ClearanceField
+from mapping.grid import VOXEL_M, OccupancyGrid
+from mapping.margin import Margin
+from mapping.route import SPACING_M, nearest_index, refine, resample, route_cost
+from mapping.route_search import COMFORT_M, RouteSearch
+
+_REROUTE_S, _RECONSIDER_S = 0.17, 0.35
+"""How often the route is fitted to the map, and how often a wholly new one is sought."""
+_CLOSER_LOOK_M = 0.16
+"""With no route left, gaps this much too narrow get a closer look: from afar they may only seem so."""
+_STALL_S, _LOOK_S, _LONGEST_STALL_S = 0.4, 0.5, 4.0
+_GIVE_UP_S = 1.5
+_ACQUITTALS = 3
+
+
+class Obstruction(StrEnum):
+    GOAL_BLOCKED = "goal_blocked"
+    NO_ROUTE = "no_route"
+
+
+class Navigator:
+    def __init__(self, grid: OccupancyGrid, margin: Margin, box: tuple[Array, Array], slope: float) -> None:
+        """`slope` is the steepest climb that the sensor can see along; infinite if unseen space is free."""
+        self._grid, self._margin, self._box, self._slope = grid, margin, box, slope
+        self.field = ClearanceField(margin.route_m + COMFORT_M, margin.vertical_scale, (box[0][2], box[1][2]))
+        self._search = RouteSearch(self.field, *box)
+        self._goal = np.full(3, np.nan)
+        self._route: Array | None = None
+        self._via: Array | None = None
+        self._least_m = margin.route_m - 0.02
+        self._searched_s = self._moved_s = self._turned_s = self._routed_s = -math.inf
+        self._anchor = np.zeros(3)
+        self._acquittals = 0
+        self.gaze: Array | None = None
+        """An unseen point that holds the vehicle up."""
+        self.obstruction: Obstruction | None = None
+
+    def pause(self) -> None:
+        self._goal = np.full(3, np.nan)
+
+    def route(self, time_s: float, lead: Array, position: Array, yaw_rad: float, goal: Array) -> Array | None:
+        """The route from the lead point, or None while there is no way."""
+        if not np.array_equal(goal, self._goal):
+            self._goal, self._route, self._via, self._acquittals = goal, None, None, 0
+            self._moved_s = self._turned_s = self._routed_s = time_s
+            self._searched_s, self.obstruction = -math.inf, None
+        self.field.follow(position)
+        self._watch_progress(time_s, lead, position, yaw_rad)
+        if self._route is not None and time_s - self._routed_s < _REROUTE_S:
+            return self._route[nearest_index(self._route, lead, 0, 15) :]
+        self.field.refresh(self._grid)
+        self._choose_via(lead, yaw_rad)
+        self._route = self._best_route(time_s, lead, goal if self._via is None else self._via)
+        if self._route is not None:
+            self._routed_s = time_s
+        elif self._via is not None:
+            self._via = None
+        elif self._acquittals < _ACQUITTALS and self._grid.acquit():
+            self._acquittals, self._routed_s = self._acquittals + 1, time_s
+        elif time_s - self._routed_s > _GIVE_UP_S:
+            blocked = self._search.goal_is_blocked(goal, self._margin.route_m)
+            self.obstruction = Obstruction.GOAL_BLOCKED if blocked else Obstruction.NO_ROUTE
+        return self._route
+
+    def _best_route(self, time_s: float, lead: Array, goal: Array) -> Array | None:
+        """Keep the old route unless it is blocked or a new one is clearly better: dithering costs more."""
+        old, old_cost = self._route, math.inf
+        if old is not None:
+            old = np.vstack([lead, old[min(nearest_index(old, lead, 0, 15) + 2, len(old) - 1) :]])
+            old = refine(self.field, old, self._least_m, self._box)
+            old_cost = self._cost(old, goal)
+        if time_s - self._searched_s < _RECONSIDER_S and (old is None or old_cost < math.inf):
+            return old
+        self._searched_s = time_s
+        strict_m = self._margin.route_m - 0.02
+        for least_m in (strict_m, strict_m - _CLOSER_LOOK_M):
+            if old_cost < math.inf and least_m < strict_m:
+                return old
+            found = (
+                None
+                if self._search.goal_is_blocked(goal, least_m)
+                else self._search.find(lead, goal, least_m)
+            )
+            if found is not None:
+                was_strict, self._least_m = self._least_m == strict_m, least_m
+                new = refine(self.field, found, least_m, self._box)
+                ends_early = old is not None and np.any(old[-1] != goal) and len(old) * SPACING_M < 20
+                keep = was_strict and not ends_early and old_cost < self._cost(new, goal) + 0.4
+                return old if keep and old_cost < math.inf else new
+        return None
+
+    def _cost(self, route: Array, goal: Array) -> float:
+        return route_cost(self.field, route, self._least_m) + float(np.linalg.norm(goal - route[-1]))
+
+    def _choose_via(self, lead: Array, yaw_rad: float) -> None:
+        """Turn a climb or descent too steep for the sensor into a ramp out and back."""
+        if self._via is not None and np.linalg.norm(self._via - lead) < 0.3:
+            self._via, self._route, self._searched_s = None, None, -math.inf
+        offset = self._goal - lead
+        run = math.hypot(offset[0], offset[1])
+        if self._route is not None or self._via is not None or abs(offset[2]) < 1.3 * self._slope * (run + 1):
+            return
+        out = min(0.5 * (abs(offset[2]) / self._slope + run), 15.0)
+        heading = math.atan2(offset[1], offset[0]) if run > 0.5 else yaw_rad
+        for turn in (0, 1, -1, 2, -2, 3, -3, 4):
+            angle = heading + turn * math.pi / 4
+            via = lead + out * np.array(
+                [math.cos(angle), math.sin(angle), math.copysign(self._slope, offset[2])]
+            )
+            inside = np.all(via >= self._box[0]) and np.all(via <= self._box[1])
+            if inside and route_cost(self.field, resample(np.array([lead, via])), self._least_m) < math.inf:
+                self._via = via
+                return
+
+    def _watch_progress(self, time_s: float, lead: Array, position: Array, yaw_rad: float) -> None:
+        """When stalled, look at whatever unseen space is in the way. If that does not help, avoid it."""
+        if (
+            self._route is None
+            or np.linalg.norm(lead - self._anchor) > 0.15
+            or np.linalg.norm(lead - self._goal) < 0.25
+        ):
+            self._anchor, self._moved_s, self._turned_s, self.gaze = lead, time_s, time_s, None
+            return
+        if time_s - self._moved_s < _STALL_S:
+            return
+        index = nearest_index(self._route, lead, 0, 15)
+        ahead = self._route[min(index + 2, len(self._route) - 1)]
+        unseen = self._grid.unseen_near(ahead, self._margin.route_m + VOXEL_M)[
+            : None if self._slope < math.inf else 0
+        ]
+        sight = unseen * VOXEL_M - position
+        points = (
+            unseen[np.abs(sight[:, 2]) < 2 * self._slope * (np.hypot(sight[:, 0], sight[:, 1]) - 0.2)]
+            * VOXEL_M
+        )
+        if len(points):
+            self.gaze = points[np.argmin(np.linalg.norm(points - ahead, axis=1))]
+            bearing = self.gaze - position
+            if abs(math.remainder(math.atan2(bearing[1], bearing[0]) - yaw_rad, math.tau)) > 0.5:
+                self._turned_s = time_s
+        if (
+            time_s - max(self._turned_s, self._moved_s + _STALL_S) < _LOOK_S
+            and time_s - self._moved_s < _LONGEST_STALL_S
+        ):
+            return
+        fresh = self._grid.unseen_near(ahead, self._margin.route_m + 4 * VOXEL_M) if len(unseen) else unseen
+        if not (len(fresh) and self._grid.suspect(fresh)):
+            self.field.forbid(self._route[min(index + 3, len(self._route) - 1)])
+        self._route, self._searched_s = None, -math.inf

@@ -1,0 +1,141 @@
+"""The reference trajectory: a lead point that follows the route, and a smooth motion that trails it.
+
+The reference is the lead point passed through the barrier's own lags. The lead point is therefore
+the reference's lifted point: while it stays in the polytope, so does the whole reference, and when it
+stops, the reference stops behind it. A new route only steers the lead point, so nothing jumps.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from constraints.kernel import Array, kernel
+from constraints.lifted_barrier import LOOKAHEAD_S, Motion
+from constraints.polytope import Polytope
+from constraints.projection import project
+from mapping.route import SPACING_M, nearest_index
+
+_APPROACH_PER_S = 4.0
+"""The lead point nears a face, or the route's end, no faster than this times its distance."""
+_STEERING_S = 0.1
+_BACK_OUT_SPEED = 1.5
+_YAW_RATE, _YAW_ACCELERATION = 1.6, 1.8
+"""A multicopter yaws weakly. Asked for more, PX4's mixer gives up lift for it, which acts like a gust."""
+
+
+@dataclass(frozen=True, slots=True)
+class Pace:
+    speed: float
+    climb_speed: float
+    acceleration: float
+
+
+class Reference:
+    def __init__(self, motion: Motion, yaw_rad: float, delay_s: float) -> None:
+        """`motion` is the vehicle's, predicted `delay_s` ahead."""
+        p, v, a = motion
+        self._delay_s = delay_s
+        lead = p + 2 * LOOKAHEAD_S * v + LOOKAHEAD_S**2 * a
+        self._rows = np.array([lead, v, p, v, a, np.zeros(3), p - delay_s * v])
+        self.lead, self.lead_velocity = self._rows[0], self._rows[1]
+        self.predicted = Motion(self._rows[2], self._rows[3], self._rows[4])
+        """The reference `delay_s` ahead. These arrays change in place."""
+        self.jerk, self.position = self._rows[5], self._rows[6]
+        self.yaw_rad, self.yaw_rate = yaw_rad, 0.0
+        self._route, self._index = lead[None].copy(), 0
+
+    def present(self) -> Motion:
+        """The reference now, for controllers that do not predict."""
+        velocity = (self.predicted.position - self.position) / self._delay_s
+        return Motion(self.position.copy(), velocity, (self.predicted.velocity - velocity) / self._delay_s)
+
+    def follow(self, route: Array) -> None:
+        self._route, self._index = route, 0
+
+    def stop(self) -> None:
+        """Brake along the present heading."""
+        self.follow((self.lead + self.lead_velocity / _APPROACH_PER_S)[None])
+
+    def advance(self, dt_s: float, free_space: Polytope, standoff_m: float, pace: Pace) -> None:
+        self._index = nearest_index(self._route, self.lead, self._index, 8)
+        velocity, allowed = _steer(
+            self._rows, self._route[self._index :], free_space.normals, free_space.offsets, standoff_m,
+            pace.speed, pace.climb_speed, pace.acceleration, dt_s,
+        )  # fmt: skip
+        _trail(
+            self._rows, project(velocity, Polytope(free_space.normals, allowed)).point, self._delay_s, dt_s
+        )
+
+    def turn(self, dt_s: float, toward_rad: float) -> None:
+        error = math.remainder(toward_rad - self.yaw_rad, math.tau)
+        wanted = math.copysign(
+            min(_YAW_RATE, math.sqrt(_YAW_ACCELERATION * abs(error)), 3 * abs(error)), error
+        )
+        change = _YAW_ACCELERATION * dt_s
+        self.yaw_rate += min(max(wanted - self.yaw_rate, -change), change)
+        self.yaw_rad = math.remainder(self.yaw_rad + self.yaw_rate * dt_s, math.tau)
+
+
+@kernel
+def _steer(
+    rows: Array,
+    route: Array,
+    normals: Array,
+    offsets: Array,
+    standoff_m: float,
+    speed: float,
+    climb_speed: float,
+    acceleration: float,
+    dt_s: float,
+) -> tuple[Array, Array]:
+    """The lead point's next velocity by pure pursuit, and its greatest speed toward each face."""
+    lead, velocity = rows[0], rows[1]
+    pursued = min(len(route) - 1, 2 + int(0.15 * _length(velocity) / SPACING_M))
+    wanted = route[pursued] - lead
+    distance = _length(wanted)
+    to_end = distance + (len(route) - 1 - pursued) * SPACING_M
+    speed = min(speed, _APPROACH_PER_S * to_end, math.sqrt(1.6 * acceleration * to_end))
+    for n in range(pursued + 1, min(len(route), 40)):
+        # Arrive at each bend slowly enough to take it.
+        ahead = route[min(n + 2, len(route) - 1)] - route[n - 1]
+        cosine = (ahead[0] * wanted[0] + ahead[1] * wanted[1] + ahead[2] * wanted[2]) / max(
+            _length(ahead) * distance, 1e-9
+        )
+        along = distance + (n - pursued) * SPACING_M
+        turn = math.sqrt(max(2 - 2 * cosine, 1e-9))
+        speed = min(speed, math.sqrt(1.6 * acceleration * along / turn))
+    speed = min(speed, climb_speed * distance / max(abs(wanted[2]), 1e-9))
+    change = (wanted * (speed / max(distance, 1e-9)) - velocity) / max(_STEERING_S, dt_s)
+    change *= dt_s * min(1.0, acceleration / max(_length(change), 1e-9))
+
+    allowed = np.empty(len(offsets))
+    for face in range(len(offsets)):
+        slack = offsets[face] - standoff_m
+        for axis in range(3):
+            slack -= normals[face, axis] * lead[axis]
+        gentle = math.sqrt(3.0 * acceleration * max(slack, 0.0))
+        allowed[face] = max(min(_APPROACH_PER_S * slack, gentle), -_BACK_OUT_SPEED)
+    return velocity + change, allowed
+
+
+@kernel
+def _length(vector: Array) -> float:
+    return math.sqrt(vector[0] ** 2 + vector[1] ** 2 + vector[2] ** 2)
+
+
+@kernel
+def _trail(rows: Array, lead_velocity: Array, delay_s: float, dt_s: float) -> None:
+    """Move the lead point, and pass it through the two lags and the delay."""
+    lead, _, p, v, a, jerk, position = rows[0], rows[1], rows[2], rows[3], rows[4], rows[5], rows[6]
+    parts = int(dt_s / 0.0025) + 1
+    dt = dt_s / parts
+    for axis in range(3):
+        rows[1, axis] = lead_velocity[axis]
+        for _ in range(parts):
+            lead[axis] += dt * lead_velocity[axis]
+            position[axis] += dt * (p[axis] - position[axis]) / delay_s
+            p[axis] += dt * v[axis]
+            v[axis] += dt * a[axis]
+            a[axis] = (lead[axis] - p[axis] - 2 * LOOKAHEAD_S * v[axis]) / LOOKAHEAD_S**2
+        jerk[axis] = (lead_velocity[axis] - v[axis] - 2 * LOOKAHEAD_S * a[axis]) / LOOKAHEAD_S**2

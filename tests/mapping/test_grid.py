@@ -1,0 +1,32 @@
+import numpy as np
+
+from mapping.grid import OCCUPIED, PINNED, UNKNOWN, OccupancyGrid
+from tests.mapping.scenes import add_box, new_grid, value_at
+
+
+def test_it_moves_without_growing_and_remembers_obstacles_but_not_free_space():
+    grid = new_grid(fill=-1)
+    add_box(grid, (2, 1, 1), (2, 1, 1))
+    size = grid.cells.nbytes
+    for x in [*range(0, 60, 3), *range(60, -1, -3)]:
+        grid.follow(np.array([x, 0, 1.0]))
+    assert grid.cells.nbytes == size
+    assert grid.occupied_points().round(6).tolist() == [[2, 1, 1]]
+    assert value_at(grid, (1, 1, 1)) == UNKNOWN
+
+
+def test_a_prior_map_and_a_fence_appear_as_the_vehicle_nears_them():
+    grid = OccupancyGrid(np.array([[50.0, -3, 2]]), (((45, -5), (55, -5), (55, 5)),))
+    grid.follow(np.zeros(3))
+    assert grid.cells.max() == UNKNOWN
+    grid.follow(np.array([49.0, 0, 1]))
+    assert value_at(grid, (50, -3, 2)) == value_at(grid, (50, 0, 4)) == value_at(grid, (55, 1, 0)) == PINNED
+
+
+def test_the_declared_column_does_not_overrule_what_was_seen():
+    grid = new_grid()
+    add_box(grid, (0.5, 0, 1), (0.5, 0, 1))
+    grid.declare_clear(np.zeros(3), 2.0, 1.0)
+    assert value_at(grid, (0.5, 0, 1)) >= OCCUPIED
+    assert value_at(grid, (0, 0.9, 1.9)) < UNKNOWN
+    assert value_at(grid, (0.9, 0.9, 1)) == value_at(grid, (0, 0, 2.2)) == UNKNOWN

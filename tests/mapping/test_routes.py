@@ -1,0 +1,91 @@
+import numpy as np
+import pytest
+from scipy.spatial import KDTree
+
+from constraints.lifted_barrier import Motion
+from constraints.polytope import Polytope
+from mapping.clearance_field import NODE_M, UNIT_M, ClearanceField
+from mapping.landing_site import find_landing_site
+from mapping.navigator import Navigator, Obstruction
+from mapping.reference import Pace, Reference
+from mapping.route import resample
+from tests.mapping.scenes import MARGIN, add_box, new_grid
+
+BOX = np.array([-9, -9, 0.8]), np.array([9, 9, 2.5])
+START, GOAL = np.array([0, 0, 1.0]), np.array([7, 0, 1.0])
+
+
+def navigate(grid, times=(0.0,)):
+    navigator = Navigator(grid, MARGIN, BOX, 0.4)
+    return navigator, [navigator.route(time_s, START, START, 0.0, GOAL) for time_s in times][-1]
+
+
+def test_the_clearance_field_agrees_with_a_tree_search():
+    grid, rng = new_grid(), np.random.default_rng(1)
+    grid.cells[tuple(rng.integers([60, 60, 60], [150, 150, 110], (150, 3)).T)] = 8
+    grid.acquit()
+    field, scale = ClearanceField(1.2, 1.2, (0.0, 3.0)), [1, 1, 1.2]
+    field.refresh(grid)
+    nodes = rng.integers([-25, -25, 0], [25, 25, 15], (3000, 3))
+    exact = KDTree(grid.occupied_points() * scale).query(nodes * NODE_M * scale)[0]
+    assert field.values[tuple((nodes - field.origin).T)] * UNIT_M == pytest.approx(
+        np.minimum(exact, 1.2), abs=0.015
+    )
+
+
+def test_a_route_leads_out_of_a_dead_end_with_its_margin():
+    grid = new_grid(fill=-1)
+    for low, high in [((3, -3), (3.2, 3)), ((-3, 2.8), (3, 3)), ((-3, -3), (3, -2.8))]:
+        add_box(grid, (*low, -1), (*high, 5))
+    _, route = navigate(grid)
+    assert route[[0, -1]] == pytest.approx(np.array([START, GOAL]))
+    assert route[:, 0].min() < -3.5
+    assert KDTree(grid.occupied_points()).query(route)[0].min() > MARGIN.route_m - 0.05
+
+
+def test_a_wide_gap_is_preferred_to_a_narrow_one_as_near():
+    grid = new_grid(fill=-1)
+    for low, high in [(-10, -2.2), (-0.5, 0.5), (3.5, 10)]:
+        add_box(grid, (3, low, -1), (4, high, 5))
+    assert navigate(grid)[1][:, 1].max() > 1.3
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "why"),
+    [
+        ((6.5, -1, -1), (7.5, 1, 5), Obstruction.GOAL_BLOCKED),
+        ((3, -11, -1), (3.1, 11, 5), Obstruction.NO_ROUTE),
+    ],
+)
+def test_it_says_why_there_is_no_route(low, high, why):
+    grid = new_grid(fill=-1, centre=(0, 1, 1))
+    add_box(grid, low, high)
+    navigator, route = navigate(grid, times=(0.0, 1.0, 2.0))
+    assert (route, navigator.obstruction) == (None, why)
+
+
+def test_the_reference_is_smooth_across_replans_and_stops_inside_the_polytope():
+    reference = Reference(Motion(START, np.zeros(3), np.zeros(3)), 0.0, 0.09)
+    space, track = Polytope.box([-1, -5, 0], [12, 5, 3]), []
+    for step in range(1000):
+        if step % 60 == 0:
+            reference.follow(resample(np.array([reference.lead, [40, 6 * (-1) ** (step // 60), 1]])))
+        reference.advance(0.01, space, 0.05, Pace(3.0, 1.0, 3.0))
+        track.append(reference.position.copy())
+    track = np.array(track)
+    speed, acceleration = (np.linalg.norm(np.diff(track, n, axis=0), axis=1).max() / 0.01**n for n in (1, 2))
+    assert 2.5 < speed <= 3.0
+    assert acceleration < 3.5
+    assert track[:, 0].max() == pytest.approx(11.95, abs=0.005)
+
+
+def test_the_landing_site_is_beside_a_post_and_only_on_ground_that_was_seen():
+    grid, above = new_grid(fill=-1), np.array([0, 0, 3.0])
+    add_box(grid, (-6, -6, -8), (6, 6, 0), 0)
+    assert find_landing_site(grid, above, MARGIN, None) is None
+    add_box(grid, (-6, -6, 0), (6, 6, 0))
+    assert find_landing_site(grid, above, MARGIN, None) == pytest.approx([0, 0, 0])
+    add_box(grid, (0, 0, 0), (0, 0, 1.5))
+    site = find_landing_site(grid, above, MARGIN, None)
+    assert MARGIN.route_m < np.hypot(*site[:2]) < 1.0
+    assert site[2] == 0
