@@ -1,0 +1,1 @@
+"""The controllers that --controller chooses from. All of them follow the same reference."""

@@ -1,0 +1,165 @@
+"""Every setting that flight code reads, declared once with its unit and range."""
+
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from constraints.projection import Solver
+
+GRAVITY = 9.8
+"""m/s². The thrust model absorbs the local difference."""
+
+Vector = tuple[float, float, float]
+Positive = Annotated[float, Field(gt=0)]
+ControllerName = Literal[
+    "safe-ogd", "safe-ogd-paper", "geometric", "rnmpc", "px4", "no-estimator", "no-learner", "no-projection"
+]
+
+
+class Table(BaseModel):
+    """A table of a user's file: immutable, finite, and with no key that we do not know."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True, defer_build=True
+    )
+
+
+class VehicleProfile(Table):
+    """What the controller believes about the vehicle. The defaults are PX4's x500."""
+
+    version: Literal[1] = 1
+    """The format's version."""
+    mass_kg: Positive = 2.064
+    """Take-off mass. It only converts gusts given in newtons."""
+    hover_thrust: float = Field(0.728, gt=0.1, lt=0.95)
+    """PX4's normalised thrust in hover."""
+    thrust_slope: float = Field(1.61, ge=0.8, le=2.2)
+    """Per cent of lift gained for 1 % more thrust command, in hover: 1 if linear, 2 if quadratic."""
+    thrust_lag_s: float = Field(0.03, ge=0.01, le=0.3)
+    """Time from a thrust command to its lift."""
+    attitude_lag_s: float = Field(0.25, ge=0.08, le=0.6)
+    """Time by which tilt trails its setpoint, delay included: about 1 / MC_ROLL_P."""
+    attitude_delay_s: float = Field(0.07, ge=0.01, le=0.2)
+    """The part of that lag before the tilt starts to move: the rate loop's response."""
+    drag_per_s: float = Field(0.12, ge=0, le=1)
+    """Rotor drag: m/s² for each m/s across the rotor plane."""
+    radius_m: float = Field(0.39, gt=0, le=2)
+    """Radius of a sphere round the body's centre that holds the whole vehicle, blades included."""
+    leg_height_m: float = Field(0.227, ge=0, le=1)
+    """Height of the body's centre when it stands on the ground."""
+
+
+class Envelope(Table):
+    """The conditions under which the guarantee holds. The margin is derived from them."""
+
+    gust: float = Field(5.0, ge=0)
+    """Largest gust, m/s²."""
+    gust_step: float = Field(5.0, ge=0)
+    """Largest horizontal change of the gust within 1.5 s, m/s². Twice `gust` covers every reversal."""
+    vertical_gust_step: float | None = Field(None, ge=0)
+    """The same, vertically. By default the smaller of `gust` and `gust_step`."""
+    residual: float = Field(0.15, ge=0)
+    """W: the lasting error of the force estimate, m/s²."""
+    state_error_m: float = Field(0.08, ge=0)
+    """Largest position error relative to the map."""
+    latency_s: float = Field(0.02, ge=0, le=0.2)
+    """Time from a measurement until the setpoint that answers it reaches PX4."""
+
+
+class Limits(Table):
+    """What the vehicle may do. With --connect, unset limits start lower."""
+
+    speed: float = Field(3.5, gt=0, le=12)
+    """Cruise speed, m/s."""
+    climb_speed: float = Field(1.5, gt=0, le=5)
+    """Vertical speed, m/s."""
+    acceleration: float = Field(4.0, gt=0, le=10)
+    """Acceleration of the reference, m/s²."""
+    tilt_deg: float = Field(45.0, ge=10, le=55)
+    """Largest tilt that the controller aims for."""
+    box_min: Vector | None = None
+    """Lower corner of the flight box, m. By default 25 m outside the mission, down to the ground."""
+    box_max: Vector | None = None
+    """Upper corner of the flight box, m. By default 25 m outside the mission and 3 m above it."""
+    battery_fraction: float = Field(0.2, ge=0, le=1)
+    """It lands when the battery falls below this."""
+
+
+class Sensor(Table):
+    """The range sensor. The defaults are a wide depth camera."""
+
+    source: Literal["simulator", "stream", "realsense", "none"] = "simulator"
+    """Where frames come from. `simulator` needs --sim."""
+    port: int = Field(14650, ge=1, le=65535)
+    """The loopback TCP port on which `stream` listens."""
+    position: Vector = (0.12, 0.0, 0.02)
+    """Where it is mounted, m, FLU from the body's centre."""
+    rotation_deg: Vector = (0.0, 0.0, 0.0)
+    """Its roll, pitch and yaw on the body. A positive pitch looks down."""
+    clock_offset_s: float = Field(0.0, ge=-1, le=1)
+    """Added to each frame's time stamp."""
+    range_m: float = Field(8.0, ge=2, le=9)
+    """Readings beyond this only clear space."""
+    horizontal_fov_deg: float = Field(105.0, ge=30, le=150)
+    """Width of the view."""
+    vertical_fov_deg: float = Field(85.0, ge=30, le=150)
+    """Height of the view."""
+    column_m: float = Field(0.0, ge=0, le=3)
+    """For planar lidars: each ray stands for a column this far up and down. Obstacles must be upright."""
+
+
+class MapSettings(Table):
+    """What may be assumed about space that the sensor has not seen."""
+
+    unseen: Literal["blocked", "free"] = "blocked"
+    """`free` is the paper's optimistic choice. With no sensor it states that the space is empty."""
+    prior: str | None = None
+    """A complete map of the place: SDF, a mesh, or a PLY or PCD point cloud, relative to this file."""
+    takeoff_height_m: float = Field(1.2, ge=0.8, le=500)
+    """Height of the blind climb, unless the first waypoint is lower."""
+    clear_radius_m: Positive | None = None
+    """Radius of the column that you declare clear for take-off. By default, the least the sensor needs."""
+
+
+class Control(Table):
+    """The controller and its tuning. Unset gains take the values tuned for that controller."""
+
+    controller: ControllerName = "safe-ogd"
+    """As --controller."""
+    solver: Solver = "daqp"
+    """The projection's solver."""
+    position_gain: Positive | None = None
+    """kp, 1/s²."""
+    velocity_gain: Positive | None = None
+    """kv, 1/s."""
+    learning_rate: float | None = Field(None, ge=0)
+    """The learner's step size η."""
+    estimator_filter_s: float = Field(0.04, ge=0.01, le=0.5)
+    """Time constant of the force estimate. Raise it on a frame that vibrates."""
+    on_stop: Literal["land", "hold"] = "land"
+    """After braking for Ctrl-C or a lasting fault: land, or hand over to PX4's Hold."""
+
+
+class Mission(Table):
+    """Where to fly, in the mission frame: ENU, with the vehicle standing at `start`."""
+
+    waypoints: tuple[Vector, ...] = Field(min_length=1)
+    start: Vector = (0.0, 0.0, 0.0)
+    hold_s: float = 0.0
+    timeout_s: float = 120.0
+    fence: tuple[tuple[float, float], ...] = ()
+    """Corners of a polygon to stay inside; empty for none."""
+    keep_out: tuple[tuple[tuple[float, float], ...], ...] = ()
+    """Polygons to stay out of."""
+
+
+class FlightSettings(Table):
+    """All that the pilot is told before a flight."""
+
+    mission: Mission
+    vehicle: VehicleProfile = VehicleProfile()
+    envelope: Envelope = Envelope()
+    limits: Limits = Limits()
+    sensor: Sensor = Sensor()
+    map: MapSettings = MapSettings()
+    control: Control = Control()
