@@ -1,0 +1,1 @@
+"""Simulators, gusts, the referee and campaigns. Flight code never imports this package."""

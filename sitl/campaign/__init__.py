@@ -1,0 +1,1 @@
+"""Gust stress tests: many flights from one file, resumable, on any number of workers."""

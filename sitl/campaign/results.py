@@ -1,0 +1,157 @@
+"""What a campaign's flights add up to."""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from statistics import fmean
+
+from scipy.special import betaincinv
+
+from sitl.campaign.breaking_point import Limit, limits
+from sitl.campaign.journal import Record, read_plan, read_records
+from sitl.campaign.settings import Campaign
+
+VERSION = 1
+
+
+@dataclass(frozen=True, slots=True)
+class Rate:
+    """A share of flights, with its exact (Clopper–Pearson) 95 % confidence interval."""
+
+    value: float
+    low: float
+    high: float
+
+    @staticmethod
+    def of(count: int, total: int) -> "Rate":
+        low = float(betaincinv(count, total - count + 1, 0.025)) if count else 0.0
+        high = float(betaincinv(count + 1, total - count, 0.975)) if count < total else 1.0
+        return Rate(count / max(total, 1), low, high)
+
+    def __str__(self) -> str:
+        return f"{self.value:.1%} ({self.low:.1%} to {self.high:.1%})"
+
+
+@dataclass(frozen=True, slots=True)
+class Totals:
+    flights: int
+    collisions: int
+    arrivals: int
+    """Without contact."""
+    errors: int
+    safety: Rate
+    arrival: Rate
+    uncertified_share: float
+    outside_envelope: int
+    certified_yet_collided: int
+    tracking_error_mean_m: float
+
+    @staticmethod
+    def of(records: Iterable[Record]) -> "Totals":
+        records = list(records)
+        judged = [record for record in records if record.error is None]
+        collisions, arrivals = sum(r.collided for r in judged), sum(r.passed for r in judged)
+        return Totals(
+            flights=len(records),
+            collisions=collisions,
+            arrivals=arrivals,
+            errors=len(records) - len(judged),
+            safety=Rate.of(len(judged) - collisions, len(judged)),
+            arrival=Rate.of(arrivals, len(judged)),
+            uncertified_share=sum(r.uncertified_steps for r in judged) / max(sum(r.steps for r in judged), 1),
+            outside_envelope=sum(not r.envelope_held for r in judged),
+            certified_yet_collided=sum(r.collided and r.uncertified_steps == 0 for r in judged),
+            tracking_error_mean_m=fmean([r.tracking_error_mean_m for r in judged] or [0.0]),
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class CampaignResult:
+    campaign: Campaign
+    folder: Path
+    records: tuple[Record, ...]
+
+    def totals(self, controller: str | None = None) -> Totals:
+        """By default for the first controller, which is the one under test."""
+        return Totals.of(
+            r for r in self.records if r.controller == (controller or self.campaign.controllers[0])
+        )
+
+    @property
+    def shortfalls(self) -> list[str]:
+        """The requirements that the first controller missed. A search is meant to end in collisions."""
+        totals, required = self.totals(), self.campaign.require
+        missed = {f"{totals.errors} flights could not be judged": totals.errors > 0}
+        if self.campaign.breaking_point is None:
+            missed |= {
+                f"only {totals.flights} of {self.campaign.flights} flights have flown": totals.flights
+                < (self.campaign.flights or 0),
+                f"{totals.collisions} collisions": totals.collisions > required.collisions,
+                f"{totals.arrival.value:.1%} arrivals": totals.arrival.value < required.arrival_rate,
+                f"{totals.uncertified_share:.3%} of steps uncertified": totals.uncertified_share
+                > required.uncertified_share,
+            }
+        return [text for text, failed in missed.items() if failed]
+
+    @property
+    def passed(self) -> bool:
+        return not self.shortfalls
+
+    def breaking_points(self) -> dict[str, tuple[Limit, Limit]]:
+        """For each controller, the limits of certification and of contact in its weakest flight."""
+        if self.campaign.breaking_point is None:
+            return {}
+        found = defaultdict(list)
+        for (controller, _), records in by_flight(self.records).items():
+            found[controller].append(limits(records))
+        return {
+            name: (_weakest(p[0] for p in pairs), _weakest(p[1] for p in pairs))
+            for name, pairs in found.items()
+        }
+
+    def worst(self, controller: str, count: int) -> list[Record]:
+        flown = (record for record in self.records if record.controller == controller)
+        return sorted(flown, key=lambda r: (not r.collided, r.passed, r.min_clearance_m))[:count]
+
+    def to_json(self) -> str:
+        """`flights`, `collisions`, `arrivals` and the other totals at the top are the first controller's."""
+        summary = {
+            **asdict(self.totals()),
+            "passed": self.passed,
+            "shortfalls": self.shortfalls,
+            "controllers": {name: asdict(self.totals(name)) for name in self.campaign.controllers},
+            "breaking_points": {
+                name: {"certification": asdict(certification), "contact": asdict(contact)}
+                for name, (certification, contact) in self.breaking_points().items()
+            },
+            "flown_in": self.campaign.sim,
+            "folder": str(self.folder),
+            "version": VERSION,
+        }
+        return json.dumps(summary, indent=2)
+
+
+def by_flight(records: Iterable[Record]) -> dict[tuple[str, int], list[Record]]:
+    groups: dict[tuple[str, int], list[Record]] = defaultdict(list)
+    for record in records:
+        groups[record.controller, record.number].append(record)
+    return groups
+
+
+def _weakest(found: Iterable[Limit]) -> Limit:
+    return min(found, key=lambda limit: (limit.holds_at, limit.fails_at is None))
+
+
+def read_result(folder: Path) -> CampaignResult:
+    campaign = read_plan(folder)
+    wanted = [
+        r
+        for r in read_records(folder).values()
+        if r.controller in campaign.controllers and r.number < (campaign.flights or 0)
+    ]
+    order = sorted(
+        wanted, key=lambda r: (campaign.controllers.index(r.controller), r.number, r.gust_size or 0.0)
+    )
+    return CampaignResult(campaign, folder, tuple(order))

@@ -1,0 +1,111 @@
+"""Flies scenarios on local processes or a Dask cluster. A worker that dies costs one flight."""
+
+import multiprocessing
+import multiprocessing.connection
+import os
+import signal
+import threading
+from collections.abc import Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from offboard.errors import InputError, missing_extra
+from sitl.flight import Flight, Venue, new_folder
+from sitl.scenario import Scenario
+from sitl.summary import Summary
+
+
+@dataclass(frozen=True, slots=True)
+class Order:
+    scenario: Scenario
+    venue: Venue
+    folder: Path | None
+
+
+Answer = Summary | str
+"""A summary, or why there is none."""
+
+
+def fly_order(order: Order) -> Answer:
+    try:
+        return Flight(order.scenario, order.venue).run(order.folder and new_folder(order.folder))
+    except Exception as error:
+        return f"{type(error).__name__}: {error}"
+
+
+class LocalWorkers:
+    """One executor for each process: a crash breaks an executor with everything that it holds."""
+
+    def __init__(self, count: int) -> None:
+        self._idle = [self._new_worker() for _ in range(count)]
+        self._busy: dict[Future[Answer], tuple[str, ProcessPoolExecutor]] = {}
+
+    def fly(self, orders: Iterable[tuple[str, Order]]) -> Iterator[tuple[str, Answer]]:
+        for name, order in orders:
+            worker = self._idle.pop()
+            try:
+                future = worker.submit(fly_order, order)
+            except BrokenProcessPool:  # It died between two flights.
+                worker = self._new_worker()
+                future = worker.submit(fly_order, order)
+            self._busy[future] = name, worker
+            if not self._idle:
+                yield from self._collect()
+        while self._busy:
+            yield from self._collect()
+
+    def close(self) -> None:
+        for _, worker in self._busy.values():
+            for process in list(worker._processes.values()):  # Python 3.14 has kill_workers for this.
+                process.kill()
+        for worker in (*self._idle, *(worker for _, worker in self._busy.values())):
+            worker.shutdown(cancel_futures=True)
+
+    def _collect(self) -> Iterator[tuple[str, Answer]]:
+        for future in wait(self._busy, return_when=FIRST_COMPLETED).done:
+            name, worker = self._busy.pop(future)
+            crashed = isinstance(future.exception(), BrokenProcessPool)
+            self._idle.append(self._new_worker() if crashed else worker)
+            yield name, "the worker process crashed" if crashed else future.result()
+
+    @staticmethod
+    def _new_worker() -> ProcessPoolExecutor:
+        return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _start_worker)
+
+
+def _start_worker() -> None:
+    """Leave Ctrl-C to the parent, and end with it however it ends."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    parent = multiprocessing.parent_process()
+    assert parent is not None
+
+    def watch() -> None:
+        multiprocessing.connection.wait([parent.sentinel])
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+class DaskWorkers:
+    def __init__(self, address: str) -> None:
+        try:
+            import distributed
+        except ImportError:
+            raise missing_extra("--scheduler", "dask") from None
+        self._as_completed: Any = distributed.as_completed
+        try:
+            self._client: Any = distributed.Client(address, timeout=10)
+        except (OSError, ValueError) as error:
+            raise InputError(f"no Dask scheduler answers at {address} ({error}); check the address") from None
+
+    def fly(self, orders: Iterable[tuple[str, Order]]) -> Iterator[tuple[str, Answer]]:
+        names = {self._client.submit(fly_order, order, pure=False): name for name, order in orders}
+        for future in self._as_completed(list(names)):
+            finished = future.status == "finished"
+            yield names.pop(future), future.result() if finished else "the worker process crashed"
+
+    def close(self) -> None:
+        self._client.close()

@@ -1,0 +1,97 @@
+"""Flies the pilot and the built-in vehicle in one process, on a simulated clock: fast and repeatable."""
+
+import math
+import time
+from collections.abc import Callable
+
+from constraints.kernel import Array
+from mapping.planner import Plan
+from offboard.guard import guard
+from offboard.pilot import Pilot
+from offboard.signals import Phase, Status, Step
+from sitl.fault_schedule import FaultSchedule
+from sitl.scenario import Scenario
+from sitl.simulator import Simulator
+from sitl.world import World
+
+STEP_S = 0.01
+PLANNING_S = 0.03
+"""A plan takes this long to come back, as it does on a slow companion computer."""
+AFTER_RELEASE_S = 4.0
+"""A flight is judged for this long after the pilot has let go."""
+_LONGEST_WAIT_S, _LONGEST_IDLE_S, _LONGEST_SOLVE_S = 10.0, 10.0, 0.1
+
+
+def fly_direct(
+    scenario: Scenario, world: World, pilot: Pilot, on_step: Callable[[Step, float], None]
+) -> Array:
+    """Returns the truth."""
+    simulator, faults = Simulator(scenario, world, scenario.seed), FaultSchedule(scenario.fault)
+    limits = pilot.settings.limits
+    # Other controllers answer well within the modelled latency. Leaving their time out keeps them repeatable.
+    counts_solve_time, solving_s = scenario.control.controller == "rnmpc", 0.0
+    plan: Plan | None = None
+    plan_due_s, give_up_s = math.inf, _LONGEST_WAIT_S
+    while pilot.phase not in (Phase.DONE, Phase.RELEASED) and simulator.time_s < give_up_s:
+        simulator.advance(max(STEP_S - solving_s, 0.0))
+        now_s, t = simulator.time_s, simulator.t
+        if faults:
+            simulator.advance(inject_requests(faults, t, pilot))
+            now_s = simulator.time_s
+        state, status = simulator.state(), simulator.status()
+        started_s = time.thread_time()
+        step = pilot.step(state, status, now_s)
+        seconds = time.thread_time() - started_s
+        on_step(step, seconds)
+        solving_s = min(seconds, _LONGEST_SOLVE_S) if counts_solve_time else 0.0
+        if solving_s:
+            simulator.advance(solving_s)
+        if (setpoint := guard(step.setpoint, limits)) is not None:
+            simulator.command(setpoint)
+        if step.phase in (Phase.WAITING, Phase.TOUCHDOWN):
+            _arm_or_disarm(simulator, step, status)
+        else:
+            give_up_s = now_s + _LONGEST_IDLE_S
+        if pilot.takeoff_end_s is not None:
+            simulator.end_takeoff(pilot.takeoff_end_s)
+
+        if (frame := simulator.frame()) is not None:
+            pilot.add_frame(frame)
+        if now_s >= plan_due_s and not (faults and faults.active("planner_hang", t)):
+            pilot.deliver(plan)
+            plan_due_s = math.inf
+        if (job := pilot.next_job()) is not None:
+            plan, plan_due_s = (
+                None if faults.active("planner_raise", t) else job.run(),
+                now_s + PLANNING_S - 1e-6,
+            )
+    if pilot.phase is Phase.RELEASED:
+        _leave_to_px4(simulator, pilot)
+    return simulator.truth()
+
+
+def inject_requests(faults: FaultSchedule, t: float, pilot: Pilot) -> float:
+    """Press the buttons that are due. Returns how long the control loop must stall."""
+    if faults.due("emergency_stop", t):
+        pilot.emergency_stop()
+    if faults.due("interrupt", t):
+        pilot.request_stop()
+    stall = faults.due("control_stall", t)
+    return (stall.duration_s or 2.0) if stall else 0.0
+
+
+def _arm_or_disarm(simulator: Simulator, step: Step, status: Status) -> None:
+    if step.phase is Phase.TOUCHDOWN:
+        if status.landed:
+            simulator.disarm()
+    elif step.setpoint is not None and not status.armed and simulator.request_offboard():
+        simulator.arm()
+
+
+def _leave_to_px4(simulator: Simulator, pilot: Pilot) -> None:
+    granted = pilot.hand_over is None
+    for _ in range(round(AFTER_RELEASE_S / STEP_S)):
+        granted = granted or (
+            simulator.request_hold() if pilot.hand_over == "hold" else simulator.request_land()
+        )
+        simulator.advance(STEP_S)

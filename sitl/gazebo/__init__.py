@@ -1,0 +1,1 @@
+"""Flying real PX4 in Gazebo."""

@@ -1,0 +1,40 @@
+"""The PX4 parameters that the built-in simulator has. An int is INT32 on the wire, a float REAL32."""
+
+PX4_DEFAULTS: dict[str, float] = {
+    # The simulator acts on these.
+    "BAT_CRIT_THR": 0.07,
+    "COM_DISARM_LAND": 2.0,
+    "COM_DISARM_PRFLT": 10.0,
+    "COM_OBL_RC_ACT": 0,
+    "COM_OF_LOSS_T": 1.0,
+    "MIS_TAKEOFF_ALT": 2.5,
+    "NAV_DLL_ACT": 2,
+    "RTL_RETURN_ALT": 30.0,
+    # It only stores these.
+    "BAT_LOW_THR": 0.15,
+    "CAL_ACC0_ID": 1310988,
+    "CAL_GYRO0_ID": 1310988,
+    "CAL_MAG0_ID": 197388,
+    "COM_LOW_BAT_ACT": 3,
+    "COM_RCL_EXCEPT": 0,
+    "COM_RC_IN_MODE": 1,
+    "COM_RC_OVERRIDE": 1,
+    "MAV_SYS_ID": 1,
+    "MC_AIRMODE": 0,
+    "MC_PITCH_P": 4.0,
+    "MC_ROLL_P": 4.0,
+    "MC_YAW_P": 2.8,
+    "MPC_MANTHR_MIN": 0.08,
+    "MPC_THR_HOVER": 0.6,
+    "MPC_THR_MAX": 1.0,
+    "MPC_THR_MIN": 0.12,
+    "MPC_TILTMAX_AIR": 45.0,
+    "MPC_XY_CRUISE": 5.0,
+    "NAV_RCL_ACT": 2,
+    "SYS_AUTOSTART": 4001,
+    "SYS_HITL": 0,
+    "THR_MDL_FAC": 0.0,
+}
+
+OFFBOARD_READY: dict[str, float] = {"COM_OBL_RC_ACT": 5, "NAV_DLL_ACT": 0, "COM_RC_OVERRIDE": 3}
+"""What our own simulated flights start with: Hold on offboard loss, no ground station, sticks take over."""

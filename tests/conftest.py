@@ -1,0 +1,25 @@
+from pathlib import Path
+
+import pytest
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """Third-party worlds and full PX4 recordings, which are not part of a clone."""
+    if not SHARED.is_dir():
+        pytest.skip("needs the folder of third-party inputs and recordings beside the checkout")
+    return SHARED
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--slow", action="store_true", help="also run the tests that fly many flights in real time"
+    )
+
+
+def pytest_collection_modifyitems(config, items):
+    for item in items:
+        if "slow" in item.keywords and not config.getoption("--slow"):
+            item.add_marker(pytest.mark.skip(reason="flies in real time: run with --slow"))
