@@ -1,0 +1,4 @@
+from safe_ogd.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,30 @@
+"""Safe-OGD for any control-affine system, on the learner and the constraints that fly the quadrotor."""
+
+from constraints.polytope import Polytope
+from offboard.errors import InputError
+from safe_ogd.library.controller import Controller, simulate
+from safe_ogd.library.lift import Lift
+from safe_ogd.library.losses import Loss, cost_to_go_loss, quadratic_loss
+from safe_ogd.library.policies import DirectInput, DisturbanceAction, StateFeedback
+from safe_ogd.library.regret import Regret, dynamic_regret
+from safe_ogd.library.run import Run, Step
+from safe_ogd.library.system import System
+
+__all__ = [
+    "Controller",
+    "DirectInput",
+    "DisturbanceAction",
+    "InputError",
+    "Lift",
+    "Loss",
+    "Polytope",
+    "Regret",
+    "Run",
+    "StateFeedback",
+    "Step",
+    "System",
+    "cost_to_go_loss",
+    "dynamic_regret",
+    "quadratic_loss",
+    "simulate",
+]

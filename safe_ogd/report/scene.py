@@ -1,0 +1,129 @@
+"""The 3D view of a flight, and what its time slider needs."""
+
+from typing import Any
+
+import numpy as np
+
+from constraints.kernel import Array
+from mapping.grid import VOXEL_M
+from offboard.log_geometry import first_in_each_voxel, polytope_edges
+from safe_ogd.report.flight_folder import FlightFolder, sample
+from safe_ogd.report.obstacles import surface
+from safe_ogd.report.page import BLUE, GREEN, ORANGE, PURPLE, RED, Figure
+
+_MOST_MAP_POINTS, _MOST_LINE_POINTS, _MOST_MOMENTS = 25_000, 3000, 600
+_MOMENT_S = 0.1
+_GROUND_M = 0.15
+_LID = np.array([0, 0, 1.5])
+"""The top of the view holds no map and no ceiling, which would hide the flight."""
+
+
+def scene(flight: FlightFolder) -> tuple[list[Figure], Figure]:
+    """Traces and layout. flight_player.js fills the empty traces, which it finds by their `meta`."""
+    log, track = flight.log, flight.track[1]
+    low, high = _box(flight)
+    traces = [] if flight.world is None else [_obstacles(*surface(flight.world, low, high - _LID))]
+    nothing, mission = np.empty((0, 3)), log.settings.mission
+    heights = {"colorscale": [[0, "#9fc5dd"], [1, "#27415a"]], "cmin": low[2], "cmax": high[2]}
+    traces += [
+        _dots("map", nothing, {"size": 1.4, **heights}),
+        _line("estimated track" if flight.truth is None else "track", _thinned(track), BLUE, 5),
+        _line("reference", _thinned(log.reference[log.airborne]), ORANGE, 3),
+        _line("polytope", nothing, GREEN, 3),
+        _line("gust", nothing, PURPLE, 7),
+        _dots("goal", np.array(mission.waypoints), {"size": 6, "color": GREEN, "symbol": "diamond"}),
+        _dots("vehicle", nothing, {"size": 4, "color": "#111111"}),
+    ]
+    if log.uncertified.any():
+        lost = sample(*flight.track, log.time_s[log.uncertified])
+        traces.append(_dots("uncertified", _thinned(lost), {"size": 3, "color": RED}))
+    size = high - low
+    axes = {
+        f"{axis}axis": {"title": {"text": title}, "range": [low[i], high[i]], "showspikes": False}
+        for i, (axis, title) in enumerate(zip("xyz", ("east, m", "north, m", "up, m"), strict=True))
+    }
+    axes["zaxis"] |= {"showbackground": True, "backgroundcolor": "#f0f2ee", "nticks": 4}
+    view = {
+        "aspectmode": "manual",
+        "aspectratio": dict(zip("xyz", 2 * size / size.max(), strict=True)),
+        "camera": {"eye": {"x": 0.3, "y": -1.5, "z": 1.75}, "center": {"x": 0, "y": 0, "z": -0.3}},
+        "uirevision": "kept",
+    }
+    legend = {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "itemsizing": "constant"}
+    return traces, {"scene": view | axes, "legend": legend, "margin": {"l": 0, "r": 0, "t": 30, "b": 0}}
+
+
+def moments(flight: FlightFolder) -> dict[str, Any]:
+    """For each position of the slider. It starts at the first contact, or else halfway along the track."""
+    log, (time_s, track) = flight.log, flight.track
+    flown_m = np.append(0, np.cumsum(np.linalg.norm(np.diff(track, axis=0), axis=1)))
+    first_s = time_s[np.searchsorted(flown_m, flown_m[-1] / 2)]
+    if flight.referee is not None and flight.referee.collided:
+        first_s = time_s[np.argmin(flight.referee.clearance_m > 0)]
+    period_s = max(_MOMENT_S, (time_s[-1] - time_s[0]) / _MOST_MOMENTS)
+    at_s = np.unique(np.append(np.arange(time_s[0], time_s[-1], period_s), [first_s, time_s[-1]]))
+    position = sample(time_s, track, at_s)
+    states, edges = [], []
+    for moment_s, centre in zip(at_s, position, strict=True):
+        row = int(np.searchsorted(log.time_s, moment_s + 1e-6)) - 1
+        logged = row >= 0 and moment_s - log.time_s[row] < 0.5
+        flying = logged and log.airborne[row]
+        ends = polytope_edges(log.polytopes[log.polytope_index[row]], centre) if flying else np.empty(0)
+        edges.append(ends.reshape(-1, 3).round(2))
+        certified = ("certified" if log.certified[row] else "not certified") if flying else ""
+        states.append(f"{log.phase[row]}, {certified}".strip(", ") if logged else "not in the log")
+    points, seen_s = _map(flight)
+    return {
+        "time": at_s,
+        "first": np.searchsorted(at_s, first_s),
+        "state": states,
+        "position": position,
+        "gust": sample(*flight.gust, at_s),
+        "gustKind": "estimated" if flight.truth is None else "applied",
+        "edges": edges,
+        "map": points.T.round(2),
+        "mapCount": np.searchsorted(seen_s, at_s, side="right"),
+    }
+
+
+def _box(flight: FlightFolder) -> tuple[Array, Array]:
+    low, high = flight.bounds(4.0)
+    return low + np.array([0, 0, 3.9]), high - np.array([0, 0, 2.0])
+
+
+def _map(flight: FlightFolder) -> tuple[Array, Array]:
+    """Level ground would hide the rest, so it is left out."""
+    points, seen_s, (low, high) = flight.log.map_points, flight.log.map_time_s, _box(flight)
+    shown = ((points >= low) & (points <= high - _LID)).all(axis=1)
+    shown &= np.abs(points[:, 2] - flight.log.settings.mission.start[2]) > _GROUND_M
+    points, seen_s, voxel_m = points[shown], seen_s[shown], VOXEL_M
+    while len(points) > _MOST_MAP_POINTS:
+        voxel_m *= 1.5
+        rows = first_in_each_voxel(points, voxel_m)
+        points, seen_s = points[rows], seen_s[rows]
+    return points, seen_s
+
+
+def _obstacles(vertices: Array, faces: Any) -> Figure:
+    return {
+        "type": "mesh3d", "name": "obstacles", "meta": "obstacles", "showlegend": True, "hoverinfo": "skip",
+        "color": "#9aa4ad", "opacity": 0.3, "flatshading": True,
+        **dict(zip("xyz", vertices.T, strict=True)), **dict(zip("ijk", faces.T, strict=True)),
+    }  # fmt: skip
+
+
+def _line(name: str, points: Array, colour: str, width: float) -> Figure:
+    return _trace(name, points) | {"mode": "lines", "line": {"color": colour, "width": width}}
+
+
+def _dots(name: str, points: Array, marker: Figure) -> Figure:
+    return _trace(name, points) | {"mode": "markers", "marker": marker}
+
+
+def _trace(name: str, points: Array) -> Figure:
+    coordinates = dict(zip("xyz", points.T, strict=True))
+    return {"type": "scatter3d", "name": name, "meta": name, "hoverinfo": "skip", **coordinates}
+
+
+def _thinned(points: Array) -> Array:
+    return np.vstack([points[:: len(points) // _MOST_LINE_POINTS + 1], points[-1:]])

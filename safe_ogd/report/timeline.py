@@ -1,0 +1,113 @@
+"""A flight log as arrays, with t = 0 at the end of take-off."""
+
+import math
+from array import array
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from constraints.kernel import Array
+from constraints.polytope import Polytope
+from mapping.grid import VOXEL_M
+from offboard import log_format as wire
+from offboard.log_geometry import first_in_each_voxel
+from offboard.log_reader import LogReader
+from offboard.log_view import cloud_points
+from offboard.settings import FlightSettings
+from offboard.signals import Phase
+
+_COLUMNS = 14
+_CLOUDS_A_MERGE = 200
+
+
+@dataclass(frozen=True, slots=True)
+class Timeline:
+    """One row for each control step."""
+
+    settings: FlightSettings
+    time_s: Array
+    phase: NDArray[np.str_]
+    position: Array
+    reference: Array
+    gust_estimate: Array
+    barrier_m: Array
+    certified: NDArray[np.bool_]
+    step_s: Array
+    polytope_index: NDArray[np.int64]
+    """Into `polytopes`; −1 on the ground."""
+    polytopes: list[Polytope]
+    map_points: Array
+    """The prior map and each voxel that the sensor hit, in the order in which they were first seen."""
+    map_time_s: Array
+    took_off: bool
+    """If not, t = 0 is when take-off began, or else the start of the log."""
+    complete: bool
+    dropped: int
+
+    @property
+    def airborne(self) -> NDArray[np.bool_]:
+        return self.polytope_index >= 0
+
+    @property
+    def uncertified(self) -> NDArray[np.bool_]:
+        """As the summary counts them: in the air, from the end of take-off."""
+        counted = self.airborne & (self.time_s >= 0) & (self.phase != Phase.RELEASED) & self.took_off
+        return np.asarray(counted & ~self.certified)
+
+    @property
+    def tracking_error_m(self) -> Array:
+        return np.where(self.airborne, np.linalg.norm(self.position - self.reference, axis=1), np.nan)
+
+
+def read_timeline(path: Path) -> Timeline:
+    log = LogReader(path)
+    numbers, dropped, timed = array("d"), 0, True
+    phases: list[str] = []
+    polytopes: list[Polytope] = []
+    clouds = [np.empty((0, 4))]
+    for entry in log.entries():
+        match entry.topic:
+            case wire.STEP:
+                step = log.parse(entry)
+                phases.append(step.phase)
+                numbers.extend([entry.time_s, *step.position, *step.reference, *step.gust_estimate])
+                polytope_index = len(polytopes) - 1 if step.has_polytope else -1
+                numbers.extend([step.barrier_m, step.certified, polytope_index, math.nan])
+                timed = False
+            case wire.TIMING if not timed:
+                numbers[-1], timed = log.parse(entry).step_s, True
+            case wire.POLYTOPE:
+                polytopes.append(wire.decode_polytope(log.parse(entry)))
+            case wire.POINTS | wire.PRIOR_POINTS:
+                clouds.append(np.insert(cloud_points(entry.data), 3, entry.time_s, axis=1))
+                clouds = [_merged(clouds)] if len(clouds) > _CLOUDS_A_MERGE else clouds
+            case wire.DROPPED:
+                dropped, timed = dropped + log.parse(entry).records, True
+    rows, phase, seen = np.array(numbers).reshape(-1, _COLUMNS), np.array(phases, str), _merged(clouds)
+    after_takeoff = rows[np.isin(phase, [Phase.CRUISE, Phase.HOLD]), 0]
+    zero_s = np.concatenate([after_takeoff, rows[phase == Phase.TAKEOFF, 0], rows[:, 0], [0.0]])[0]
+    return Timeline(
+        settings=log.settings,
+        time_s=rows[:, 0] - zero_s,
+        phase=phase,
+        position=rows[:, 1:4],
+        reference=rows[:, 4:7],
+        gust_estimate=rows[:, 7:10],
+        barrier_m=rows[:, 10],
+        certified=rows[:, 11] > 0,
+        polytope_index=rows[:, 12].astype(np.int64),
+        step_s=rows[:, 13],
+        polytopes=polytopes,
+        map_points=seen[:, :3],
+        map_time_s=seen[:, 3] - zero_s,
+        took_off=len(after_takeoff) > 0,
+        complete=log.complete,
+        dropped=dropped,
+    )
+
+
+def _merged(clouds: list[Array]) -> Array:
+    rows = np.concatenate(clouds)
+    return rows[first_in_each_voxel(rows[:, :3], VOXEL_M)]
