@@ -1,0 +1,164 @@
+"""Times us and each peer on the same inputs, taken from flights through the forest, and prints ratios.
+
+python -m scripts.benchmark
+"""
+
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+from scipy.optimize import linprog
+from scipy.spatial import ConvexHull, HalfspaceIntersection
+
+from constraints.kernel import Array
+from constraints.polytope import Polytope
+from mapping import free_polytope, planner
+from mapping.fusion import Sighting, fuse
+from mapping.grid import OccupancyGrid
+from mapping.navigator import Navigator
+from mapping.reference import Reference
+from offboard.controllers.safe_ogd import SafeOgdController
+from offboard.signals import State
+from scripts import benchmark_peers as peers
+from sitl.flight import Flight, Venue
+from sitl.scenario_file import load_scenario
+
+FACES = 30
+REACH_M = 1.5
+
+
+def timed(work: Callable[[], object]) -> float:
+    """Milliseconds of this process's CPU time, which other programs disturb less than the wall clock."""
+    started_s = time.process_time()
+    work()
+    return 1e3 * (time.process_time() - started_s)
+
+
+def fly(**simulation: Any) -> tuple[float, float]:
+    """The default flight's simulated seconds, and the CPU seconds that they took."""
+    flight = Flight(load_scenario(simulation=simulation), Venue("direct"))
+    cpu_ms = timed(flight.run)
+    assert flight.pilot is not None
+    return flight.pilot.events[-1][0], cpu_ms / 1e3
+
+
+def during_a_flight(owner: Any, name: str, spy: Callable[..., Any], **simulation: Any) -> None:
+    """`spy` is given the real function and its arguments."""
+    real = getattr(owner, name)
+    with patch.object(owner, name, lambda *arguments: spy(real, *arguments)):
+        fly(**simulation)
+
+
+def report(work: str, ours: list[float], peer: str = "", theirs: list[float] | None = None) -> None:
+    line = f"{work}: median {np.median(ours):.3f} ms, p99 {np.percentile(ours, 99):.3f} ms"
+    if theirs:
+        line += f"; {peer} {np.median(theirs):.3f} ms: {np.median(theirs) / np.median(ours):.1f} times ours"
+    print(line, flush=True)
+
+
+def control_step() -> None:
+    steps: list[tuple[State, Reference, Polytope]] = []
+
+    def record(
+        real: Any, controller: SafeOgdController, state: State, reference: Reference, dt_s: float
+    ) -> Any:
+        rows = np.resize(np.arange(len(controller.free_space.offsets)), FACES)
+        normals, offsets = controller.free_space.normals[rows], controller.free_space.offsets[rows]
+        frozen = Reference(reference.predicted, reference.yaw_rad, controller.estimator.delay_s)
+        steps.append((state, frozen, Polytope(normals, offsets + 0.01 * np.arange(FACES))))
+        return real(controller, state, reference, dt_s)
+
+    during_a_flight(SafeOgdController, "command", record)
+    controller = SafeOgdController(Flight(load_scenario(), Venue("direct")).settings)
+
+    def step(state: State, reference: Reference) -> None:
+        controller.estimator.update(state, 0.01, measured=True, adapt=False)
+        controller.command(state, reference, 0.01)
+
+    ours, theirs, filters, prepare = [], [], [], peers.cbfpy_filter(FACES)
+    for state, reference, free_space in steps:
+        controller.confine(free_space)
+        ours.append(timed(partial(step, state, reference)))
+        filters.append(prepare(free_space, controller.estimator.state.copy()))
+    theirs = [timed(safety_filter) for safety_filter in filters]
+    report(f"control step, {FACES} faces", ours, "cbfpy's filter alone", theirs)
+
+
+def fusion(width: int, height: int, with_peer: bool) -> None:
+    sightings: list[Sighting] = []
+
+    def record(real: Any, grid: OccupancyGrid, sighting: Sighting, *rest: float) -> None:
+        sightings.append(sighting)
+        real(grid, sighting, *rest)
+
+    during_a_flight(planner, "fuse", record, sensor_pixels=[width, height])
+    grid, prepare, ours, theirs = OccupancyGrid(), peers.octomap_fusion(8.0), [], []
+    for sighting in sightings[:80]:
+        grid.follow(sighting.position)
+        ours.append(timed(partial(fuse, grid, sighting, 8.0, 0.42)))
+        theirs += [timed(prepare(sighting))] if with_peer else []
+    report(f"{width}×{height} frame into the grid", ours, "OctoMap", theirs)
+
+
+def volume(polytope: Polytope) -> float:
+    sizes = np.linalg.norm(polytope.normals, axis=1)
+    centre = linprog(
+        [0, 0, 0, -1], np.column_stack([polytope.normals, sizes]), polytope.offsets, bounds=(None, None)
+    ).x
+    corners = HalfspaceIntersection(np.column_stack([polytope.normals, -polytope.offsets]), centre[:3])
+    return float(ConvexHull(corners.intersections, qhull_options="QJ").volume)
+
+
+def polytopes() -> None:
+    """Both get the same points and segment, and are cut to the same box before their volumes are compared."""
+    ours, theirs, volumes = [], [], []
+
+    def compare(real: Any, points: Array, seeds: Array, *rest: Any) -> Any:
+        segment = np.array([seeds[0], seeds[-1]])
+        if len(points) and np.linalg.norm(segment[1] - segment[0]) > 0.5:
+            ours.append(timed(partial(real, points, segment, 2, 0.0, 1.0)))
+            theirs.append(timed(partial(peers.pydecomp_polytope, points, segment, REACH_M)))
+            peer = peers.pydecomp_polytope(points, segment, REACH_M)
+            box = Polytope(peer.normals[-6:], peer.offsets[-6:])
+            box = box.intersect(Polytope.box(seeds.min(axis=0) - REACH_M, seeds.max(axis=0) + REACH_M))
+            volumes.append(
+                [volume(box.intersect(p)) for p in (Polytope(*real(points, segment, 2, 0.0, 1.0)), peer)]
+            )
+        return real(points, seeds, *rest)
+
+    during_a_flight(free_polytope, "separate", compare)
+    report("free polytope", ours, "pydecomp", theirs)
+    print("free polytope: median volume {:.1f} m³; pydecomp {:.1f} m³".format(*np.median(volumes, axis=0)))
+
+
+def replans() -> None:
+    times = []
+
+    def measure(real: Any, navigator: Navigator, time_s: float, *rest: Any) -> Any:
+        started_s = time.process_time()
+        route = real(navigator, time_s, *rest)
+        if navigator._routed_s == time_s:
+            times.append(1e3 * (time.process_time() - started_s))
+        return route
+
+    for _ in range(3):
+        during_a_flight(Navigator, "route", measure)
+    report("replan, with its distance field", times)
+
+
+def main() -> None:
+    fly()
+    simulated_s, cpu_s = np.sum([fly() for _ in range(3)], axis=0)
+    print(f"direct mode: {simulated_s / cpu_s:.1f} times real time", flush=True)
+    replans()
+    polytopes()
+    fusion(160, 120, with_peer=True)
+    fusion(640, 480, with_peer=False)
+    control_step()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,72 @@
+"""The peers of scripts.benchmark, each behind a plain function. They come with the extra `bench`."""
+
+import os
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from constraints.kernel import Array
+from constraints.lifted_barrier import DECAY_PER_S, INPUT_LAG_S, lift_faces
+from constraints.polytope import Polytope
+from mapping.frames import DepthImage
+from mapping.fusion import Sighting
+from mapping.grid import VOXEL_M
+from offboard.settings import GRAVITY
+
+# The settings that cbfpy recommends for a CPU. JAX reads them when it is imported.
+os.environ.update(JAX_ENABLE_X64="1", JAX_PLATFORMS="cpu", XLA_FLAGS="--xla_cpu_multi_thread_eigen=false")
+
+
+def cbfpy_filter(faces: int) -> Callable[[Polytope, Array], Callable[[], object]]:
+    """A safety filter on the same lifted barriers. Lifting the faces is not timed."""
+    import cbfpy
+    import jax.numpy as jnp
+
+    class Config(cbfpy.CBFConfig):  # type: ignore[misc]
+        def f(self, z: Any, *_: Any) -> Any:
+            return jnp.concatenate([z[3:], -z[6:] / INPUT_LAG_S])
+
+        def g(self, z: Any, *_: Any) -> Any:
+            return jnp.vstack([jnp.zeros((6, 3)), jnp.eye(3) / INPUT_LAG_S])
+
+        def h_1(self, z: Any, normals: Any, offsets: Any) -> Any:
+            return offsets - normals @ z
+
+        def alpha(self, h: Any, *_: Any) -> Any:
+            return DECAY_PER_S * h
+
+    most = np.array([GRAVITY, GRAVITY, 6.0])
+    cbf = cbfpy.CBF.from_config(Config(9, 3, -most, most, init_args=(np.ones((faces, 9)), np.ones(faces))))
+
+    def prepare(free_space: Polytope, state: Array) -> Callable[[], object]:
+        lifted = lift_faces(free_space)
+        arguments = state, state[6:], jnp.asarray(lifted.normals), jnp.asarray(lifted.offsets)
+        return lambda: np.asarray(cbf.safety_filter(*arguments))
+
+    return prepare
+
+
+def octomap_fusion(range_m: float) -> Callable[[Sighting], Callable[[], object]]:
+    """One tree for the whole flight, in its faster, discretised mode. Making the points is not timed."""
+    import pyoctomap
+
+    tree = pyoctomap.OcTree(VOXEL_M)
+
+    def prepare(sighting: Sighting) -> Callable[[], object]:
+        assert isinstance(sighting.frame, DepthImage)
+        depth, lens = sighting.frame.depth_m, sighting.frame.pinhole
+        v, u = np.indices(depth.shape)
+        rays = np.stack([np.ones(depth.shape), (lens.cx - u) / lens.fx, (lens.cy - v) / lens.fy], axis=-1)
+        points = (rays * np.minimum(depth, 2 * range_m)[..., None])[depth > 0]
+        points = points @ sighting.world_from_sensor.T + sighting.position
+        return lambda: tree.insertPointCloud(points, sighting.position, max_range=range_m, discretize=True)
+
+    return prepare
+
+
+def pydecomp_polytope(points: Array, segment: Array, reach_m: float) -> Polytope:
+    import _pydecomp  # The package itself also loads plotting libraries.
+
+    normals, offsets = _pydecomp.convex_decomposition_3D(points, segment, np.full((1, 3), reach_m))
+    return Polytope(normals[0], offsets[0].ravel())
