@@ -36,6 +36,7 @@ def setpoint_tilt_limit_rad(limits: Limits) -> float:
 class AttitudeLaw:
     def __init__(self, settings: FlightSettings, estimator: ForceEstimator) -> None:
         self._estimator, self._curve = estimator, ThrustCurve(settings.vehicle)
+        self._lag_s = settings.vehicle.attitude_lag_s
         self._overdrive = settings.vehicle.attitude_lag_s / INPUT_LAG_S
         self._most_turn_rad = MOST_TILT_RATE * settings.vehicle.attitude_lag_s
         self._most_tilt_rad = setpoint_tilt_limit_rad(settings.limits)
@@ -61,7 +62,7 @@ class AttitudeLaw:
         attitude, along_up = _overdriven(
             wanted, estimator.up, estimator.predicted_up, yaw_rad,
             self._overdrive / max(estimator.commanded * estimator.scale, LEAST_LIFT),
-            self._most_turn_rad, self._most_tilt_rad,
+            self._most_turn_rad, self._most_tilt_rad, self._lag_s / estimator.delay_s,
         )  # fmt: skip
         change = (max(along_up, LEAST_LIFT) / estimator.scale - estimator.commanded) * min(
             dt_s / INPUT_LAG_S, 1.0
@@ -107,15 +108,35 @@ def _overdriven(
     gain: float,
     most_turn: float,
     most_tilt: float,
+    lag_per_delay: float,
 ) -> tuple[Array, float]:
-    """Saturates in this order: the turn, to what PX4's rate limit can use; then the tilt."""
+    """Saturates in this order: the turn, to what PX4's rate limit can use; its change; then the tilt.
+
+    A full turn against one that is under way asks for more torque than the motors have. PX4's mixer then
+    gives up most of the lift, and can reverse the roll torque to pay for pitch: the vehicle tumbles.
+    """
     along = wanted[0] * predicted_up[0] + wanted[1] * predicted_up[1] + wanted[2] * predicted_up[2]
     across = wanted - along * predicted_up
-    turn = min(gain * math.sqrt(across[0] ** 2 + across[1] ** 2 + across[2] ** 2), most_turn)
-    across -= (across[0] * up[0] + across[1] * up[1] + across[2] * up[2]) * up
-    length = max(math.sqrt(across[0] ** 2 + across[1] ** 2 + across[2] ** 2), 1e-12)
-    axis = math.cos(turn) * up + math.sin(turn) / length * across
+    turn = min(gain * _length(across), most_turn)
+    across = _across(across, up)
+    under_way = _across(lag_per_delay * predicted_up, up)
+    change = turn / _length(across) * across - under_way
+    across = under_way + min(1.0, most_turn / _length(change)) * change
+    turn = min(_length(across), most_turn)
+    axis = math.cos(turn) * up + math.sin(turn) / _length(across) * across
     if axis[2] < math.cos(most_tilt):
         shrink = math.sin(most_tilt) / max(math.hypot(axis[0], axis[1]), 1e-12)
         axis[0], axis[1], axis[2] = axis[0] * shrink, axis[1] * shrink, math.cos(most_tilt)
     return attitude_from_axis(axis, yaw_rad), along
+
+
+@kernel
+def _across(vector: Array, unit: Array) -> Array:
+    result: Array = vector - (vector[0] * unit[0] + vector[1] * unit[1] + vector[2] * unit[2]) * unit
+    return result
+
+
+@kernel
+def _length(vector: Array) -> float:
+    """Never zero, so that it may divide."""
+    return max(math.sqrt(vector[0] ** 2 + vector[1] ** 2 + vector[2] ** 2), 1e-12)

@@ -8,9 +8,11 @@ from scipy.spatial.transform import Rotation
 
 from constraints.lifted_barrier import Motion
 from constraints.polytope import Polytope
+from offboard.attitude_law import MOST_TILT_RATE, AttitudeLaw
 from offboard.corridor import Corridor
 from offboard.envelope import EnvelopeMonitor, check_envelope, derive_margin
 from offboard.errors import InputError
+from offboard.force_estimator import ForceEstimator
 from offboard.guard import guard
 from offboard.rotations import attitude_from_axis, rotation_matrix, tilt_of, yaw_of
 from offboard.settings import Envelope, FlightSettings, Limits, Mission, VehicleProfile
@@ -140,3 +142,13 @@ def test_a_frame_gets_the_pose_of_its_own_stamp():
     assert position == pytest.approx([0.33, 0, 1.227])
     assert math.atan2(rotation[1, 0], rotation[0, 0]) == pytest.approx(0.11, abs=1e-4)
     assert tracker.pose_at(0.5) is None
+
+
+@pytest.mark.parametrize("rate", [0.0, 2.0, 3.5])
+def test_a_turn_is_never_reversed_at_once_by_more_than_the_motors_can_give(rate):
+    estimator = ForceEstimator(SETTINGS)
+    level, pitching = np.array([1.0, 0, 0, 0]), np.array([0, rate, 0])
+    estimator.shadow(State(0.0, np.zeros(3), np.zeros(3), level, pitching, np.array([0, 0, 9.8])), 0.01)
+    setpoint = AttitudeLaw(SETTINGS, estimator).lead(np.array([-9.0, 0, 9.8]), 0.0, 0.01)
+    asked_rate = math.asin(rotation_matrix(setpoint.attitude)[0, 2]) / SETTINGS.vehicle.attitude_lag_s
+    assert rate - asked_rate == pytest.approx(MOST_TILT_RATE, abs=0.2)
