@@ -20,6 +20,12 @@ _POSITION_WEIGHT, _VELOCITY_WEIGHT = 250.0, 10.0
 """The paper's loss: 250 ‖e_p‖² + 10 ‖e_v‖²."""
 _OFFSET_COST = 0.3
 """Weight of ‖offset‖² in the cost-to-go loss. It returns what a barrier has pushed into the offset."""
+_USEFUL_OFFSET, _EXCESS_COST = 1.5, 17.0
+"""The loss also holds this weight times the square of the offset's excess over this size, m/s². A barrier
+can push the offset to 10 m/s² in a reversal, and the vehicle would then swing a metre off its reference."""
+_TILT_SHARE, _THRUST_SHARE, _LEAST_SIDEWAYS = 0.8, 0.85, 2.0
+"""The base law keeps to these shares of the limits, and leaves the rest to the barriers and PX4's mixer.
+It may always ask for this much more than the gust, m/s²."""
 _SPEED_HEADROOM = 1.5
 """m/s by which a gust may push the vehicle past its cruise speed before the speed rows act."""
 
@@ -39,6 +45,9 @@ class SafeOgdController(Controller):
         rate = self.learning_rate if control.learning_rate is None else control.learning_rate
         self._learner = SafeOgd(np.zeros(3), rate, control.solver)
         self._gradient_weights = self.gradient_weights()
+        self._useful_offset = _USEFUL_OFFSET + (0.0 if self.uses_gust else settings.envelope.gust)
+        self._excess_weight = min(2 * _EXCESS_COST, 0.1 / max(rate, 1e-9))  # Stable at any step size.
+        self._most_slope = _TILT_SHARE * math.tan(math.radians(limits.tilt_deg))
         self._speed = speed_faces(limits.speed + _SPEED_HEADROOM, limits.climb_speed + _SPEED_HEADROOM)
         self._limited_to = math.inf
         self.confine(self.free_space)
@@ -69,6 +78,11 @@ class SafeOgdController(Controller):
             estimator.state, estimator.disturbance, *reference.predicted, reference.jerk,
             self._gains, self._gradient_weights, learner.decision, dt_s / STEP_S,
         )  # fmt: skip
+        _keep_height(base, estimator.disturbance, self._most_slope, _THRUST_SHARE * self.law.most_thrust)
+        size = math.hypot(*learner.decision.tolist())
+        if size > self._useful_offset:
+            weight = min(dt_s / STEP_S, 2.0) * self._excess_weight
+            gradient += weight * (1 - self._useful_offset / size) * learner.decision
         normals, offsets = _offset_rows(
             self._limits.normals, self._limits.offsets, self._barriers.normals, self._barriers.offsets,
             estimator.state, estimator.thrust, self.settings.envelope.residual, base,
@@ -142,6 +156,16 @@ def _base_law(
             weights[0] * e_p + weights[1] * e_v + weights[2] * e_a + weights[3] * offset[axis]
         )
     return base, gradient
+
+
+@kernel
+def _keep_height(base: Array, disturbance: Array, most_slope: float, most_thrust: float) -> None:
+    """Saturate sideways first. The projection onto the tilt limit would add lift instead, and climb."""
+    lift = max(base[2], LEAST_LIFT)
+    most = min(most_slope * lift, math.sqrt(max(most_thrust**2 - lift**2, 0.0)))
+    most = max(most, math.hypot(disturbance[0], disturbance[1]) + _LEAST_SIDEWAYS)
+    shrink = min(1.0, most / max(math.hypot(base[0], base[1]), 1e-9))
+    base[0], base[1] = shrink * base[0], shrink * base[1]
 
 
 @kernel
