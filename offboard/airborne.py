@@ -80,14 +80,17 @@ class Airborne:
     def fly(self, state: State, dt_s: float, measured: bool) -> tuple[Setpoint, float, bool]:
         """The setpoint, the least barrier value, and whether the step is certified."""
         controller, estimator = self._controller, self._controller.estimator
-        feet_m = self._itinerary.feet_height_m(state.position)
+        feet_m, waiting_point = self._itinerary.feet_height_m(state.position), self._itinerary.waiting_point()
         if controller.sends_attitude:
-            measured &= not may_be_touching(state, feet_m, estimator.commanded * estimator.scale)
+            lift = estimator.commanded * estimator.scale
+            measured &= waiting_point is not None or not may_be_touching(state, feet_m, lift)
             estimator.update(state, dt_s, measured, adapt=feet_m > _FLARE_HEIGHT_M)
         else:
             estimator.shadow(state, dt_s)
+        if waiting_point is not None:
+            self.reference.follow(waiting_point[None])
         self._react(state, feet_m)
-        pace = self._cruise if feet_m > _FLARE_HEIGHT_M else self._flare
+        pace = self._cruise if feet_m > _FLARE_HEIGHT_M or waiting_point is not None else self._flare
         self.reference.advance(dt_s, self._corridor.free_space, self._standoff_m, pace)
         self.reference.turn(dt_s, self._heading_rad)
         setpoint, feasible = controller.command(state, self.reference, dt_s)

@@ -8,6 +8,7 @@ from constraints.kernel import Array
 from mapping.planner import Plan, Task
 from mapping.reference import Reference
 from offboard.ground_contact import TouchdownDetector
+from offboard.landing_gate import WAITING_HEIGHT_M, LandingGate
 from offboard.settings import FlightSettings
 from offboard.signals import Phase, State
 from offboard.supervisor import Outcome, Supervisor
@@ -28,7 +29,7 @@ class Itinerary:
         self._site: Array | None = None
         self._descent: Task | None = None
         self._wind, self._wind_s, self._stepped_downwind = np.zeros(2), -math.inf, False
-        self._detector = TouchdownDetector()
+        self._detector, self.gate = TouchdownDetector(), LandingGate()
         self._climbed_s = self._land_by_s = math.inf
         self.goal_distance_m = math.dist(settings.mission.start, self._waypoints[-1])
 
@@ -66,6 +67,14 @@ class Itinerary:
         if self._descent is None or self._site is None:
             return math.inf
         return float(position[2] - self._site[2]) - self._settings.vehicle.leg_height_m
+
+    def waiting_point(self) -> Array | None:
+        """Where to hover while the final descent waits for quieter air."""
+        if not self.gate.waiting or self._site is None:
+            return None
+        return np.append(
+            self._site[:2], self._site[2] + self._settings.vehicle.leg_height_m + WAITING_HEIGHT_M
+        )
 
     def learn(self, plan: Plan) -> None:
         if plan.request.task is Task.APPROACH and self._descent is None:
@@ -127,10 +136,7 @@ class Itinerary:
             min(self._land_by_s, state.time_s + allowed_s) if self._descent is None else self._land_by_s
         )
         if self._descent is not None:
-            feet_m = self.feet_height_m(state.position)
-            self._step_downwind(state.time_s, feet_m)
-            if self._detector.touched(state, float(reference.position[2]), feet_m, not tracks_closely):
-                supervisor.touch_down()
+            self._descend(state, reference, tracks_closely)
         elif self._site is not None and resting and math.dist(self._site[:2], reference.lead[:2]) < 0.2:
             self._descent, self._land_by_s = Task.DESCEND, state.time_s + allowed_s
         elif supervisor.fault is not None or supervisor.outcome is Outcome.ESTIMATOR_RESET:
@@ -139,6 +145,18 @@ class Itinerary:
             supervisor.note("descending here, with no view of the ground")
         if state.time_s > self._land_by_s:
             supervisor.release(Outcome.TIMEOUT, "hold", "found no way down")
+
+    def _descend(self, state: State, reference: Reference, tracks_closely: bool) -> None:
+        supervisor, gate, feet_m = self._supervisor, self.gate, self.feet_height_m(state.position)
+        self._step_downwind(state.time_s, feet_m)
+        was_waiting = gate.waiting
+        gate.update(state, feet_m, may_wait=self._descent is Task.DESCEND and not supervisor.must_land)
+        if gate.waiting and not was_waiting:
+            supervisor.note("waiting above the ground for the gust to steady")
+        if not gate.waiting and self._detector.touched(
+            state, float(reference.position[2]), feet_m, not tracks_closely
+        ):
+            supervisor.touch_down()
 
     def _step_downwind(self, time_s: float, feet_m: float) -> None:
         """Settling in a wind carries the vehicle upwind, and goes wrong if the wind changes meanwhile.

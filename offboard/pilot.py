@@ -181,6 +181,8 @@ class Pilot:
         # Near the ground the estimate holds the ground's push, which is no gust.
         if supervisor.takeoff_end_s is not None and self._itinerary.feet_height_m(state.position) > 0.3:
             certified &= self.envelope.holds(state.time_s, gust)
+        if self._itinerary.gate.forced:
+            certified = self.envelope.held = False
         return Step(
             state.time_s, supervisor.phase, None if self.phase is Phase.RELEASED else setpoint,
             state.position, self._airborne.reference.position.copy(), gust.copy(), barrier_m,

@@ -23,11 +23,14 @@ _GUST_S, _THRUST_S = 0.275, 0.11
 """While it levels, the gust acts for this long, and the horizontal thrust for this. The first errs on the
 long side: the vehicle rolls over far more easily with the wind than against it."""
 _LEVELLING_LIFT, _LONGEST_LEVELLING_S = 0.85 * GRAVITY, 0.5
-_PATIENCE_S = 3.0
+_PATIENCE_S = 4.0
 _SPEED_GAIN, _MOST_ACCELERATION = 8.0, 2.0
-_NEW_GUST = 1.5
-_MOST_UPDRAUGHT = 0.3
-"""More than this in the estimate is taken for the ground's push."""
+_NEW_GUST, _NEARLY_DOWN_RAD = 1.5, math.radians(6)
+"""A change of gust sends it back to skimming, unless both feet are nearly down."""
+_STRONG_GUST, _SPEED_PER_SPARE_GUST = 4.2, 0.1
+"""In a weaker gust it stands more firmly, and may meet the ground faster without rolling over."""
+_MOST_UPDRAUGHT, _MOST_DOWNDRAUGHT = 0.3, 0.5
+"""More than this in the estimate is taken for the ground's doing."""
 _FOOT_SHARE = 0.4
 """The feet reach about this share of the vehicle's radius."""
 _FALL_M, _FALL_SPEED, _FALL_TILT_RAD = 0.25, 1.0, math.radians(30)
@@ -64,19 +67,20 @@ class Settling:
         )
         self._idle |= tilt_rad > _OVERTURNED_RAD
         self.upset |= tilt_rad > _UPSET_RAD or math.dist(state.position[:2], self._touched) > _UPSET_M
-        self._skimming |= patient and math.dist(gust, self._gust) > _NEW_GUST
+        self._skimming |= patient and math.dist(gust, self._gust) > _NEW_GUST and tilt_rad > _NEARLY_DOWN_RAD
         if self._skimming and not self._idle:
             left_over = (
                 state.velocity[:2] + _GUST_S * gust + _THRUST_S * GRAVITY * estimator.up[:2] / estimator.up[2]
             )
-            self._skimming = patient and math.hypot(*left_over) > _AT_REST
+            harmless = _AT_REST + _SPEED_PER_SPARE_GUST * max(_STRONG_GUST - math.hypot(*gust), 0.0)
+            self._skimming = patient and math.hypot(*left_over) > harmless
             self._lean = estimator.up[:2] / max(math.hypot(*estimator.up[:2]), 1e-9)
             self._gust, self._levelling_s = gust.copy(), state.time_s
             push = -_SPEED_GAIN * (state.velocity[:2] + (_GUST_S - _THRUST_S) * gust)
             push *= min(1.0, _MOST_ACCELERATION / max(math.hypot(*push), 1e-9))
             vertical = (
                 GRAVITY
-                - min(estimator.gust[2], _MOST_UPDRAUGHT)
+                - min(max(estimator.gust[2], -_MOST_DOWNDRAUGHT), _MOST_UPDRAUGHT)
                 + _HEIGHT_GAIN * (_SKIM_M - height_m)
                 - _CLIMB_GAIN * float(state.velocity[2])
             )

@@ -56,12 +56,18 @@ class Supervisor:
         """A fault that is present now and may clear."""
         self.time_s = 0.0
         self._entered_s = self._fault_s = 0.0
+        self._battery_low = False
         self._resume = Phase.CRUISE
         self._after_brake: Literal["resume", "land", "hold"] = "resume"
 
     @property
     def flying(self) -> bool:
         return self.phase in _FLYING
+
+    @property
+    def must_land(self) -> bool:
+        """There is no time to wait for better air."""
+        return self.fault is not None or self._battery_low
 
     @property
     def phase_age_s(self) -> float:
@@ -104,6 +110,7 @@ class Supervisor:
             if self.time_s - self._fault_s > _LASTING_S:
                 self.stop(fault, f"{fault.replace('_', ' ')} for {_LASTING_S:g} s")
         if status.battery_fraction < self._settings.limits.battery_fraction:
+            self._battery_low = True
             self.stop(Outcome.BATTERY_LOW, f"the battery is at {status.battery_fraction:.0%}", land=True)
         mission = self._settings.mission
         started_s = math.inf if self.takeoff_end_s is None else self.takeoff_end_s

@@ -176,6 +176,43 @@ def test_it_lands_upright_in_the_papers_gust(yaw_deg):
     assert summary.passed and summary.landed
 
 
+def land_under_the_adversary(until_s, **changes):
+    gust = {"kind": "adversary", "acceleration": [2.4, 0, 0], "t": [0, until_s]}
+    return fly(
+        world="forest:3", goal=[0, 0, 1], hold_s=1, gust=[gust], sensor={"source": "none"},
+        map={"unseen": "free"}, **changes,
+    )[0]  # fmt: skip
+
+
+def test_it_waits_out_gusts_that_throw_it_about_before_it_touches_down():
+    summary = land_under_the_adversary(until_s=10)
+    assert summary.passed and summary.landed and summary.uncertified_steps == 0
+    assert happened(summary, "waiting above the ground")[0] < 5
+    assert 10 < happened(summary, "touched down")[0] < 15
+
+
+@pytest.mark.parametrize(
+    ("fault", "span_s"),
+    [([], (20, 28)), ([{"kind": "battery_low", "t": 6}], (6, 10))],
+    ids=["patience", "battery"],
+)
+def test_a_touchdown_that_can_wait_no_longer_is_not_certified(fault, span_s):
+    summary = land_under_the_adversary(until_s=100, fault=fault)
+    assert span_s[0] < happened(summary, "touched down")[0] < span_s[1]
+    assert summary.uncertified_steps > 0 and not summary.envelope_held
+
+
+def test_full_reversals_neither_lift_it_nor_swing_it_wide():
+    reversals = [{"acceleration": [4.2 * (-1) ** n, 0, 0], "t": [0.6 * n, 0.6 * n + 0.6]} for n in range(8)]
+    summary, steps, _ = fly(
+        world="open", goal=[0, 0, 1.2], hold_s=7, gust=reversals, envelope={"gust": 4.5, "gust_step": 8.6},
+        sensor={"source": "none"}, map={"unseen": "free"},
+    )  # fmt: skip
+    errors = np.array([step.position - step.reference for step in steps if step.phase == "hold"])
+    assert summary.passed
+    assert np.abs(errors[:, 2]).max() < 0.15
+
+
 def test_each_controller_flies_and_the_estimate_earns_the_most():
     hover = {"hold_s": 8, "sensor": {"source": "none"}, "map": {"unseen": "free"}}
     names = ["safe-ogd", "safe-ogd-paper", "rnmpc", "no-learner", "no-estimator", "geometric", "px4"]
