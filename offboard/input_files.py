@@ -86,6 +86,9 @@ def read_toml(path: Path | str) -> dict[str, Any]:
         raise InputError(f"{path}: is not valid TOML: {error}{_toml_hint(text, str(error))}") from None
     except RecursionError:
         raise InputError(f"{path}: is nested too deeply to be a settings file") from None
+    if not tables:
+        # Every key may have a default, so a failed export would otherwise fly as some other vehicle.
+        raise InputError(f"{path}: holds no settings; save it again, or leave it out to use the defaults")
     return tables
 
 
@@ -93,6 +96,7 @@ def _toml_hint(text: str, message: str) -> str:
     found = re.search(r"line (\d+)", message)
     line = text.split("\n")[int(found[1]) - 1] if found else ""
     hints = (
+        (r"^\s*```", "remove the lines with ```"),
         (r"[“”‘’]", "use straight quotes"),
         (r"\u00a0", "replace the no-break space with a plain one"),
         (r"=\s*-?\d+,\d", "write decimals with a point"),

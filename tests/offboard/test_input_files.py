@@ -61,3 +61,11 @@ def test_a_file_is_found_as_windows_would_name_it(tmp_path):
     assert find_file("forêt.sdf", wanted, "world") == wanted
     with pytest.raises(InputError, match=r"did you mean 'forêt\.sdf'"):
         find_file("foret.sdf", wanted, "world")
+
+
+@pytest.mark.parametrize(
+    ("text", "words"), [("", "holds no settings"), ("# x500\n", "holds no settings"), ("```toml\n", "```")]
+)
+def test_an_empty_or_pasted_file_is_refused_and_not_taken_for_the_defaults(tmp_path, text, words):
+    with pytest.raises(InputError, match=words):
+        scenario(tmp_path, text)
