@@ -6,6 +6,7 @@ from collections import Counter
 
 from offboard.frame_source import FrameSource
 from offboard.guard import guard
+from offboard.histogram import Histogram
 from offboard.link import ARM_DISARM, RETRY_S, Link
 from offboard.link_options import Flyer, Hooks
 from offboard.planner_thread import PlannerThread
@@ -18,7 +19,6 @@ IDLE_STEP_S = 0.018
 ANSWER_AGE_LIMIT_S = 0.25
 """A setpoint is not sent if this process stood still for so long while working it out."""
 CLOCK_JUMP_S = 0.1
-GAP_BIN_S = 1e-4
 ENDED = (Phase.DONE, Phase.RELEASED)
 
 
@@ -30,7 +30,7 @@ class ControlLoop:
         self.stop_requested = False
         """Passed on to the pilot once it flies."""
         self._link, self._pilot, self._limits, self._frames, self._hooks = link, pilot, limits, frames, hooks
-        self._gaps: Counter[int] = Counter()
+        self._gaps = Histogram()
         self._sent_host_s: float | None = None
         self._status = link.telemetry.status()
         self._now_s, self._host_s, self._clock_rate = link.now_s(), time.monotonic(), link.clock.rate
@@ -55,12 +55,7 @@ class ControlLoop:
 
     def gap_ms(self, quantile: float) -> float:
         """A quantile of the time between setpoints."""
-        remaining = quantile * self._gaps.total()
-        for bins, count in sorted(self._gaps.items()):
-            remaining -= count
-            if remaining <= 0:
-                return round(bins * GAP_BIN_S * 1e3, 1)
-        return 0.0
+        return round(self._gaps.quantile_ms(quantile), 1)
 
     async def _control(self) -> None:
         link, pilot = self._link, self._pilot
@@ -114,7 +109,7 @@ class ControlLoop:
         elif host_s - self._host_s < ANSWER_AGE_LIMIT_S and self._link.send_setpoint(setpoint, self._now_s):
             self.counts["setpoints"] += 1
             if self._sent_host_s is not None:
-                self._gaps[int((host_s - self._sent_host_s) / GAP_BIN_S) + 1] += 1
+                self._gaps.add(host_s - self._sent_host_s)
             self._sent_host_s = host_s
 
     def _disarm_if_down(self, phase: Phase, status: Status) -> None:

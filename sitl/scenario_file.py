@@ -91,9 +91,9 @@ def with_absolute_paths(tables: dict[str, Any], folder: Path) -> dict[str, Any]:
         value = find(str(table[key]), folder)
         return table | {key: str(value) if isinstance(value, Path) else value}
 
-    tables = found(
-        found(found(tables, "world", world), "vehicle", profile), "plan", partial(find_file, kind="plan")
-    )
+    tables = dict(found(tables, "world", world))
+    tables = dict(found(tables, "vehicle", profile))
+    tables = dict(found(tables, "plan", partial(find_file, kind="plan")))
     if "map" in tables:
         tables = tables | {"map": found(tables["map"], "prior", world)}
     if isinstance(tables.get("gust"), list):

@@ -1,12 +1,11 @@
 """Running totals over a flight's control steps. Its memory does not grow with the flight."""
 
 import math
-from collections import Counter
 
+from offboard.histogram import Histogram
 from offboard.signals import Phase, Step
 
 _TRACKED = (Phase.CRUISE, Phase.HOLD, Phase.BRAKE)
-_BINS_PER_E = 50
 
 
 class Tally:
@@ -18,7 +17,7 @@ class Tally:
         self.arrival: tuple[float, float] | None = None
         """Flight time and path length when the estimate first came within reach of the goal."""
         self._error_sum_m, self._error_count = 0.0, 0
-        self._durations: Counter[int] = Counter()
+        self.durations = Histogram()
         self._started_s = math.inf
         self._last: list[float] = []
 
@@ -29,7 +28,7 @@ class Tally:
             return
         self.steps += 1
         self.uncertified_steps += not step.certified
-        self._durations[round(_BINS_PER_E * math.log(max(seconds, 1e-9)))] += 1
+        self.durations.add(seconds)
         if step.phase in _TRACKED:
             position = step.position.tolist()
             error_m = math.dist(position, step.reference.tolist())
@@ -43,12 +42,3 @@ class Tally:
     @property
     def error_mean_m(self) -> float:
         return self._error_sum_m / max(self._error_count, 1)
-
-    def step_ms(self, quantile: float) -> float:
-        """To within 1 %."""
-        remaining = quantile * self.steps
-        for level, count in sorted(self._durations.items()):
-            remaining -= count
-            if remaining <= 0:
-                return 1e3 * math.exp(level / _BINS_PER_E)
-        return 0.0

@@ -188,7 +188,7 @@ def _speeds(rows: list[Row], column: int, unit: str) -> Array:
     factor = _SPEED_UNITS.get(re.sub(r"[\s^]", "", unit) or "m/s")
     if factor is None:
         raise ValueError(f"air speed in {unit!r:.40} is not understood; use one of {', '.join(_SPEED_UNITS)}")
-    speeds = factor * np.array([_number(cells[column], line) for line, cells in rows])
+    speeds: Array = factor * np.array([_number(cells[column], line) for line, cells in rows])
     if (too_fast := np.flatnonzero(np.abs(speeds) > MAX_AIR_SPEED)).size:
         line, cells = rows[too_fast[0]]
         raise ValueError(f"line {line}: {cells[column]} is no real air speed; correct or empty it")
