@@ -92,7 +92,7 @@ class Airborne:
         self._react(state, feet_m)
         pace = self._cruise if feet_m > _FLARE_HEIGHT_M or waiting_point is not None else self._flare
         self.reference.advance(dt_s, self._corridor.free_space, self._standoff_m, pace)
-        self.reference.turn(dt_s, self._heading_rad)
+        self.reference.turn(dt_s, self._itinerary.landing_heading_rad(self._heading_rad))
         setpoint, feasible = controller.command(state, self.reference, dt_s)
         barrier_m, inside = self._corridor.assess(state.position, estimator.state)
         self._itinerary.advance(state, self.reference, estimator.gust, controller.keeps_inside)

@@ -28,7 +28,9 @@ class Itinerary:
         self._climb_to = self._waypoints[0]
         self._site: Array | None = None
         self._descent: Task | None = None
-        self._wind, self._wind_s, self._stepped_downwind = np.zeros(2), -math.inf, False
+        self._wind, self._wind_s = np.zeros(2), -math.inf
+        self._upwind_rad: float | None = None
+        """Set once the landing has allowed for a wind."""
         self._detector, self.gate = TouchdownDetector(), LandingGate()
         self._climbed_s = self._land_by_s = math.inf
         self.goal_distance_m = math.dist(settings.mission.start, self._waypoints[-1])
@@ -67,6 +69,12 @@ class Itinerary:
         if self._descent is None or self._site is None:
             return math.inf
         return float(position[2] - self._site[2]) - self._settings.vehicle.leg_height_m
+
+    def landing_heading_rad(self, heading_rad: float) -> float:
+        """The nearest heading that puts the wind on a corner of the gear, from where it is hardest to tip."""
+        if self._upwind_rad is None:
+            return heading_rad
+        return heading_rad + math.remainder(self._upwind_rad + math.pi / 4 - heading_rad, math.pi / 2)
 
     def waiting_point(self) -> Array | None:
         """Where to hover while the final descent waits for quieter air."""
@@ -164,6 +172,6 @@ class Itinerary:
         A little downwind of a gust's edge, the air is either calm or steady.
         """
         windy = time_s - self._wind_s < _WIND_MEMORY_S
-        if windy and not self._stepped_downwind and self._site is not None and feet_m > _DOWNWIND_M:
+        if windy and self._upwind_rad is None and self._site is not None and feet_m > _DOWNWIND_M:
             self._site = self._site + np.append(self._wind * _DOWNWIND_M / np.linalg.norm(self._wind), 0.0)
-            self._stepped_downwind = True
+            self._upwind_rad = math.atan2(-self._wind[1], -self._wind[0])

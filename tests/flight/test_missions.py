@@ -168,9 +168,10 @@ def test_beyond_the_envelope_the_summary_says_so():
 
 
 @pytest.mark.parametrize("yaw_deg", [0, 30, 45, 90])
-def test_it_lands_upright_in_the_papers_gust(yaw_deg):
+@pytest.mark.parametrize("gust", [[3, 3, 0], [4.8, 0, 0]])
+def test_it_lands_upright_in_a_steady_gust(yaw_deg, gust):
     summary, _, _ = fly(
-        world="open", goal=[0, 0, 1], hold_s=1, start_yaw_deg=yaw_deg, gust=[{"acceleration": [3, 3, 0]}],
+        world="open", goal=[0, 0, 1], hold_s=1, start_yaw_deg=yaw_deg, gust=[{"acceleration": gust}],
         sensor={"source": "none"}, map={"unseen": "free"},
     )  # fmt: skip
     assert summary.passed and summary.landed
