@@ -22,7 +22,10 @@ _HEIGHT_GAIN, _CLIMB_GAIN = 70.0, 11.0
 _GUST_S, _THRUST_S = 0.275, 0.11
 """While it levels, the gust acts for this long, and the horizontal thrust for this. The first errs on the
 long side: the vehicle rolls over far more easily with the wind than against it."""
-_LEVELLING_LIFT, _LONGEST_LEVELLING_S = 0.85 * GRAVITY, 0.5
+_LEVELLING_LIFT, _SINK_GAIN, _LONGEST_LEVELLING_S = 0.75 * GRAVITY, 6.0, 0.5
+_HIGHEST_DROP_M = 0.06
+_PINNED_SHARE = 0.3
+"""A foot on the ground resists a turn, and PX4 spends the lift that would free it on torque. So ask less."""
 _PATIENCE_S = 4.0
 _SPEED_GAIN, _MOST_ACCELERATION = 8.0, 2.0
 _NEW_GUST, _NEARLY_DOWN_RAD = 1.5, math.radians(6)
@@ -69,31 +72,37 @@ class Settling:
         self.upset |= tilt_rad > _UPSET_RAD or math.dist(state.position[:2], self._touched) > _UPSET_M
         self._skimming |= patient and math.dist(gust, self._gust) > _NEW_GUST and tilt_rad > _NEARLY_DOWN_RAD
         if self._skimming and not self._idle:
-            left_over = (
-                state.velocity[:2] + _GUST_S * gust + _THRUST_S * GRAVITY * estimator.up[:2] / estimator.up[2]
-            )
-            harmless = _AT_REST + _SPEED_PER_SPARE_GUST * max(_STRONG_GUST - math.hypot(*gust), 0.0)
-            self._skimming = patient and math.hypot(*left_over) > harmless
-            self._lean = estimator.up[:2] / max(math.hypot(*estimator.up[:2]), 1e-9)
-            self._gust, self._levelling_s = gust.copy(), state.time_s
-            push = -_SPEED_GAIN * (state.velocity[:2] + (_GUST_S - _THRUST_S) * gust)
-            push *= min(1.0, _MOST_ACCELERATION / max(math.hypot(*push), 1e-9))
-            vertical = (
-                GRAVITY
-                - min(max(estimator.gust[2], -_MOST_DOWNDRAUGHT), _MOST_UPDRAUGHT)
-                + _HEIGHT_GAIN * (_SKIM_M - height_m)
-                - _CLIMB_GAIN * float(state.velocity[2])
-            )
-            return self._law.tilt_toward(
-                np.append(push - gust, GRAVITY), vertical / estimator.up[2], self._yaw_rad
-            )
-        self._idle |= (
-            state.time_s - self._levelling_s > _LONGEST_LEVELLING_S
-            or estimator.up[:2] @ self._lean < _LEVEL_RAD
+            return self._skim(state, height_m, patient)
+        return self._level(state, height_m)
+
+    def _skim(self, state: State, height_m: float, patient: bool) -> AttitudeSetpoint:
+        up, gust = self._estimator.up, self._estimator.gust[:2]
+        left_over = state.velocity[:2] + _GUST_S * gust + _THRUST_S * GRAVITY * up[:2] / up[2]
+        harmless = _AT_REST + _SPEED_PER_SPARE_GUST * max(_STRONG_GUST - math.hypot(*gust), 0.0)
+        self._skimming = patient and math.hypot(*left_over) > harmless
+        self._lean = up[:2] / max(math.hypot(*up[:2]), 1e-9)
+        self._gust, self._levelling_s = gust.copy(), state.time_s
+        push = -_SPEED_GAIN * (state.velocity[:2] + (_GUST_S - _THRUST_S) * gust)
+        push *= min(1.0, _MOST_ACCELERATION / max(math.hypot(*push), 1e-9))
+        direction = np.append(push - gust, GRAVITY)
+        if height_m < _TOUCHING_M:
+            direction = up + _PINNED_SHARE * (direction / np.linalg.norm(direction) - up)
+        vertical = (
+            GRAVITY
+            - min(max(self._estimator.gust[2], -_MOST_DOWNDRAUGHT), _MOST_UPDRAUGHT)
+            + _HEIGHT_GAIN * (_SKIM_M - height_m)
+            - _CLIMB_GAIN * float(state.velocity[2])
         )
+        return self._law.tilt_toward(direction, vertical / up[2], self._yaw_rad)
+
+    def _level(self, state: State, height_m: float) -> AttitudeSetpoint:
+        level = self._estimator.up[:2] @ self._lean < _LEVEL_RAD and height_m < _HIGHEST_DROP_M
+        self._idle |= level or state.time_s - self._levelling_s > _LONGEST_LEVELLING_S
         if self._idle:
             return self._law.level(0.0, yaw_of(state.attitude))
-        return self._law.tilt_toward(np.array([0.0, 0.0, 1.0]), _LEVELLING_LIFT, self._yaw_rad)
+        lift = _LEVELLING_LIFT - _SINK_GAIN * float(state.velocity[2])
+        lift = min(max(lift, 0.5 * GRAVITY), 0.97 * GRAVITY)
+        return self._law.tilt_toward(np.array([0.0, 0.0, 1.0]), lift, self._yaw_rad)
 
     def _touching_height_m(self, tilt_rad: float) -> float:
         """The height of the body's centre when the lower foot touches."""

@@ -47,6 +47,8 @@ CONTACTS = tuple(
 )
 FRICTION = 1.0
 CONTACT_SWEEPS = 8
+MOST_SPIN_RAD_S = 30.0
+"""Only a wreck that the wind rolls along spins this fast. Any faster, and the integration would diverge."""
 
 BODY = np.dtype(
     [
@@ -97,6 +99,9 @@ def step_body(body: Record, motors: Quaternion, armed: bool) -> None:
     velocity = add_scaled(before, STEP_S, add_scaled(outside, 1.0 / body.mass_kg, rotate(attitude, force)))
     if body.position[2] - body.ground_z < 0.45:
         velocity, rates = _stand_on_ground(body, velocity, rates)
+    spin = math.sqrt(dot(rates, rates))
+    if spin > MOST_SPIN_RAD_S:
+        rates = add_scaled((0.0, 0.0, 0.0), MOST_SPIN_RAD_S / spin, rates)
 
     felt = add_scaled((0.0, 0.0, GRAVITY), 1.0 / STEP_S, add_scaled(velocity, -1.0, before))
     turn = (1.0, 0.5 * STEP_S * rates[0], 0.5 * STEP_S * rates[1], 0.5 * STEP_S * rates[2])

@@ -136,3 +136,12 @@ def test_the_estimate_drifts_by_the_stated_amount_and_smoothly():
         errors.append(vehicle.state().position)
     assert np.std(errors) == pytest.approx(0.05, rel=0.2)
     assert np.abs(np.diff(errors, axis=0)).max() < 0.01
+
+
+def test_a_wreck_that_the_wind_rolls_along_can_still_be_judged():
+    vehicle = standing()
+    vehicle.body["gust"], vehicle.body["rates"] = (9.0, 2.0, 0.0), (10.0, 30.0, 20.0)
+    vehicle.body["velocity"] = (8.0, 0.0, 1.0)
+    vehicle.step(round(20 / STEP_S))
+    assert np.isfinite(vehicle.motion).all()
+    assert vehicle.body["position"][0] > 10
