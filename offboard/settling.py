@@ -16,7 +16,7 @@ from offboard.signals import AttitudeSetpoint, State
 
 _UPRIGHT_RAD, _LEVEL_RAD = math.radians(5), math.radians(3)
 _UPSET_M, _UPSET_RAD, _OVERTURNED_RAD = 0.6, math.radians(39), math.radians(55)
-_AT_REST = 0.15
+_AT_REST, _UPSET_SPEED = 0.15, 0.95
 _SKIM_M, _TOUCHING_M = 0.028, 0.008
 _HEIGHT_GAIN, _CLIMB_GAIN = 70.0, 11.0
 _GUST_S, _THRUST_S = 0.275, 0.11
@@ -53,7 +53,7 @@ class Settling:
         self._skimming, self._idle = True, not airborne
         self._touched = state.position[:2]
         self.upset = False
-        """It has been blown along or leant too far: the wind was not steady, as the envelope demands here."""
+        """It has been blown along, dropped or leant too far, so the wind was not steady."""
 
     def is_falling(self, state: State) -> bool:
         """It was not the ground after all. A vehicle that has tipped over must not spin up again."""
@@ -70,6 +70,7 @@ class Settling:
         )
         self._idle |= tilt_rad > _OVERTURNED_RAD
         self.upset |= tilt_rad > _UPSET_RAD or math.dist(state.position[:2], self._touched) > _UPSET_M
+        self.upset |= math.hypot(*state.velocity) > _UPSET_SPEED
         self._skimming |= patient and math.dist(gust, self._gust) > _NEW_GUST and tilt_rad > _NEARLY_DOWN_RAD
         if self._skimming and not self._idle:
             return self._skim(state, height_m, patient)
