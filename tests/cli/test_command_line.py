@@ -88,7 +88,7 @@ def test_an_earlier_run_is_never_overwritten(tmp_path, run):
         ("goal = [1, 2]", "goal"),
         ("goal = [3, 0, -2]", "below the ground"),
         ("goal = ", "TOML"),
-        ("", "exactly one"),
+        ("", "holds no settings"),
     ],
 )
 def test_bad_input_gets_one_line_and_exit_2(tmp_path, run, text, cause):
