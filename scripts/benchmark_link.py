@@ -12,6 +12,7 @@ import socket
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from multiprocessing.connection import Connection
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -29,9 +30,13 @@ from sitl.flight import Flight, Venue
 from sitl.scenario import Scenario
 from sitl.scenario_file import load_scenario
 from sitl.sdf import load_world
+from sitl.sdf_writer import write_world
 from sitl.session import free_port
+from sitl.shapes import Primitive
+from sitl.world import World
 
 ODOMETRY, SET_ATTITUDE_TARGET = 331, 82
+COPIES, PITCH_M = 10, 29.0
 
 
 def relay(vehicle_port: int, client_port: int, parent: Connection) -> None:
@@ -68,6 +73,8 @@ def watched(name: str, scenario: Scenario, folder: Path) -> Iterator[tuple[str, 
     median, p99 = 1e3 * np.percentile(latencies_s, [50, 99])
     gaps_ms = 1e3 * np.diff(answers_s)
     print(f"{name}: median {median:.2f} ms, p99 {p99:.2f} ms, over {answers_s[-1] - answers_s[0]:.0f} s")
+    first, last = (1e3 * np.median(part) for part in np.array_split(latencies_s, 10)[::9])
+    print(f"{name}: median {first:.2f} ms in the first tenth, {last:.2f} ms in the last")
     print(f"{name}: longest gap {gaps_ms.max():.0f} ms, {np.sum(gaps_ms > 30)} over 30 ms", flush=True)
 
 
@@ -84,12 +91,25 @@ async def echo(url: str, states: int) -> None:
                 return
 
 
+def long_forest(path: Path) -> str:
+    """The bundled forest, COPIES times in a row along x."""
+    shapes = [shape for shape in load_world("forest").shapes if isinstance(shape, Primitive)]
+    trunks = [
+        replace(shape, name=f"{shape.name}_{n}", position=np.add(shape.position, [n * PITCH_M, 0, 0]))
+        for n in range(COPIES)
+        for shape in shapes
+        if not shape.is_ground
+    ]
+    write_world(World("long_forest", (*(shape for shape in shapes if shape.is_ground), *trunks)), path)
+    return str(path)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--seconds", type=float, default=60, help="how long to fly to and fro in the forest")
     seconds = parser.parse_args().seconds
-    laps = [[10, 10, 1], [14, -10, 1], [0, 0, 1]] * int(seconds / 15 + 1)
-    scenario = load_scenario(waypoints=laps, timeout_s=seconds, limits={"battery_fraction": 0})
+    clearings = [[10 + n * PITCH_M, 10, 1] for n in range(COPIES)]
+    laps = (clearings + clearings[-2:0:-1]) * int(seconds / 150 + 1)
     memory_mb: list[float] = []
     process, steps = psutil.Process(), 0
 
@@ -98,15 +118,23 @@ def main() -> None:
         if (steps := steps + 1) % 500 == 0:
             memory_mb.append(process.memory_info().rss / 2**20)
 
-    with TemporaryDirectory() as scratch:
-        with watched("echo", scenario, Path(scratch)) as (url, _):
-            asyncio.run(echo(url, 1500))
-        with watched("safe-ogd", scenario, Path(scratch)) as (url, port):
+    with TemporaryDirectory() as name:
+        scratch = Path(name)
+        scenario = load_scenario(
+            world=long_forest(scratch / "long_forest.sdf"),
+            waypoints=laps,
+            timeout_s=seconds,
+            limits={"battery_fraction": 0},
+        )
+        with watched("echo", scenario, scratch) as (url, _):
+            asyncio.run(echo(url, int(100 * max(seconds / 10, 15))))
+        with watched("safe-ogd", scenario, scratch) as (url, port):
             sensor = scenario.sensor.model_copy(update={"source": "stream", "port": port})
             limits = Limits(**scenario.limits.model_dump())  # All set, so none starts cautious.
             connected = scenario.model_copy(update={"sensor": sensor, "limits": limits})
-            summary = Flight(connected, Venue(connect=url, arm=True)).run(Path(scratch), watch_memory)
-    print(f"safe-ogd: step {summary.step_ms_p50:.2f} ms, p99 {summary.step_ms_p99:.2f} ms; {summary.outcome}")
+            summary = Flight(connected, Venue(connect=url, arm=True)).run(scratch, watch_memory)
+    print(f"safe-ogd: step {summary.step_ms_p50:.2f} ms, p99 {summary.step_ms_p99:.2f} ms")
+    print(f"safe-ogd: {summary.path_length_m:.0f} m flown, until {summary.outcome}")
     early = memory_mb[len(memory_mb) // 10]
     print(f"safe-ogd: {early:.0f} MB after a tenth of the flight, {memory_mb[-1]:.0f} MB at its end")
 
