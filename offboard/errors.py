@@ -1,5 +1,7 @@
 """The errors that users are meant to see, each as one line."""
 
+import shlex
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -13,9 +15,8 @@ class FlightError(RuntimeError):
 
 
 def missing_extra(feature: str, extra: str) -> InputError:
-    return InputError(
-        f'{feature} needs an optional extra; in the safe-ogd checkout run: pip install ".[{extra}]"'
-    )
+    python = shlex.quote(sys.executable)
+    return InputError(f'{feature} needs an optional extra; run: {python} -m pip install "safe-ogd[{extra}]"')
 
 
 @contextmanager
