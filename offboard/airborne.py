@@ -95,7 +95,7 @@ class Airborne:
         self.reference.turn(dt_s, self._itinerary.landing_heading_rad(self._heading_rad))
         setpoint, feasible = controller.command(state, self.reference, dt_s)
         barrier_m, inside = self._corridor.assess(state.position, estimator.state)
-        self._itinerary.advance(state, self.reference, estimator.gust, controller.keeps_inside)
+        self._itinerary.advance(state, self.reference, estimator.gust, controller.sends_attitude)
         return setpoint, barrier_m, feasible and inside
 
     def restart(self, state: State, reason: str) -> None:

@@ -177,6 +177,16 @@ def test_it_lands_upright_in_a_steady_gust(yaw_deg, gust):
     assert summary.passed and summary.landed
 
 
+@pytest.mark.parametrize("controller", ["geometric", "no-projection"])
+def test_baselines_get_the_same_touchdown_as_ours(controller):
+    summary, _, _ = fly(
+        world="open", goal=[0, 0, 1], hold_s=2, gust=[{"acceleration": [-2, -2, 0]}],
+        sensor={"source": "none"}, map={"unseen": "free"}, control={"controller": controller},
+    )  # fmt: skip
+    assert not summary.collided and summary.landed
+    assert happened(summary, "touched down")[0] - happened(summary, "landing")[0] < 3.2
+
+
 def land_under_the_adversary(until_s, **changes):
     gust = {"kind": "adversary", "acceleration": [2.4, 0, 0], "t": [0, until_s]}
     return fly(
