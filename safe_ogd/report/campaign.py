@@ -17,10 +17,10 @@ def write_campaign_report(folder: Path) -> Path:
     campaign, totals = result.campaign, result.totals()
     tested = campaign.controllers[0]
     page = Page(f"Campaign {campaign.name}")
+    passed = "the search is complete" if campaign.breaking_point else "passed"
     page.verdict(
         "good" if result.passed else "bad",
-        f"{campaign.name}: "
-        + ("passed" if result.passed else f"failed, with {'; '.join(result.shortfalls)}"),
+        f"{campaign.name}: " + (passed if result.passed else f"failed, with {'; '.join(result.shortfalls)}"),
         f"{tested} flew {totals.flights} flights with --sim {campaign.sim}: "
         f"{totals.collisions} collided and {totals.arrivals} arrived.",
     )
