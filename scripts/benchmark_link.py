@@ -91,6 +91,13 @@ async def echo(url: str, states: int) -> None:
                 return
 
 
+def watch_echo(seconds: float) -> None:
+    """It runs beside the flight, so that whatever else stalls the machine stalls both."""
+    scenario = load_scenario("hover", sensor={"source": "none"}, map={"unseen": "free"})
+    with TemporaryDirectory() as scratch, watched("echo", scenario, Path(scratch)) as (url, _):
+        asyncio.run(echo(url, int(100 * seconds)))
+
+
 def long_forest(path: Path) -> str:
     """The bundled forest, COPIES times in a row along x."""
     shapes = [shape for shape in load_world("forest").shapes if isinstance(shape, Primitive)]
@@ -126,13 +133,14 @@ def main() -> None:
             timeout_s=seconds,
             limits={"battery_fraction": 0},
         )
-        with watched("echo", scenario, scratch) as (url, _):
-            asyncio.run(echo(url, int(100 * max(seconds / 10, 15))))
+        peer = multiprocessing.get_context("spawn").Process(target=watch_echo, args=(seconds + 10,))
+        peer.start()
         with watched("safe-ogd", scenario, scratch) as (url, port):
             sensor = scenario.sensor.model_copy(update={"source": "stream", "port": port})
             limits = Limits(**scenario.limits.model_dump())  # All set, so none starts cautious.
             connected = scenario.model_copy(update={"sensor": sensor, "limits": limits})
             summary = Flight(connected, Venue(connect=url, arm=True)).run(scratch, watch_memory)
+    peer.join()
     print(f"safe-ogd: step {summary.step_ms_p50:.2f} ms, p99 {summary.step_ms_p99:.2f} ms")
     print(f"safe-ogd: {summary.path_length_m:.0f} m flown, until {summary.outcome}")
     early = memory_mb[len(memory_mb) // 10]
