@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+KERNEL_PACKAGES := constraints mapping offboard sitl
 export PIP_DISABLE_PIP_VERSION_CHECK := 1
 
-.PHONY: fly test lint install
+.PHONY: fly test lint stage-coverage renew-replay install
 
 fly: .venv/installed .venv/kernels-fresh
 	$(BIN)/safe-ogd fly $(ARGS)
@@ -16,11 +17,19 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# The unit tests alone must reach every branch of the state machine and of the parts that cue it.
+stage-coverage: .venv/installed-dev .venv/kernels-fresh
+	$(BIN)/coverage run -m pytest -q tests/offboard/pilot -k 'not test_pilot and not test_warm_up'
+	$(BIN)/coverage report
+
+renew-replay: .venv/installed .venv/kernels-fresh
+	$(BIN)/python -m scripts.renew_replay
+
 install: .venv/installed
 
 # Numba's cache does not notice when a kernel's callee in another file has changed.
-.venv/kernels-fresh: $(wildcard constraints/*.py mapping/*.py offboard/*.py offboard/*/*.py) | $(BIN)/pip
-	@find constraints mapping offboard -name '*.nb[ic]' -delete
+.venv/kernels-fresh: $(shell find $(KERNEL_PACKAGES) -name '*.py') | $(BIN)/pip
+	@find $(KERNEL_PACKAGES) -name '*.nb[ic]' -delete
 	@touch $@
 
 $(BIN)/pip:

@@ -1,1 +1,1 @@
-"""Polytopes, the robust DCBF set, input limits and projection. Pure maths."""
+"""Polytopes, the robust DCBF set, input limits, projection and the learner. Pure maths."""

@@ -12,8 +12,10 @@ from mapping.grid import OCCUPIED, PINNED, SUSPECT, UNKNOWN, VOXEL_M, Cells, Ind
 
 Floats = NDArray[np.float32]
 
-_HIT, _MOST_OCCUPIED = 8, 16
-_MISS_RESOLVED, _MISS_DISTANT = 4, 1
+_HIT = 8
+_MOST_OCCUPIED = 16
+_MISS_RESOLVED = 4
+_MISS_DISTANT = 1
 """A thin obstacle can slip between distant rays, so a distant miss counts for little."""
 _FREE = -1
 _ALL_FREE = np.uint64(0x8080808080808080)

@@ -1,4 +1,7 @@
-"""A log-odds occupancy grid that moves with the vehicle and remembers the obstacles it leaves behind."""
+"""An occupancy grid that moves with the vehicle and remembers the obstacles it leaves behind.
+
+A voxel holds a count of evidence, not log-odds: hits raise it, misses lower it, and free space stops at −1.
+"""
 
 import itertools
 from collections import OrderedDict
@@ -106,7 +109,7 @@ class OccupancyGrid:
         self._touch(voxels.min(axis=0), voxels.max(axis=0))
         return any_new
 
-    def acquit(self) -> bool:
+    def clear_suspects(self) -> bool:
         """Make all suspect voxels unknown again, and say whether there were any."""
         suspects = self.cells == SUSPECT
         self.cells[suspects] = UNKNOWN

@@ -10,7 +10,7 @@ from constraints.kernel import Array
 from constraints.polytope import Polytope
 from mapping.free_polytope import free_polytope
 from mapping.fusion import Sighting, fuse
-from mapping.grid import OccupancyGrid
+from mapping.grid import VOXEL_M, OccupancyGrid
 from mapping.landing_site import GROUND_LAYER_M, find_landing_site
 from mapping.margin import Margin
 from mapping.navigator import Navigator, Obstruction
@@ -18,8 +18,14 @@ from mapping.route import SPACING_M, resample
 from mapping.sensor_health import SensorHealth
 
 _KEPT_AFTER_RESET_M = 1.5
+_GAZE_AHEAD_M = 1.2
+_COLUMN_AHEAD_M = 3
+_COLUMN_SPARE_M = 0.3
+"""The take-off column is marked clear up to the first above the vehicle, plus its margin and the second."""
 _APPROACH_HEIGHT_M = 1.4
-_BELOW_GROUND_M = 3.0
+_GLIDE_SLOPE = 0.5
+"""A descent sinks this much for each metre that it still has to go sideways."""
+BELOW_GROUND_M = 3.0
 """A descent aims this far below the ground, so that it ends by touching it."""
 
 
@@ -103,7 +109,7 @@ class Planner:
         route = self._route(request) if navigating else self._straight_line(request)
         gaze = self._navigator.gaze if navigating else None
         if gaze is None and navigating and route is not None:
-            gaze = route[min(round(1.2 / SPACING_M), len(route) - 1)]
+            gaze = route[min(round(_GAZE_AHEAD_M / SPACING_M), len(route) - 1)]
         obstruction = self._navigator.obstruction if navigating else None
         free_space = self._free_space(request, route)
         return Plan(
@@ -119,9 +125,13 @@ class Planner:
             self._navigator.field.forget()
         if request.task is Task.CLIMB:
             radius_m = settings.clear_radius_m
-            foot = np.append(request.target[:2], max(request.ground_m + 0.1, position[2] - radius_m))
+            foot = np.append(request.target[:2], max(request.ground_m + VOXEL_M, position[2] - radius_m))
             self.grid.declare_clear(
-                foot, min(request.target[2], position[2] + 3) + settings.margin.route_m + 0.3, radius_m
+                foot,
+                min(request.target[2], position[2] + _COLUMN_AHEAD_M)
+                + settings.margin.route_m
+                + _COLUMN_SPARE_M,
+                radius_m,
             )
         for sighting in request.sightings:
             self._defect = self._health.defect(sighting, request.on_ground)
@@ -137,8 +147,8 @@ class Planner:
         lead, target = request.stopping_path[-1], request.target
         if request.task is Task.CLIMB:
             return resample(np.array([lead, target]))
-        above = np.append(target[:2], lead[2] - 0.5 * math.dist(lead[:2], target[:2]))
-        return resample(np.array([lead, above, target - [0, 0, _BELOW_GROUND_M]]))
+        above = np.append(target[:2], lead[2] - _GLIDE_SLOPE * math.dist(lead[:2], target[:2]))
+        return resample(np.array([lead, above, target - [0, 0, BELOW_GROUND_M]]))
 
     def _route(self, request: Request) -> Array | None:
         position, lead = request.stopping_path[0], request.stopping_path[-1]

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from constraints.kernel import Array, kernel
+from constraints.kernel import Array, kernel, length
 from constraints.lifted_barrier import LOOKAHEAD_S, Motion
 from constraints.polytope import Polytope
 from constraints.projection import project
@@ -19,9 +19,24 @@ from mapping.route import SPACING_M, nearest_index
 _APPROACH_PER_S = 4.0
 """The lead point nears a face, or the route's end, no faster than this times its distance."""
 _STEERING_S = 0.1
-_BACK_OUT_SPEED = 1.5
-_YAW_RATE, _YAW_ACCELERATION = 1.6, 1.8
-"""A multicopter yaws weakly. Asked for more, PX4's mixer gives up lift for it, which acts like a gust."""
+_BACK_OUT_M_S = 1.5
+_YAW_RATE_RAD_S = 1.6
+_YAW_ACCELERATION_RAD_S2 = 1.8
+"""A multicopter yaws weakly. Asked for more, PX4's mixer gives up thrust for it, which acts like a gust."""
+_YAW_GAIN_PER_S = 3
+_BRAKING_SHARE = 0.8
+_FACE_BRAKING_SHARE = 1.5
+"""The lead point brakes at these shares of its acceleration: for bends and the end, and for a face."""
+_PURSUIT_POINTS = 2
+_PURSUIT_S = 0.15
+"""It steers for the route point that is this many ahead, plus as many as it covers in this time."""
+_SEARCHED_POINTS = 8
+_BEND_POINTS = 40
+"""How far along the route it looks for its own place, and for bends."""
+_LONGEST_SUBSTEP_S = 0.0025
+
+# One array holds all the vectors, so that the kernels are cheap to call. These are its rows.
+_LEAD, _LEAD_VELOCITY, _AHEAD, _VELOCITY, _ACCELERATION, _JERK, _PRESENT = range(7)
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,10 +53,10 @@ class Reference:
         self._delay_s = delay_s
         lead = p + 2 * LOOKAHEAD_S * v + LOOKAHEAD_S**2 * a
         self._rows = np.array([lead, v, p, v, a, np.zeros(3), p - delay_s * v])
-        self.lead, self.lead_velocity = self._rows[0], self._rows[1]
-        self.predicted = Motion(self._rows[2], self._rows[3], self._rows[4])
+        self.lead, self.lead_velocity = self._rows[_LEAD], self._rows[_LEAD_VELOCITY]
+        self.predicted = Motion(self._rows[_AHEAD], self._rows[_VELOCITY], self._rows[_ACCELERATION])
         """The reference `delay_s` ahead. These arrays change in place."""
-        self.jerk, self.position = self._rows[5], self._rows[6]
+        self.jerk, self.position = self._rows[_JERK], self._rows[_PRESENT]
         self.yaw_rad, self.yaw_rate = yaw_rad, 0.0
         self._route, self._index = lead[None].copy(), 0
 
@@ -58,7 +73,7 @@ class Reference:
         self.follow((self.lead + self.lead_velocity / _APPROACH_PER_S)[None])
 
     def advance(self, dt_s: float, free_space: Polytope, standoff_m: float, pace: Pace) -> None:
-        self._index = nearest_index(self._route, self.lead, self._index, 8)
+        self._index = nearest_index(self._route, self.lead, self._index, _SEARCHED_POINTS)
         velocity, allowed = _steer(
             self._rows, self._route[self._index :], free_space.normals, free_space.offsets, standoff_m,
             pace.speed, pace.climb_speed, pace.acceleration, dt_s,
@@ -67,12 +82,21 @@ class Reference:
             self._rows, project(velocity, Polytope(free_space.normals, allowed)).point, self._delay_s, dt_s
         )
 
+    def follow_yaw_reset(self, turn_rad: float) -> None:
+        """Keep facing the same way when PX4's heading jumps."""
+        self.yaw_rad += turn_rad
+
     def turn(self, dt_s: float, toward_rad: float) -> None:
         error = math.remainder(toward_rad - self.yaw_rad, math.tau)
         wanted = math.copysign(
-            min(_YAW_RATE, math.sqrt(_YAW_ACCELERATION * abs(error)), 3 * abs(error)), error
+            min(
+                _YAW_RATE_RAD_S,
+                math.sqrt(_YAW_ACCELERATION_RAD_S2 * abs(error)),
+                _YAW_GAIN_PER_S * abs(error),
+            ),
+            error,
         )
-        change = _YAW_ACCELERATION * dt_s
+        change = _YAW_ACCELERATION_RAD_S2 * dt_s
         self.yaw_rate += min(max(wanted - self.yaw_rate, -change), change)
         self.yaw_rad = math.remainder(self.yaw_rad + self.yaw_rate * dt_s, math.tau)
 
@@ -90,48 +114,44 @@ def _steer(
     dt_s: float,
 ) -> tuple[Array, Array]:
     """The lead point's next velocity by pure pursuit, and its greatest speed toward each face."""
-    lead, velocity = rows[0], rows[1]
-    pursued = min(len(route) - 1, 2 + int(0.15 * _length(velocity) / SPACING_M))
+    lead, velocity = rows[_LEAD], rows[_LEAD_VELOCITY]
+    pursued = min(len(route) - 1, _PURSUIT_POINTS + int(_PURSUIT_S * length(velocity) / SPACING_M))
     wanted = route[pursued] - lead
-    distance = _length(wanted)
+    distance = length(wanted)
     to_end = distance + (len(route) - 1 - pursued) * SPACING_M
-    speed = min(speed, _APPROACH_PER_S * to_end, math.sqrt(1.6 * acceleration * to_end))
-    for n in range(pursued + 1, min(len(route), 40)):
+    speed = min(speed, _APPROACH_PER_S * to_end, math.sqrt(2 * _BRAKING_SHARE * acceleration * to_end))
+    for n in range(pursued + 1, min(len(route), _BEND_POINTS)):
         # Arrive at each bend slowly enough to take it.
         ahead = route[min(n + 2, len(route) - 1)] - route[n - 1]
         cosine = (ahead[0] * wanted[0] + ahead[1] * wanted[1] + ahead[2] * wanted[2]) / max(
-            _length(ahead) * distance, 1e-9
+            length(ahead) * distance, 1e-9
         )
         along = distance + (n - pursued) * SPACING_M
         turn = math.sqrt(max(2 - 2 * cosine, 1e-9))
-        speed = min(speed, math.sqrt(1.6 * acceleration * along / turn))
+        speed = min(speed, math.sqrt(2 * _BRAKING_SHARE * acceleration * along / turn))
     speed = min(speed, climb_speed * distance / max(abs(wanted[2]), 1e-9))
     change = (wanted * (speed / max(distance, 1e-9)) - velocity) / max(_STEERING_S, dt_s)
-    change *= dt_s * min(1.0, acceleration / max(_length(change), 1e-9))
+    change *= dt_s * min(1.0, acceleration / max(length(change), 1e-9))
 
     allowed = np.empty(len(offsets))
     for face in range(len(offsets)):
         slack = offsets[face] - standoff_m
         for axis in range(3):
             slack -= normals[face, axis] * lead[axis]
-        gentle = math.sqrt(3.0 * acceleration * max(slack, 0.0))
-        allowed[face] = max(min(_APPROACH_PER_S * slack, gentle), -_BACK_OUT_SPEED)
+        gentle = math.sqrt(2 * _FACE_BRAKING_SHARE * acceleration * max(slack, 0.0))
+        allowed[face] = max(min(_APPROACH_PER_S * slack, gentle), -_BACK_OUT_M_S)
     return velocity + change, allowed
-
-
-@kernel
-def _length(vector: Array) -> float:
-    return math.sqrt(vector[0] ** 2 + vector[1] ** 2 + vector[2] ** 2)
 
 
 @kernel
 def _trail(rows: Array, lead_velocity: Array, delay_s: float, dt_s: float) -> None:
     """Move the lead point, and pass it through the two lags and the delay."""
-    lead, _, p, v, a, jerk, position = rows[0], rows[1], rows[2], rows[3], rows[4], rows[5], rows[6]
-    parts = int(dt_s / 0.0025) + 1
+    lead, jerk, position = rows[_LEAD], rows[_JERK], rows[_PRESENT]
+    p, v, a = rows[_AHEAD], rows[_VELOCITY], rows[_ACCELERATION]
+    parts = int(dt_s / _LONGEST_SUBSTEP_S) + 1
     dt = dt_s / parts
     for axis in range(3):
-        rows[1, axis] = lead_velocity[axis]
+        rows[_LEAD_VELOCITY, axis] = lead_velocity[axis]
         for _ in range(parts):
             lead[axis] += dt * lead_velocity[axis]
             position[axis] += dt * (p[axis] - position[axis]) / delay_s

@@ -5,9 +5,9 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from constraints.errors import InputError
 
-class InputError(ValueError):
-    """Bad input or set-up, found before anything is armed. It names the cause and the fix."""
+__all__ = ["FlightError", "InputError", "missing_extra", "naming"]
 
 
 class FlightError(RuntimeError):

@@ -11,6 +11,7 @@ GRAVITY = 9.8
 
 Vector = tuple[float, float, float]
 Positive = Annotated[float, Field(gt=0)]
+SensorSource = Literal["simulator", "stream", "realsense", "none"]
 ControllerName = Literal[
     "safe-ogd", "safe-ogd-paper", "geometric", "rnmpc", "px4", "no-estimator", "no-learner", "no-projection"
 ]
@@ -34,9 +35,9 @@ class VehicleProfile(Table):
     hover_thrust: float = Field(0.728, gt=0.1, lt=0.95)
     """PX4's normalised thrust in hover."""
     thrust_slope: float = Field(1.61, ge=0.8, le=2.2)
-    """Per cent of lift gained for 1 % more thrust command, in hover: 1 if linear, 2 if quadratic."""
+    """Per cent of force gained for 1 % more thrust command, in hover: 1 if linear, 2 if quadratic."""
     thrust_lag_s: float = Field(0.03, ge=0.01, le=0.3)
-    """Time from a thrust command to its lift."""
+    """Time from a thrust command to its force."""
     attitude_lag_s: float = Field(0.25, ge=0.08, le=0.6)
     """Time by which tilt trails its setpoint, delay included: about 1 / MC_ROLL_P."""
     attitude_delay_s: float = Field(0.07, ge=0.01, le=0.2)
@@ -88,7 +89,7 @@ class Limits(Table):
 class Sensor(Table):
     """The range sensor. The defaults are a wide depth camera."""
 
-    source: Literal["simulator", "stream", "realsense", "none"] = "simulator"
+    source: SensorSource = "simulator"
     """Where frames come from. `simulator` needs --sim."""
     port: int = Field(14650, ge=1, le=65535)
     """The loopback TCP port on which `stream` listens."""

@@ -1,50 +1,35 @@
 """The public interface of safe-ogd. Import from here only: everything else may change.
 
-Names load on first use, so that the command line starts quickly.
+The names are those in the `__all__` of `safe_ogd.library` and `safe_ogd.api`. They load on first use, so that
+the command line starts quickly and the library loads no flight code.
 """
 
 from importlib import import_module
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
-if TYPE_CHECKING:
-    from safe_ogd.api import fly as fly
-    from safe_ogd.api import stress as stress
-    from safe_ogd.library import *  # noqa: F403
-    from sitl.campaign.results import CampaignResult as CampaignResult
-    from sitl.summary import Summary as Summary
+from safe_ogd.name_clashes import PACKAGES, claim
 
-_HOMES = {
-    "safe_ogd.api": ("fly", "stress"),
-    "sitl.summary": ("Summary",),
-    "sitl.campaign.results": ("CampaignResult",),
-    "safe_ogd.library": (
-        "Controller",
-        "DirectInput",
-        "DisturbanceAction",
-        "InputError",
-        "Lift",
-        "Loss",
-        "Polytope",
-        "Regret",
-        "Run",
-        "StateFeedback",
-        "Step",
-        "System",
-        "cost_to_go_loss",
-        "dynamic_regret",
-        "quadratic_loss",
-        "simulate",
-    ),
-}
-__all__ = [name for names in _HOMES.values() for name in names]
+if TYPE_CHECKING:
+    from safe_ogd.api import *  # noqa: F403
+    from safe_ogd.library import *  # noqa: F403
+
+_PACKAGES_NEEDED_BY = {"safe_ogd.library": ("constraints",), "safe_ogd.api": PACKAGES}
 
 
 def __getattr__(name: str) -> Any:
-    for module, names in _HOMES.items():
-        if name in names:
-            return getattr(import_module(module), name)
+    if name == "__all__":
+        return __dir__()
+    for home in () if name.startswith("_") else _PACKAGES_NEEDED_BY:
+        if name in (module := _load(home)).__all__:
+            return getattr(module, name)
     raise AttributeError(f"module 'safe_ogd' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return [name for home in _PACKAGES_NEEDED_BY for name in _load(home).__all__]
+
+
+def _load(home: str) -> ModuleType:
+    claim(*_PACKAGES_NEEDED_BY[home])
+    return import_module(home)

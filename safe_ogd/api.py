@@ -1,4 +1,4 @@
-"""Flights and campaigns from Python."""
+"""Flights, campaigns, logs and the wind plugin from Python."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -6,12 +6,29 @@ from typing import Any, get_args
 
 from offboard.errors import InputError
 from offboard.input_files import suggestion
+from offboard.log.folder import new_folder
+from offboard.log.reader import cut_log
+from offboard.log.replay import ReplayResult, replay
+from offboard.log.summary import Summary
 from sitl.campaign.results import CampaignResult
 from sitl.campaign.runner import run_campaign
 from sitl.campaign.settings import load_campaign
-from sitl.flight import Flight, Sim, Venue, new_folder
-from sitl.scenario_file import DEFAULT_SCENARIO, load_scenario
-from sitl.summary import Summary
+from sitl.flight import Sim, SimulatedFlight
+from sitl.gazebo import world_file
+from sitl.sdf import load_world
+from worlds.scenario_file import DEFAULT_SCENARIO, load_scenario
+
+__all__ = [
+    "CampaignResult",
+    "ReplayResult",
+    "Summary",
+    "cut_log",
+    "fly",
+    "gz_python",
+    "replay",
+    "stress",
+    "write_gusts",
+]
 
 
 def fly(
@@ -28,8 +45,8 @@ def fly(
     """
     if sim not in get_args(Sim):
         raise InputError(f"sim cannot be {sim!r}; {suggestion(sim, get_args(Sim))}")
-    venue = Venue(sim, None if px4_dir is None else Path(px4_dir))
-    flight = Flight(load_scenario(scenario, **changes), venue, str(scenario))
+    px4_folder = None if px4_dir is None else Path(px4_dir)
+    flight = SimulatedFlight(load_scenario(scenario, **changes), sim, str(scenario), px4_folder)
     return flight.run(None if out is None else new_folder(Path(out)))
 
 
@@ -48,3 +65,23 @@ def stress(
     the calling script, so call this under `if __name__ == "__main__":`.
     """
     return run_campaign(load_campaign(campaign, **changes), Path(out), jobs, scheduler, on_progress)
+
+
+def write_gusts(
+    path: str | Path,
+    scenario: str | Path = DEFAULT_SCENARIO,
+    world: str | Path | None = None,
+    seed: int | None = None,
+) -> None:
+    """Write a scenario's gusts as a <gusts_file> for the wind plugin. `world` and `seed` replace its own."""
+    loaded = load_scenario(scenario, **({} if seed is None else {"seed": seed}))
+    true_world = load_world(loaded.world if world is None else str(world))
+    try:
+        world_file.write_gusts(Path(path), loaded, true_world, loaded.seed)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror}); choose another name") from None
+
+
+def gz_python() -> Path:
+    """The folder of what runs in Gazebo's own Python: the wind plugin and sensor_bridge.py."""
+    return world_file.PLUGIN_FOLDER

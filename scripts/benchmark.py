@@ -20,11 +20,11 @@ from mapping.fusion import Sighting, fuse
 from mapping.grid import OccupancyGrid
 from mapping.navigator import Navigator
 from mapping.reference import Reference
-from offboard.controllers.safe_ogd import SafeOgdController
-from offboard.signals import State
+from offboard.control.controllers.safe_ogd import SafeOgdController
+from offboard.messages import State
 from scripts import benchmark_peers as peers
-from sitl.flight import Flight, Venue
-from sitl.scenario_file import load_scenario
+from sitl.flight import SimulatedFlight
+from worlds.scenario_file import load_scenario
 
 FACES = 30
 REACH_M = 1.5
@@ -39,7 +39,7 @@ def timed(work: Callable[[], object]) -> float:
 
 def fly(**simulation: Any) -> tuple[float, float]:
     """The default flight's simulated seconds, and the CPU seconds that they took."""
-    flight = Flight(load_scenario(simulation=simulation), Venue("direct"))
+    flight = SimulatedFlight(load_scenario(simulation=simulation), "direct")
     cpu_ms = timed(flight.run)
     assert flight.pilot is not None
     return flight.pilot.events[-1][0], cpu_ms / 1e3
@@ -72,7 +72,7 @@ def control_step() -> None:
         return real(controller, state, reference, dt_s)
 
     during_a_flight(SafeOgdController, "command", record)
-    controller = SafeOgdController(Flight(load_scenario(), Venue("direct")).settings)
+    controller = SafeOgdController(SimulatedFlight(load_scenario(), "direct").settings)
 
     def step(state: State, reference: Reference) -> None:
         controller.estimator.update(state, 0.01, measured=True, adapt=False)

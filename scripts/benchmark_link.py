@@ -22,18 +22,19 @@ import psutil
 from mavsdk.asyncio import Configuration, Mavsdk
 from mavsdk.asyncio.plugins.mavlink_direct import MavlinkDirectAsync, MavlinkMessage
 
-from offboard.sensor_stream import LOOPBACK
+from offboard.messages import ControlStep
+from offboard.process.connected import ConnectedFlight
+from offboard.px4.options import LinkOptions
+from offboard.px4.url import LOOPBACK
 from offboard.settings import Limits
-from offboard.signals import Step
-from sitl.builtin import run_builtin
-from sitl.flight import Flight, Venue
-from sitl.scenario import Scenario
-from sitl.scenario_file import load_scenario
-from sitl.sdf import load_world
-from sitl.sdf_writer import write_world
-from sitl.session import free_port
-from sitl.shapes import Primitive
-from sitl.world import World
+from sitl.geometry.shapes import Primitive
+from sitl.geometry.world import World
+from sitl.mavlink.run import run_builtin
+from sitl.process.handle import free_port
+from sitl.sdf import load_world, sample_world
+from sitl.sdf.writer import write_world
+from worlds.scenario import Scenario
+from worlds.scenario_file import load_scenario
 
 ODOMETRY, SET_ATTITUDE_TARGET = 331, 82
 COPIES, PITCH_M = 10, 29.0
@@ -63,11 +64,11 @@ def relay(vehicle_port: int, client_port: int, parent: Connection) -> None:
 @contextmanager
 def watched(name: str, scenario: Scenario, folder: Path) -> Iterator[tuple[str, int]]:
     """The URL and the sensor port of a simulator behind the relay."""
-    with run_builtin(scenario, load_world(scenario.world), 0, folder) as session:
+    with run_builtin(scenario, load_world(scenario.world), 0, folder) as handle:
         port, (ours, theirs) = free_port(socket.SOCK_DGRAM), multiprocessing.Pipe()
-        arguments = int(session.url.rpartition(":")[2]), port, theirs
+        arguments = int(handle.url.rpartition(":")[2]), port, theirs
         multiprocessing.get_context("spawn").Process(target=relay, args=arguments, daemon=True).start()
-        yield f"udpin://{LOOPBACK}:{port}", session.sensor_port
+        yield f"udpin://{LOOPBACK}:{port}", handle.sensor_port
         ours.send(None)
         latencies_s, answers_s = ours.recv()
     median, p99 = 1e3 * np.percentile(latencies_s, [50, 99])
@@ -120,7 +121,7 @@ def main() -> None:
     memory_mb: list[float] = []
     process, steps = psutil.Process(), 0
 
-    def watch_memory(_: Step) -> None:
+    def watch_memory(_: ControlStep) -> None:
         nonlocal steps
         if (steps := steps + 1) % 500 == 0:
             memory_mb.append(process.memory_info().rss / 2**20)
@@ -139,7 +140,9 @@ def main() -> None:
             sensor = scenario.sensor.model_copy(update={"source": "stream", "port": port})
             limits = Limits(**scenario.limits.model_dump())  # All set, so none starts cautious.
             connected = scenario.model_copy(update={"sensor": sensor, "limits": limits})
-            summary = Flight(connected, Venue(connect=url, arm=True)).run(scratch, watch_memory)
+            summary = ConnectedFlight(connected, url, LinkOptions(arm=True), sample_world).run(
+                scratch, watch_memory
+            )
     peer.join()
     print(f"safe-ogd: step {summary.step_ms_p50:.2f} ms, p99 {summary.step_ms_p99:.2f} ms")
     print(f"safe-ogd: {summary.path_length_m:.0f} m flown, until {summary.outcome}")

@@ -12,8 +12,8 @@ from pydantic.fields import FieldInfo
 
 from offboard.settings import Control, Envelope, Limits, MapSettings, Sensor, VehicleProfile
 from sitl.campaign.settings import BreakingPoint, Campaign, Requirements
-from sitl.gust_settings import Gust
-from sitl.scenario import Fault, Scenario, Simulation
+from worlds.gust import Gust
+from worlds.scenario import Fault, Scenario, Simulation
 
 TABLES: dict[str, type[BaseModel]] = {
     "A scenario": Scenario,

@@ -6,24 +6,26 @@ from collections.abc import Callable
 
 from constraints.kernel import Array
 from mapping.planner import Plan
-from offboard.guard import guard
-from offboard.pilot import Pilot
-from offboard.signals import Phase, Status, Step
+from offboard.control.guard import guard
+from offboard.messages import ControlStep, Phase, Status
+from offboard.pilot.pilot import Pilot
 from sitl.fault_schedule import FaultSchedule
-from sitl.scenario import Scenario
-from sitl.simulator import Simulator
-from sitl.world import World
+from sitl.geometry.world import World
+from sitl.model.simulator import Simulator
+from worlds.scenario import Scenario
 
 STEP_S = 0.01
 PLANNING_S = 0.03
 """A plan takes this long to come back, as it does on a slow companion computer."""
 AFTER_RELEASE_S = 4.0
 """A flight is judged for this long after the pilot has let go."""
-_LONGEST_WAIT_S, _LONGEST_IDLE_S, _LONGEST_SOLVE_S = 10.0, 10.0, 0.1
+_LONGEST_WAIT_S = 10.0
+_LONGEST_IDLE_S = 10.0
+_LONGEST_SOLVE_S = 0.1
 
 
 def fly_direct(
-    scenario: Scenario, world: World, pilot: Pilot, on_step: Callable[[Step, float], None]
+    scenario: Scenario, world: World, pilot: Pilot, on_step: Callable[[ControlStep, float], None]
 ) -> Array:
     """Returns the truth."""
     simulator, faults = Simulator(scenario, world, scenario.seed), FaultSchedule(scenario.fault)
@@ -80,7 +82,7 @@ def inject_requests(faults: FaultSchedule, t: float, pilot: Pilot) -> float:
     return (stall.duration_s or 2.0) if stall else 0.0
 
 
-def _arm_or_disarm(simulator: Simulator, step: Step, status: Status) -> None:
+def _arm_or_disarm(simulator: Simulator, step: ControlStep, status: Status) -> None:
     if step.phase is Phase.TOUCHDOWN:
         if status.landed:
             simulator.disarm()

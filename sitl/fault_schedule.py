@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 
-from sitl.scenario import Fault, FaultKind
+from worlds.scenario import Fault, FaultKind
 
 DEFAULT_SIZES: dict[FaultKind, float] = {
     "packet_loss": 0.2,

@@ -1,9 +1,7 @@
-"""One flight, wherever it flies: checks, the pilot, the log, the verdict and the output folder."""
+"""A flight in a simulator that we start, judged by the referee."""
 
-import itertools
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack
-from dataclasses import asdict, dataclass
+from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, Literal
@@ -12,192 +10,98 @@ import numpy as np
 
 from constraints.kernel import Array
 from offboard.errors import InputError, naming
-from offboard.flight_log import FlightLog
-from offboard.link_options import LinkOptions, LinkReport
-from offboard.pilot import Pilot
-from offboard.planning import clear_radius_m
+from offboard.log.summary import Summary
+from offboard.mission.prior_map import load_prior
+from offboard.pilot.pilot import Pilot
+from offboard.pilot.planning_jobs import clear_radius_m
+from offboard.pilot.warm_up import warm_up
+from offboard.process.flight import Flight
+from offboard.process.preparation import Preparation, prepare
 from offboard.settings import FlightSettings
-from offboard.signals import Step
-from offboard.telemetry import Fix
-from offboard.warm_up import warm_up
-from sitl.briefing import Briefing, brief
 from sitl.direct import fly_direct
-from sitl.gust_settings import resolve_gusts
-from sitl.scenario import Scenario
-from sitl.scenario_file import scenario_text
-from sitl.sdf import load_world
-from sitl.session import Session
-from sitl.summary import GOAL_RADIUS_M, Summary, summarise
-from sitl.tally import Tally
-from sitl.truth import write_truth
-from sitl.world import World
+from sitl.gazebo.installation import find_installation
+from sitl.geometry.world import World
+from sitl.process.handle import SimulatorHandle
+from sitl.referee.summary import refereed
+from sitl.referee.truth import write_truth
+from sitl.sdf import load_world, sample_world
+from sitl.wind.resolve import resolve_gusts
+from worlds.scenario import Scenario
 
 Sim = Literal["builtin", "direct", "gazebo"]
 
 
-@dataclass(frozen=True, slots=True)
-class Venue:
-    """Where to fly: a simulator that we start, or with `connect` a PX4 that is already running."""
+class SimulatedFlight(Flight):
+    """It also leaves the truth in the output folder."""
 
-    sim: Sim = "builtin"
-    px4_dir: Path | None = None
-    gui: bool = False
-    connect: str | None = None
-    arm: bool = False
-    fix_parameters: bool = False
-
-
-def new_folder(wanted: Path) -> Path:
-    """`wanted` if it is new or empty, or else the first free name like it: no earlier run is overwritten."""
-    try:
-        for number in itertools.count(1):
-            folder = wanted if number == 1 else wanted.with_name(f"{wanted.resolve().name}-{number}")
-            if not folder.exists() or (folder.is_dir() and not any(folder.iterdir())):
-                folder.mkdir(parents=True, exist_ok=True)
-                break
-    except (OSError, ValueError) as error:
-        raise InputError(f"{wanted}: cannot be the output folder ({error}); choose another --out") from None
-    return folder
-
-
-class Flight:
-    """Construction checks the input, so that a refusal leaves no folder and no process behind."""
-
-    def __init__(self, scenario: Scenario, venue: Venue, source: str = "") -> None:
-        """`source` names the scenario in messages."""
-        self._venue = venue
+    def __init__(
+        self,
+        scenario: Scenario,
+        sim: Sim = "builtin",
+        source: str = "",
+        px4_dir: Path | None = None,
+        gui: bool = False,
+    ) -> None:
+        """`source` names the scenario in messages. `px4_dir` and `gui` are for Gazebo."""
+        if scenario.sensor.source != "none":
+            scenario = scenario.with_sensor_source("simulator")
         with naming(source):
-            self.scenario = for_venue(scenario, venue)
-            self._briefing = brief(self.scenario, cautious=venue.connect is not None)
-            self.settings = self._briefing.settings
-            self._world = None if venue.connect else load_world(scenario.world)
-            if self._world is not None:
-                _check_places(self.settings, self._world)
-        self._tally = Tally()
-        self._log: FlightLog | None = None
-        self.pilot: Pilot | None = None
-        """Set once the flight is about to begin."""
+            super().__init__(scenario, prepare(scenario), load_prior(scenario.map.prior, sample_world))
+            self._world = load_world(scenario.world)
+            _check_places(self.settings, self._world)
+        self._scenario, self._sim, self._gui = scenario, sim, gui
+        self._gazebo = None
+        if sim == "gazebo":
+            from sitl.gazebo.launcher import refuse_what_gazebo_cannot_do
 
-    def run(
-        self,
-        folder: Path | None = None,
-        on_step: Callable[[Step], None] | None = None,
-        on_message: Callable[[str], None] = lambda _: None,
-    ) -> Summary:
-        """With a `folder`, it leaves the scenario, the log, the truth and the summary there."""
-        scenario, venue = self.scenario, self._venue
+            refuse_what_gazebo_cannot_do(scenario)
+            self._gazebo = find_installation(px4_dir)
 
-        def observe(step: Step, seconds: float) -> None:
-            assert self.pilot is not None
-            self._tally.add(
-                step, seconds, self.pilot.on_last_leg and self.pilot.goal_distance_m <= GOAL_RADIUS_M
-            )
-            if self._log is not None:
-                self._log.step_seconds(seconds)
-            if on_step is not None:
-                on_step(step)
-
-        def make_pilot(fix: Fix | None = None) -> Pilot:
-            briefing = self._locate_plan(fix)
-            if folder is not None:
-                # With the limits and the take-off that it really flew under.
-                flown = scenario.model_copy(
-                    update={"limits": briefing.settings.limits, "map": briefing.settings.map}
-                )
-                (folder / "scenario.toml").write_text(scenario_text(flown), encoding="utf-8")
-                log = FlightLog(folder / "flight.mcap", briefing.settings, briefing.prior_points, on_message)
-                self._log = resources.enter_context(log)
-            self.pilot = Pilot(briefing.settings, briefing.prior_points, self._log)
-            for note in (*briefing.notes, *_simulation_notes(scenario, self.pilot, self._world)):
-                on_message(f"Note: {note}")
-            return self.pilot
-
-        if folder is not None or venue.connect or venue.sim != "direct":
+    def _fly(self) -> Summary:
+        if self._folder is not None or self._sim != "direct":
             warm_up(self.settings)
-        with ExitStack() as resources:
-            if self._world is not None and venue.sim == "direct":
-                truth: Array | None = fly_direct(scenario, self._world, make_pilot(), observe)
-                context: dict[str, Any] = {"flown_in": "direct", "depth": "raycast"}
-            else:
-                truth, context = self._fly_linked(make_pilot, observe, on_message, folder, resources)
-        assert self.pilot is not None
-        place = None if folder is None else str(folder)
-        summary = summarise(
-            self.pilot, self._tally, self._world, truth, seed=scenario.seed, folder=place, **context
-        )
-        if folder is not None:
-            try:
-                (folder / "summary.json").write_text(summary.to_json() + "\n", encoding="utf-8")
-                if truth is not None:
-                    write_truth(folder / "truth.csv", truth)
-            except OSError as error:
-                on_message(f"Warning: could not write to {folder} ({error.strerror})")
-        return summary
+        truth, context = self._fly_direct() if self._sim == "direct" else self._fly_over_mavlink()
+        self._save("truth.csv", lambda path: write_truth(path, truth))
+        summary = self._summarise(flown_in=self._sim, seed=self._scenario.seed, **context)
+        return refereed(summary, self.settings, self._world, truth, self._totals.tracked_s)
 
-    def _locate_plan(self, fix: Fix | None) -> Briefing:
-        if self._venue.connect is None or self.scenario.plan is None:
-            return self._briefing
-        if fix is None:
-            raise InputError(
-                "a plan needs the vehicle's global position, and PX4 has none; wait for a GPS fix"
-            )
-        return brief(self.scenario, fix, cautious=True)
+    def _make_pilot(self, preparation: Preparation) -> Pilot:
+        pilot = super()._make_pilot(preparation)
+        for note in _simulation_notes(self._scenario, pilot, self._world):
+            self._on_message(f"Note: {note}")
+        return pilot
 
-    def _fly_linked(
-        self,
-        make_pilot: Callable[[Fix | None], Pilot],
-        observe: Callable[[Step, float], None],
-        on_message: Callable[[str], None],
-        folder: Path | None,
-        resources: ExitStack,
-    ) -> tuple[Array | None, dict[str, Any]]:
+    def _fly_direct(self) -> tuple[Array, dict[str, Any]]:
+        pilot = self._make_pilot(self._preparation)
+        return fly_direct(self._scenario, self._world, pilot, self._observe), {"depth": "raycast"}
+
+    def _fly_over_mavlink(self) -> tuple[Array, dict[str, Any]]:
         # MAVSDK and pymavlink take a while to load, and direct flights need neither.
-        from sitl.linked import Observer, fly_connected, fly_session
+        from sitl.over_mavlink import fly_over_mavlink
 
-        scenario, venue, observer = self.scenario, self._venue, Observer(observe, on_message)
-        if venue.connect is not None:
-            options = LinkOptions(venue.arm, venue.fix_parameters, leg_height_m=scenario.vehicle.leg_height_m)
-            report = fly_connected(venue.connect, scenario, make_pilot, options, observer)
-            return None, {"flown_in": "connect", "setup": {"link": _link_figures(report)}}
-        assert self._world is not None
-        logs = folder or Path(resources.enter_context(TemporaryDirectory()))
-        simulator: AbstractContextManager[Session]
-        if venue.sim == "gazebo":
-            from sitl.gazebo.launcher import run_gazebo
-
-            simulator = run_gazebo(scenario, self._world, scenario.seed, logs, venue.px4_dir, venue.gui)
-        else:
-            from sitl.builtin import run_builtin
-
-            simulator = run_builtin(scenario, self._world, scenario.seed, logs)
-        with simulator as session:
-            on_message(
-                "PX4 parameters set: " + ", ".join(f"{k}={v:g}" for k, v in session.parameters.items())
+        with self._start_simulator() as simulator:
+            changed = ", ".join(f"{name}={value:g}" for name, value in simulator.parameters.items())
+            self._on_message(f"PX4 parameters set: {changed}")
+            pilot = self._make_pilot(self._preparation)
+            truth, report = fly_over_mavlink(
+                simulator, self._scenario, pilot, self._observe, self._on_message
             )
-            truth, report = fly_session(session, scenario, make_pilot(None), observer)
         setup = {
-            "versions": session.versions,
-            "px4_parameters": session.parameters,
-            "link": _link_figures(report),
+            "versions": simulator.versions,
+            "px4_parameters": simulator.parameters,
+            "link": report.figures(),
         }
-        return truth, {"flown_in": venue.sim, "depth": session.depth, "setup": setup}
+        return truth, {"depth": simulator.depth, "setup": setup}
 
+    def _start_simulator(self) -> AbstractContextManager[SimulatorHandle]:
+        from sitl.gazebo.launcher import run_gazebo
+        from sitl.mavlink.run import run_builtin
 
-def _link_figures(report: LinkReport) -> dict[str, Any]:
-    return {name: value for name, value in asdict(report).items() if name != "findings"}
-
-
-def for_venue(scenario: Scenario, venue: Venue) -> Scenario:
-    source = scenario.sensor.source
-    if venue.connect is None and source in ("stream", "realsense"):
-        source = "simulator"
-    elif venue.connect is not None:
-        if scenario.fault:
-            raise InputError(
-                "faults are only injected into simulators that safe-ogd starts; remove [[fault]]"
-            )
-        source = "none" if source == "simulator" else source
-    return scenario.model_copy(update={"sensor": scenario.sensor.model_copy(update={"source": source})})
+        scenario = self._scenario
+        logs = self._folder or Path(self._resources.enter_context(TemporaryDirectory()))
+        if self._gazebo is None:
+            return run_builtin(scenario, self._world, scenario.seed, logs)
+        return run_gazebo(scenario, self._world, scenario.seed, logs, self._gazebo, self._gui)
 
 
 def _check_places(settings: FlightSettings, world: World) -> None:
@@ -221,9 +125,7 @@ def _check_places(settings: FlightSettings, world: World) -> None:
         )
 
 
-def _simulation_notes(scenario: Scenario, pilot: Pilot, world: World | None) -> Iterator[str]:
-    if world is None:
-        return
+def _simulation_notes(scenario: Scenario, pilot: Pilot, world: World) -> Iterator[str]:
     if any(gust.kind == "series" for gust in scenario.gust):
         gusts = resolve_gusts(scenario.gust, world, scenario.vehicle.mass_kg, scenario.seed)
         yield from (gust["note"] for gust in gusts if "note" in gust)

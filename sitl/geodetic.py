@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 from pathlib import Path
 
-from offboard.mission_plan import read_plan
+from offboard.mission.qgc_plan import read_qgc_plan
 from offboard.settings import Vector
-from sitl.scenario import Scenario
+from worlds.scenario import Scenario
 
 EARTH_RADIUS_M = 6_371_000.0
 
@@ -45,5 +45,5 @@ def world_origin(scenario: Scenario) -> Place:
     if scenario.plan is None:
         return PX4_DEFAULT_WORLD
     x, y, z = scenario.start
-    home = read_plan(Path(scenario.plan)).home
+    home = read_qgc_plan(Path(scenario.plan)).home
     return Place(home.latitude_deg, home.longitude_deg, home.altitude_amsl_m).moved(-x, -y, -z)

@@ -1,15 +1,15 @@
-from pathlib import Path
-
 import pytest
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
+from tests.support.paths import ROOT
+
+SHARED = ROOT.parent / "shared"
 
 
 @pytest.fixture(scope="session")
 def shared():
-    """Third-party worlds and full PX4 recordings, which are not part of a clone."""
+    """Third-party worlds, plans and wind records, which are not part of a clone."""
     if not SHARED.is_dir():
-        pytest.skip("needs the folder of third-party inputs and recordings beside the checkout")
+        pytest.skip("needs the folder of third-party inputs beside the checkout")
     return SHARED
 
 

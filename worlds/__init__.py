@@ -1,4 +1,4 @@
-"""Bundled worlds, scenarios, campaigns and vehicle profiles."""
+"""The scenario format, and the bundled worlds, scenarios, campaigns and vehicle profiles."""
 
 from pathlib import Path
 from typing import Literal

@@ -1,7 +1,7 @@
 """Safe-OGD for any control-affine system, on the learner and the constraints that fly the quadrotor."""
 
+from constraints.errors import InputError
 from constraints.polytope import Polytope
-from offboard.errors import InputError
 from safe_ogd.library.controller import Controller, simulate
 from safe_ogd.library.lift import Lift
 from safe_ogd.library.losses import Loss, cost_to_go_loss, quadratic_loss

@@ -7,9 +7,9 @@ from numbers import Integral, Real
 import numpy as np
 from numpy.typing import ArrayLike
 
+from constraints.errors import InputError
 from constraints.kernel import Array
 from constraints.polytope import Polytope
-from offboard.errors import InputError
 
 
 def as_array(name: str, value: ArrayLike, shape: tuple[int, ...] | None = None) -> Array:

@@ -7,10 +7,10 @@ from typing import get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
+from constraints.errors import InputError
 from constraints.kernel import Array
 from constraints.polytope import Polytope
 from constraints.projection import Solver
-from offboard.errors import InputError
 from safe_ogd.library.checks import as_array, check_count, check_positive
 from safe_ogd.library.domain import Domain
 from safe_ogd.library.experts import STEP_FACTORS, Experts
@@ -90,7 +90,7 @@ class Controller:
             safe=system.kept_constraints(self.time, choice.input, reached),
             loss=hindsight.value(choice.input),
             hindsight=hindsight,
-            lesson=self._experts.learn(
+            learners=self._experts.learn(
                 lambda parameters: hindsight.value(choice.input_of(parameters)),
                 lambda parameters: hindsight.gradient(choice.input_of(parameters)) @ choice.features,
             ),

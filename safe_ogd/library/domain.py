@@ -39,13 +39,8 @@ class Domain:
     bound: NormBound | None
 
     def project(self, point: Array, solver: Solver = "daqp") -> Projection:
-        return self.apply_bound(point, project(point, self.rows, self.limit_rows, solver))
-
-    def apply_bound(self, point: Array, onto_rows: Projection) -> Projection:
-        """The projection of `point` onto the whole domain, given its projection onto the rows alone.
-
-        If the domain is empty, a gain only meets its norm bound.
-        """
+        """If the domain is empty, a gain only meets its norm bound."""
+        onto_rows = project(point, self.rows, self.limit_rows, solver)
         if self.bound is None or (onto_rows.feasible and self.bound.holds(onto_rows.point)):
             return onto_rows
         shrunk = self.bound.project(point)

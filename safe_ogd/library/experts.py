@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from constraints.kernel import Array
+from constraints.learner import SafeOgd
 from constraints.projection import Solver
-from offboard.learner import SafeOgd
 from safe_ogd.library.domain import Domain
 
 STEP_FACTORS = tuple(4.0**power for power in range(-3, 4))
@@ -15,7 +16,7 @@ STEP_FACTORS = tuple(4.0**power for power in range(-3, 4))
 
 
 @dataclass(frozen=True)
-class Lesson:
+class LearnersRound:
     """What the learners played on one step and what they made of it. One row for each learner."""
 
     decisions: Array
@@ -57,8 +58,9 @@ class Experts:
 
     def __init__(self, first: Array, step_sizes: Sequence[float], normalised: bool, solver: Solver) -> None:
         """With `normalised`, each step size is divided by the root of its learner's Σ‖∇‖²."""
-        self._learners = [SafeOgd(first, step_size, solver) for step_size in step_sizes]
-        self._step_sizes = np.array(step_sizes, dtype=float)
+        self._learners = [SafeOgd(first) for _ in step_sizes]
+        self._solver = solver
+        self._step_sizes = self._first_step_sizes = np.array(step_sizes, dtype=float)
         self._normalised = normalised
         self._gradients = np.zeros((len(step_sizes), len(first)))
         self._energy = np.zeros(len(step_sizes))
@@ -66,28 +68,26 @@ class Experts:
 
     def decide(self, domain: Domain) -> tuple[Array, bool]:
         """Lines 9 and 10 of Algorithm 1 for each learner. Returns the mix, and whether it is in `domain`."""
-        feasible = True
-        for learner, gradient in zip(self._learners, self._gradients, strict=True):
-            stepped = learner.decision - learner.step_size * gradient
-            projection = domain.apply_bound(stepped, learner.update(gradient, domain.rows, domain.limit_rows))
-            learner.decision = projection.point
-            feasible &= projection.feasible
+        feasible, onto_domain = True, partial(domain.project, solver=self._solver)
+        for learner, gradient, step_size in zip(
+            self._learners, self._gradients, self._step_sizes, strict=True
+        ):
+            feasible &= learner.update(gradient, step_size, onto_domain).feasible
         return self._mixer.weights @ self._decisions(), feasible
 
-    def learn(self, value: Callable[[Array], float], gradient: Callable[[Array], Array]) -> Lesson:
+    def learn(self, value: Callable[[Array], float], gradient: Callable[[Array], Array]) -> LearnersRound:
         """Line 7 for each learner, given the last step's loss as a function of the parameters."""
         decisions, weights = self._decisions(), self._mixer.weights
         self._gradients = np.array([gradient(decision) for decision in decisions])
         gap = 0.0
         if len(decisions) > 1:
             gap = self._mixer.update(np.array([value(decision) for decision in decisions]))
-        step_sizes = self._step_sizes
         if self._normalised:
             self._energy += np.square(self._gradients).sum(axis=1)
-            step_sizes = step_sizes / np.sqrt(np.maximum(self._energy, np.finfo(float).tiny))
-            for learner, step_size in zip(self._learners, step_sizes, strict=True):
-                learner.step_size = step_size
-        return Lesson(decisions, self._gradients, step_sizes, weights, gap)
+            self._step_sizes = self._first_step_sizes / np.sqrt(
+                np.maximum(self._energy, np.finfo(float).tiny)
+            )
+        return LearnersRound(decisions, self._gradients, self._step_sizes, weights, gap)
 
     def _decisions(self) -> Array:
         return np.array([learner.decision for learner in self._learners])

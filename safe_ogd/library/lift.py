@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from constraints.errors import InputError
 from constraints.kernel import Array
 from constraints.polytope import Polytope
-from offboard.errors import InputError
 from safe_ogd.library.checks import check_count, check_fraction
 
 _AFFINE_TOLERANCE = 1e-7

@@ -7,8 +7,8 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import ArrayLike
 
+from constraints.errors import InputError
 from constraints.kernel import Array
-from offboard.errors import InputError
 from safe_ogd.library.checks import as_array, check_callable
 from safe_ogd.library.derivatives import jacobian
 from safe_ogd.library.system import System

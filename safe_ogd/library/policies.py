@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
+from constraints.errors import InputError
 from constraints.kernel import Array
-from offboard.errors import InputError
 from safe_ogd.library.checks import as_array, check_callable, check_count, check_positive
 from safe_ogd.library.domain import NormBound
 from safe_ogd.library.system import System

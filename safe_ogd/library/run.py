@@ -6,7 +6,7 @@ import numpy as np
 
 from constraints.kernel import Array
 from safe_ogd.library.domain import Domain
-from safe_ogd.library.experts import Lesson
+from safe_ogd.library.experts import LearnersRound
 from safe_ogd.library.losses import HindsightLoss
 from safe_ogd.library.system import SafeInputs
 
@@ -45,7 +45,12 @@ class Step:
     """The input and the next state kept their constraints."""
     loss: float
     hindsight: HindsightLoss = field(repr=False)
-    lesson: Lesson = field(repr=False)
+    learners: LearnersRound = field(repr=False)
+
+    @property
+    def lesson(self) -> LearnersRound:
+        """The name of `learners` in safe-ogd 0.1."""
+        return self.learners
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from constraints.dcbf import robust_dcbf_rows
+from constraints.errors import InputError
 from constraints.kernel import Array
 from constraints.polytope import Polytope
 from constraints.projection import TOLERANCE, Projection, Solver, project
-from offboard.errors import InputError
 from safe_ogd.library.checks import as_array, check_callable, check_fraction, check_polytope
 from safe_ogd.library.derivatives import jacobian
 from safe_ogd.library.lift import Barriers, Lift, LocalModel, check_start, lift_faces

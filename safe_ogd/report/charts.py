@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 from constraints.kernel import Array
 from safe_ogd.report.flight_folder import FlightFolder
 from safe_ogd.report.page import BLUE, GREEN, GREY, ORANGE, RED
-from sitl.truth import GUST, TIME
 
 _BUCKETS = 1500
 _GROUND_M = 0.35
@@ -66,9 +65,7 @@ def force(flight: FlightFolder) -> Chart:
             replace(_curve(name, log.time_s, estimate[:, axis], colour), weight=1 + 1.2 * (axis == 0))
         )
         if truth is not None:
-            curves.append(
-                _curve(f"{name} applied", truth[:, TIME], truth[:, GUST][:, axis], colour, dashed=True)
-            )
+            curves.append(_curve(f"{name} applied", truth.time_s, truth.gust[:, axis], colour, dashed=True))
     return Chart("Force per kg: estimated" + ("" if truth is None else " and applied"), "m/s²", curves)
 
 

@@ -1,23 +1,28 @@
-"""Gathers what a flight's folder holds. Only the log must be there; the rest is used if it can be."""
+"""Gathers what a flight's folder holds. Only the log must be there; the rest is used if it can be.
+
+The simulator is imported only for a simulated flight.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
 from constraints.kernel import Array
 from offboard.errors import InputError
-from offboard.input_files import read_text, read_toml
+from offboard.input_files import read_text
+from offboard.log.summary import Summary, read_summary
 from safe_ogd.report.timeline import Timeline, read_timeline
-from sitl.referee import Verdict, judge
-from sitl.sdf import load_world
-from sitl.summary import Summary, read_summary
-from sitl.truth import GUST, POSITION, TIME, read_truth
-from sitl.world import World
+from safe_ogd.report.track import TrueTrack
+
+if TYPE_CHECKING:
+    from sitl.geometry.world import World
+    from sitl.referee.judge import Verdict
 
 T = TypeVar("T")
+_SAME_CLEARANCE_M = 0.005
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,17 +31,17 @@ class FlightFolder:
     log: Timeline
     summary: Summary | None
     scenario_text: str | None
-    world: World | None
-    truth: Array | None
+    world: "World | None"
+    truth: TrueTrack | None
     """On the log's time axis."""
-    referee: Verdict | None
+    referee: "Verdict | None"
     warnings: tuple[str, ...]
 
     @property
     def track(self) -> tuple[Array, Array]:
         """Times and positions: true if they are known, else estimated, and never empty."""
         if self.truth is not None:
-            return self.truth[:, TIME], self.truth[:, POSITION]
+            return self.truth.time_s, self.truth.position
         known = np.isfinite(self.log.position).all(axis=1)
         if not known.any():
             return np.zeros(1), np.array([self.log.settings.mission.start])
@@ -46,7 +51,7 @@ class FlightFolder:
     def gust(self) -> tuple[Array, Array]:
         """Times and gusts: applied if they are known, else estimated, and never empty."""
         if self.truth is not None:
-            return self.truth[:, TIME], self.truth[:, GUST]
+            return self.truth.time_s, self.truth.gust
         if len(self.log.time_s) == 0:
             return np.zeros(1), np.zeros((1, 3))
         return self.log.time_s, np.nan_to_num(self.log.gust_estimate)
@@ -81,48 +86,22 @@ def read_flight_folder(folder: Path) -> FlightFolder:
 
     summary = optional("summary.json", read_summary, "The summary is left out")
     scenario_text = optional("scenario.toml", read_text, "The scenario is left out")
-    truth = optional("truth.csv", _read_sound_truth, "The true track is left out")
+    if log.settings.sensor.source != "simulator" and not (folder / "truth.csv").exists():
+        return FlightFolder(folder, log, summary, scenario_text, None, None, None, tuple(warnings))
+
+    from safe_ogd.report import simulated
+
+    truth = optional("truth.csv", simulated.read_sound_truth, "The true track is left out")
     world, referee = None, None
     if truth is not None or log.settings.sensor.source == "simulator":
-        world = optional("scenario.toml", _read_world, "The true obstacles are left out")
+        world = optional("scenario.toml", simulated.read_world, "The true obstacles are left out")
     if truth is not None and world is not None:
-        referee = judge(world, truth, log.settings.mission.start)
-        if summary is not None and abs(referee.min_clearance_m - (summary.min_clearance_m or 0.0)) > 0.005:
+        referee = simulated.judge(world, truth, log.settings.mission.start)
+        if (
+            summary is not None
+            and abs(referee.min_clearance_m - (summary.min_clearance_m or 0.0)) > _SAME_CLEARANCE_M
+        ):
             warnings.append("The true obstacles are left out: the world has changed since the flight.")
             world, referee = None, None
-    if truth is not None and not log.took_off:
-        truth[:, TIME] += _truth_delay_s(log, truth)
-    return FlightFolder(folder, log, summary, scenario_text, world, truth, referee, tuple(warnings))
-
-
-def sample(times_s: Array, values: Array, at_s: Array) -> Array:
-    """Rows of `values`, interpolated."""
-    return np.column_stack([np.interp(at_s, times_s, column) for column in values.T])
-
-
-def _read_world(scenario: Path) -> World:
-    return load_world(str(read_toml(scenario).get("world", "open")))
-
-
-def _read_sound_truth(path: Path) -> Array:
-    truth = read_truth(path)
-    if len(truth) == 0 or not np.isfinite(truth).all():
-        raise InputError(f"{path}: is empty or not finite")
-    return truth
-
-
-def _truth_delay_s(log: Timeline, truth: Array) -> float:
-    """With no end of take-off the two clocks share no event, so slide the truth until the tracks agree."""
-    rows = np.flatnonzero(np.isfinite(log.position).all(axis=1))
-    if len(rows) == 0:
-        return 0.0
-    rows = rows[:: len(rows) // 200 + 1]
-    earliest_s, latest_s = log.time_s[-1] - truth[-1, TIME], log.time_s[0] - truth[0, TIME]
-    delays_s = np.linspace(earliest_s, latest_s, 400)
-    errors = [
-        np.abs(
-            sample(truth[:, TIME] + delay_s, truth[:, POSITION], log.time_s[rows]) - log.position[rows]
-        ).sum()
-        for delay_s in delays_s
-    ]
-    return float(delays_s[np.argmin(errors)])
+    track = None if truth is None else simulated.on_log_time(truth, log)
+    return FlightFolder(folder, log, summary, scenario_text, world, track, referee, tuple(warnings))

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from constraints.kernel import Array
-from sitl.shapes import Primitive
-from sitl.world import World
+from sitl.geometry.shapes import Primitive
+from sitl.geometry.world import World
 
 _MOST_TRIANGLES = 80_000
 

@@ -9,9 +9,9 @@ import numpy as np
 from constraints.kernel import Array
 from offboard.errors import InputError
 from safe_ogd.report import charts, verdict
-from safe_ogd.report.flight_folder import FlightFolder, read_flight_folder, sample
-from safe_ogd.report.obstacles import cross_section
+from safe_ogd.report.flight_folder import FlightFolder, read_flight_folder
 from safe_ogd.report.page import BLUE, GREEN, GREY, ORANGE, PURPLE, RED
+from safe_ogd.report.track import sample
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,7 +28,8 @@ _STYLE = {
     "grid.color": "#e8ebee",
     "legend.frameon": False,
 }
-_ARROWS, _CUTS = 14, 16
+_ARROWS = 14
+_CUTS = 16
 _LONGEST_TITLE = 110
 
 
@@ -99,6 +100,8 @@ def _top_view(axes: "Axes", flight: FlightFolder) -> None:
 
 def _draw_world(axes: "Axes", flight: FlightFolder, heights: Array) -> None:
     from matplotlib.collections import LineCollection, PolyCollection
+
+    from safe_ogd.report.obstacles import cross_section
 
     assert flight.world is not None
     usual_m, radius_m = float(np.median(heights)), flight.log.settings.vehicle.radius_m

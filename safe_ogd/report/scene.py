@@ -6,12 +6,14 @@ import numpy as np
 
 from constraints.kernel import Array
 from mapping.grid import VOXEL_M
-from offboard.log_geometry import first_in_each_voxel, polytope_edges
-from safe_ogd.report.flight_folder import FlightFolder, sample
-from safe_ogd.report.obstacles import surface
+from offboard.log.geometry import first_in_each_voxel, polytope_edges
+from safe_ogd.report.flight_folder import FlightFolder
 from safe_ogd.report.page import BLUE, GREEN, ORANGE, PURPLE, RED, Figure
+from safe_ogd.report.track import sample
 
-_MOST_MAP_POINTS, _MOST_LINE_POINTS, _MOST_MOMENTS = 25_000, 3000, 600
+_MOST_MAP_POINTS = 25_000
+_MOST_LINE_POINTS = 3000
+_MOST_MOMENTS = 600
 _MOMENT_S = 0.1
 _GROUND_M = 0.15
 _LID = np.array([0, 0, 1.5])
@@ -22,7 +24,11 @@ def scene(flight: FlightFolder) -> tuple[list[Figure], Figure]:
     """Traces and layout. flight_player.js fills the empty traces, which it finds by their `meta`."""
     log, track = flight.log, flight.track[1]
     low, high = _box(flight)
-    traces = [] if flight.world is None else [_obstacles(*surface(flight.world, low, high - _LID))]
+    traces = []
+    if flight.world is not None:
+        from safe_ogd.report.obstacles import surface
+
+        traces.append(_obstacles(*surface(flight.world, low, high - _LID)))
     nothing, mission = np.empty((0, 3)), log.settings.mission
     heights = {"colorscale": [[0, "#9fc5dd"], [1, "#27415a"]], "cmin": low[2], "cmax": high[2]}
     traces += [

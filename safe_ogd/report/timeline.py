@@ -11,14 +11,14 @@ from numpy.typing import NDArray
 from constraints.kernel import Array
 from constraints.polytope import Polytope
 from mapping.grid import VOXEL_M
-from offboard import log_format as wire
-from offboard.log_geometry import first_in_each_voxel
-from offboard.log_reader import LogReader
-from offboard.log_view import cloud_points
+from offboard.log import format as wire
+from offboard.log.geometry import first_in_each_voxel
+from offboard.log.reader import LogReader
+from offboard.log.view import cloud_points
+from offboard.messages import Phase
 from offboard.settings import FlightSettings
-from offboard.signals import Phase
 
-_COLUMNS = 14
+_COLUMNS = 15
 _CLOUDS_A_MERGE = 200
 
 
@@ -34,6 +34,7 @@ class Timeline:
     gust_estimate: Array
     barrier_m: Array
     certified: NDArray[np.bool_]
+    counted: NDArray[np.bool_]
     step_s: Array
     polytope_index: NDArray[np.int64]
     """Into `polytopes`; −1 on the ground."""
@@ -52,9 +53,8 @@ class Timeline:
 
     @property
     def uncertified(self) -> NDArray[np.bool_]:
-        """As the summary counts them: in the air, from the end of take-off."""
-        counted = self.airborne & (self.time_s >= 0) & (self.phase != Phase.RELEASED) & self.took_off
-        return np.asarray(counted & ~self.certified)
+        """As the summary counts them: from the end of take-off."""
+        return np.asarray(self.counted & (self.time_s >= 0) & self.took_off & ~self.certified)
 
     @property
     def tracking_error_m(self) -> Array:
@@ -74,7 +74,9 @@ def read_timeline(path: Path) -> Timeline:
                 phases.append(step.phase)
                 numbers.extend([entry.time_s, *step.position, *step.reference, *step.gust_estimate])
                 polytope_index = len(polytopes) - 1 if step.has_polytope else -1
-                numbers.extend([step.barrier_m, step.certified, polytope_index, math.nan])
+                numbers.extend(
+                    [step.barrier_m, step.certified, polytope_index, wire.is_counted(step), math.nan]
+                )
                 timed = False
             case wire.TIMING if not timed:
                 numbers[-1], timed = log.parse(entry).step_s, True
@@ -98,7 +100,8 @@ def read_timeline(path: Path) -> Timeline:
         barrier_m=rows[:, 10],
         certified=rows[:, 11] > 0,
         polytope_index=rows[:, 12].astype(np.int64),
-        step_s=rows[:, 13],
+        counted=rows[:, 13] > 0,
+        step_s=rows[:, 14],
         polytopes=polytopes,
         map_points=seen[:, :3],
         map_time_s=seen[:, 3] - zero_s,

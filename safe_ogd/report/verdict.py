@@ -3,13 +3,6 @@
 from safe_ogd.report.flight_folder import FlightFolder
 from safe_ogd.report.page import Level
 
-_PLACES = {
-    "direct": "direct mode",
-    "builtin": "the built-in simulator",
-    "gazebo": "PX4 in Gazebo",
-    "connect": "a connected PX4",
-}
-
 
 def headline(flight: FlightFolder) -> tuple[Level, str]:
     summary = flight.summary
@@ -28,7 +21,7 @@ def setting(flight: FlightFolder) -> str:
     if flight.world is not None:
         parts.append(f"world {flight.world.name}")
     if summary is not None:
-        parts.append(_PLACES.get(summary.flown_in, summary.flown_in))
+        parts.append(summary.place)
         parts += [] if summary.flown_in == "connect" else [f"seed {summary.seed}"]
     elif len(log.time_s):
         parts.append(f"the log ends at t = {log.time_s[-1]:.1f} s, in phase {log.phase[-1]}")

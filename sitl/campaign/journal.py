@@ -7,11 +7,11 @@ from pathlib import Path
 
 from offboard.errors import InputError
 from offboard.input_files import read_text, validate
+from offboard.log.folder import new_folder
 from offboard.settings import ControllerName
 from sitl.campaign.settings import Campaign
-from sitl.flight import new_folder
 
-PLAN_FILE, JOURNAL_FILE = "campaign.json", "flights.jsonl"
+CAMPAIGN_FILE, JOURNAL_FILE = "campaign.json", "flights.jsonl"
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,12 +50,12 @@ class Record:
 
 def open_folder(campaign: Campaign, wanted: Path) -> Path:
     """`wanted` if it holds this campaign, however many flights it had; or else a folder of its own."""
-    same = (wanted / PLAN_FILE).exists() and _identity(read_plan(wanted)) == _identity(campaign)
+    same = (wanted / CAMPAIGN_FILE).exists() and _identity(read_campaign(wanted)) == _identity(campaign)
     folder = wanted if same else new_folder(wanted)
-    draft = folder / f"{PLAN_FILE}.new"
+    draft = folder / f"{CAMPAIGN_FILE}.new"
     try:
         draft.write_text(campaign.model_dump_json(indent=2) + "\n", encoding="utf-8")
-        draft.replace(folder / PLAN_FILE)
+        draft.replace(folder / CAMPAIGN_FILE)
     except OSError as error:
         raise InputError(f"{folder}: cannot be written to ({error.strerror}); choose another --out") from None
     return folder
@@ -65,8 +65,8 @@ def _identity(campaign: Campaign) -> object:
     return campaign.model_dump(mode="json", exclude={"flights", "require", "controllers"})
 
 
-def read_plan(folder: Path) -> Campaign:
-    path = folder / PLAN_FILE
+def read_campaign(folder: Path) -> Campaign:
+    path = folder / CAMPAIGN_FILE
     try:
         return validate(Campaign, json.loads(read_text(path)), str(path))
     except json.JSONDecodeError:

@@ -11,10 +11,10 @@ from offboard.errors import InputError
 from offboard.input_files import read_toml
 from offboard.settings import ControllerName
 from sitl.campaign.settings import Campaign
-from sitl.flight import Flight, Venue
-from sitl.gust_settings import Gust
-from sitl.scenario import Scenario
-from sitl.scenario_file import build_scenario, locate, merge, with_absolute_paths
+from sitl.flight import SimulatedFlight
+from worlds.gust import Gust
+from worlds.scenario import Scenario
+from worlds.scenario_file import build_scenario, locate, merge, with_absolute_paths
 
 _MOST_CELLS = 1_000_000
 
@@ -66,7 +66,7 @@ class Matrix:
                 )
             for controller in self._campaign.controllers:
                 control = scenario.control.model_copy(update={"controller": controller})
-                Flight(scenario.model_copy(update={"control": control}), Venue("direct"), self._source)
+                SimulatedFlight(scenario.model_copy(update={"control": control}), "direct", self._source)
 
     def scenario(self, trial: Trial) -> tuple[Scenario, str]:
         """The scenario, and the name of its case."""

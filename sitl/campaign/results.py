@@ -10,7 +10,7 @@ from statistics import fmean
 from scipy.special import betaincinv
 
 from sitl.campaign.breaking_point import Limit, limits
-from sitl.campaign.journal import Record, read_plan, read_records
+from sitl.campaign.journal import Record, read_campaign, read_records
 from sitl.campaign.settings import Campaign
 
 VERSION = 1
@@ -145,7 +145,7 @@ def _weakest(found: Iterable[Limit]) -> Limit:
 
 
 def read_result(folder: Path) -> CampaignResult:
-    campaign = read_plan(folder)
+    campaign = read_campaign(folder)
     wanted = [
         r
         for r in read_records(folder).values()

@@ -7,8 +7,9 @@ from contextlib import closing
 from dataclasses import fields
 from pathlib import Path
 
-from offboard.warm_up import warm_up
-from sitl.briefing import brief
+from offboard.log.summary import Summary
+from offboard.pilot.warm_up import warm_up
+from offboard.process.preparation import prepare
 from sitl.campaign.breaking_point import next_size
 from sitl.campaign.exports import write_results
 from sitl.campaign.journal import Record, append_record, open_folder, read_records
@@ -16,9 +17,6 @@ from sitl.campaign.matrix import Matrix, Trial
 from sitl.campaign.results import CampaignResult, by_flight, read_result
 from sitl.campaign.settings import Campaign
 from sitl.campaign.workers import Answer, DaskWorkers, LocalWorkers, Order
-from sitl.flight import Venue
-from sitl.scenario_file import scenario_text
-from sitl.summary import Summary
 
 _FROM_SUMMARY = {key.name for key in fields(Record)} & {key.name for key in fields(Summary)} - {
     "controller",
@@ -35,10 +33,10 @@ def run_campaign(
     px4_dir: Path | None = None,
     on_folder: Callable[[Path], None] = lambda _: None,
 ) -> CampaignResult:
-    matrix, venue = Matrix(campaign), Venue(campaign.sim, px4_dir)
+    matrix = Matrix(campaign)
     matrix.check()
     if campaign.sim == "gazebo":
-        from offboard.preflight import refuse_failures
+        from offboard.preflight.checks import refuse_failures
         from sitl.gazebo.check import check_gazebo
 
         refuse_failures(check_gazebo(px4_dir), lambda _: None)
@@ -52,7 +50,8 @@ def run_campaign(
                 name,
                 Order(
                     matrix.scenario(trial)[0],
-                    venue,
+                    campaign.sim,
+                    px4_dir,
                     folder.resolve() / "flights" / name if keep_logs else None,
                 ),
             )
@@ -61,7 +60,7 @@ def run_campaign(
         folder = open_folder(campaign.model_copy(update={"flights": matrix.flights}), out)
         on_folder(folder)
         records = read_records(folder)
-        warm_up(brief(matrix.scenario(Trial(campaign.controllers[0], 0))[0]).settings)
+        warm_up(prepare(matrix.scenario(Trial(campaign.controllers[0], 0))[0]).settings)
         while trials := _unflown(campaign, matrix.flights, records):
             total = len(records) + len(trials)
             if on_progress:
@@ -92,7 +91,7 @@ def _record(campaign: Campaign, matrix: Matrix, trial: Trial, answer: Answer, fo
     if isinstance(answer, str) or not answer.passed or (certifies and answer.uncertified_steps):
         path = folder / "repeat" / f"{trial.name}.toml"
         path.parent.mkdir(exist_ok=True)
-        path.write_text(scenario_text(scenario), encoding="utf-8")
+        path.write_text(scenario.to_toml(), encoding="utf-8")
         repeat = f"safe-ogd fly {shlex.quote(str(path))} --sim {campaign.sim}"
     verdict = (
         {"error": answer} if isinstance(answer, str) else {key: getattr(answer, key) for key in _FROM_SUMMARY}

@@ -8,8 +8,8 @@ from pydantic import Field, model_validator
 from offboard.input_files import read_toml, suggestion, validate
 from offboard.settings import ControllerName, Positive, Table
 from sitl.flight import Sim
-from sitl.scenario import Scenario, Simulation
-from sitl.scenario_file import locate, merge
+from worlds.scenario import Scenario, Simulation
+from worlds.scenario_file import locate, merge
 
 
 class Requirements(Table):

@@ -13,15 +13,18 @@ from pathlib import Path
 from typing import Any
 
 from offboard.errors import InputError, missing_extra
-from sitl.flight import Flight, Venue, new_folder
-from sitl.scenario import Scenario
-from sitl.summary import Summary
+from offboard.log.folder import new_folder
+from offboard.log.summary import Summary
+from sitl.flight import Sim, SimulatedFlight
+from sitl.process.bootstrap import FIND_OUR_PACKAGES
+from worlds.scenario import Scenario
 
 
 @dataclass(frozen=True, slots=True)
 class Order:
     scenario: Scenario
-    venue: Venue
+    sim: Sim
+    px4_dir: Path | None
     folder: Path | None
 
 
@@ -31,7 +34,8 @@ Answer = Summary | str
 
 def fly_order(order: Order) -> Answer:
     try:
-        return Flight(order.scenario, order.venue).run(order.folder and new_folder(order.folder))
+        flight = SimulatedFlight(order.scenario, order.sim, px4_dir=order.px4_dir)
+        return flight.run(order.folder and new_folder(order.folder))
     except Exception as error:
         return f"{type(error).__name__}: {error}"
 
@@ -73,7 +77,9 @@ class LocalWorkers:
 
     @staticmethod
     def _new_worker() -> ProcessPoolExecutor:
-        return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _start_worker)
+        # As text, since unpickling a function of ours would import it before our packages are found.
+        start = f"{FIND_OUR_PACKAGES}; from {__name__} import _start_worker; _start_worker()"
+        return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), exec, (start, {}))
 
 
 def _start_worker() -> None:

@@ -4,7 +4,7 @@ import socket
 from pathlib import Path
 
 from offboard.findings import Finding
-from offboard.sensor_stream import LOOPBACK
+from offboard.px4.url import LOOPBACK
 from sitl.gazebo.installation import survey
 
 OFFBOARD_PORT = 14540

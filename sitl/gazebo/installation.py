@@ -8,7 +8,7 @@ from pathlib import Path
 
 from offboard.errors import InputError
 from offboard.findings import Finding
-from offboard.sensor_stream import LOOPBACK
+from offboard.px4.url import LOOPBACK
 
 PX4_GUIDE = "https://docs.px4.io/main/en/dev_setup/dev_env.html"
 GAZEBO_GUIDE = "https://gazebosim.org/docs/harmonic/install"

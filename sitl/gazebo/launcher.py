@@ -19,23 +19,30 @@ import numpy as np
 from constraints.kernel import Array
 from mapping.frames import Frame
 from offboard.errors import InputError
-from offboard.sensor_stream import FrameReceiver
-from sitl.camera import RaycastCamera
+from offboard.sensors.stream import FrameReceiver
 from sitl.fault_schedule import FaultSchedule
-from sitl.frame_feed import FrameFeed
 from sitl.gazebo import world_file
-from sitl.gazebo.installation import Installation, clean_environment, find_installation
+from sitl.gazebo.installation import Installation, clean_environment
 from sitl.gazebo.processes import Program
 from sitl.gazebo.px4_instance import SIMULATOR_PARAMETERS, Px4Instance
 from sitl.gazebo.rendering import BRIDGE, bridge_arguments, refuse_if_blind, use_rendering
 from sitl.gazebo.truth_link import TruthLink
-from sitl.px4_loops import TILT_P
-from sitl.px4_parameters import OFFBOARD_READY
-from sitl.scenario import Scenario, Simulation
-from sitl.session import Session, Setup, SimulationError, answer_parent, free_port, start_session
-from sitl.simulated_sensor import SimulatedSensor
-from sitl.truth import POSITION, QUATERNION, TIME
-from sitl.world import World
+from sitl.geometry.world import World
+from sitl.model.px4_loops import TILT_P
+from sitl.model.px4_parameters import OFFBOARD_READY
+from sitl.process.handle import (
+    SimulationError,
+    SimulatorHandle,
+    SimulatorSetup,
+    answer_parent,
+    free_port,
+    start_simulator,
+)
+from sitl.referee.truth import POSITION, QUATERNION, TIME
+from sitl.sensor.camera import RaycastCamera
+from sitl.sensor.feed import FrameFeed
+from sitl.sensor.simulated import SimulatedSensor
+from worlds.scenario import Scenario, Simulation
 
 POSSIBLE_FAULTS = ("sensor_", "planner_", "emergency_stop", "control_stall", "interrupt", "mode_change")
 IMPOSSIBLE_VARIATIONS = ("mass_scale", "thrust_scale", "latency_s", "drift_m")
@@ -64,13 +71,11 @@ def run_gazebo(
     world: World,
     seed: int,
     folder: Path,
-    px4_dir: Path | str | None = None,
+    installation: Installation,
     gui: bool = False,
     parameters: Mapping[str, float] = OFFBOARD_READY,
-) -> Iterator[Session]:
+) -> Iterator[SimulatorHandle]:
     """Yields once PX4 has a position. The programs' logs go to `folder`. A failed start is an InputError."""
-    refuse_what_gazebo_cannot_do(scenario)
-    installation = find_installation(px4_dir)
     rendered = use_rendering(scenario, installation.can_render)
     if gui and not _has_display():
         raise InputError(
@@ -83,8 +88,8 @@ def run_gazebo(
         launch = Launch(
             scenario, world, seed, installation, changed, rendered, gui, folder.resolve(), Path(scratch)
         )
-        with start_session(_run_for_parent, (launch,), folder) as session:
-            yield session
+        with start_simulator(_run_for_parent, (launch,), folder) as handle:
+            yield handle
 
 
 def refuse_what_gazebo_cannot_do(scenario: Scenario) -> None:
@@ -138,7 +143,7 @@ class _Run:
             ),
         }
 
-    def start(self) -> Setup:
+    def start(self) -> SimulatorSetup:
         launch = self._launch
         self._start_gazebo()
         self._start_px4()
@@ -149,7 +154,7 @@ class _Run:
         self._feed = self._stack.enter_context(closing(FrameFeed(sensor, sensor_port)))
         self._first_row = self._link.count - 1
         versions = {"PX4": self._px4.version(), "gz-sim": launch.installation.gz_version}
-        return Setup(
+        return SimulatorSetup(
             self._px4.url,
             sensor_port,
             "rendered" if launch.rendered else "raycast",

@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from sitl.session import SimulationError
+from sitl.process.handle import SimulationError
 
 PR_SET_PDEATHSIG = 1
 STOP_TIMEOUT_S = 3.0

@@ -10,10 +10,10 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from offboard.errors import InputError
-from offboard.sensor_stream import LOOPBACK
+from offboard.px4.url import LOOPBACK
 from sitl.gazebo.installation import Installation
 from sitl.gazebo.processes import Program
-from sitl.session import free_port
+from sitl.process.handle import free_port
 
 SIMULATOR_PARAMETERS: dict[str, float] = {
     "EKF2_MAG_TYPE": 6,

@@ -9,7 +9,7 @@ import numpy as np
 from mapping.frames import DepthImage, Frame
 from offboard.errors import InputError
 from offboard.settings import Vector
-from sitl.scenario import Scenario, Simulation
+from worlds.scenario import Scenario, Simulation
 
 BRIDGE = Path(__file__).parent / "gz_python/sensor_bridge.py"
 CAMERA_TOPIC = "/depth_camera"
@@ -26,7 +26,8 @@ STOCK_SENSORS = {
     "x500_depth": StockSensor((0.132, 0.0, 0.021), (73.0, 58.0)),
     "x500_lidar_2d": StockSensor((0.12, 0.0, 0.075)),
 }
-STOCK_CAMERA_FOV_RAD, STOCK_CAMERA_WIDTH = 1.274, 640
+STOCK_CAMERA_FOV_RAD = 1.274
+STOCK_CAMERA_WIDTH = 640
 
 
 def use_rendering(scenario: Scenario, can_render: bool) -> bool:

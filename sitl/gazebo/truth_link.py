@@ -6,13 +6,13 @@ from contextlib import suppress
 import numpy as np
 
 from constraints.kernel import Array
-from offboard.sensor_stream import LOOPBACK
+from offboard.px4.url import LOOPBACK
 from sitl.gazebo.gz_python.safe_ogd_wind import ROW, START
-from sitl.truth import COLUMNS
+from sitl.referee.truth import COLUMNS
 
 
 class TruthLink:
-    """Rows have sitl.truth's columns, with Gazebo's clock for t. PX4's clock is the same."""
+    """Rows have sitl.referee.truth's columns, with Gazebo's clock for t. PX4's clock is the same."""
 
     def __init__(self) -> None:
         self._server = socket.create_server((LOOPBACK, 0))

@@ -7,14 +7,14 @@ from collections.abc import Iterable
 from pathlib import Path
 from xml.etree import ElementTree
 
-from sitl.airframe import LEG_HEIGHT_M, MASS_KG
 from sitl.gazebo.rendering import CAMERA_TOPIC, camera_pixels
 from sitl.geodetic import world_origin
-from sitl.gust_settings import resolve_gusts
-from sitl.scenario import Scenario
-from sitl.sdf_writer import world_to_sdf
-from sitl.simulator import standing_point
-from sitl.world import World
+from sitl.geometry.world import World
+from sitl.model.airframe import LEG_HEIGHT_M, MASS_KG
+from sitl.model.simulator import standing_point
+from sitl.sdf.writer import world_to_sdf
+from sitl.wind.resolve import resolve_gusts
+from worlds.scenario import Scenario
 
 WORLD_NAME = "safe_ogd"
 VEHICLE_NAME = "safe-ogd-vehicle"

@@ -3,7 +3,7 @@ import pytest
 
 from mapping.free_polytope import free_polytope
 from mapping.grid import UNKNOWN, VOXEL_M
-from tests.mapping.scenes import MARGIN, add_box, centres, new_grid
+from tests.support.scenes import MARGIN, add_box, centres, new_grid
 
 LINE = np.linspace([0, 0, 1], [3, 0, 1], 9)
 

@@ -5,7 +5,7 @@ from scipy.spatial.transform import Rotation
 from mapping.frames import DepthImage, Pinhole, PointCloud
 from mapping.fusion import Sighting, fuse
 from mapping.grid import OCCUPIED, PINNED, UNKNOWN, VOXEL_M
-from tests.mapping.scenes import add_box, centres, new_grid, value_at
+from tests.support.scenes import add_box, centres, new_grid, value_at
 
 EYE = np.array([0.013, 0.021, 1.007])
 LEVEL = np.eye(3)

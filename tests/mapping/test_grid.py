@@ -1,7 +1,7 @@
 import numpy as np
 
 from mapping.grid import OCCUPIED, PINNED, UNKNOWN, OccupancyGrid
-from tests.mapping.scenes import add_box, new_grid, value_at
+from tests.support.scenes import add_box, new_grid, value_at
 
 
 def test_it_moves_without_growing_and_remembers_obstacles_but_not_free_space():

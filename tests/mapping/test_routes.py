@@ -9,7 +9,7 @@ from mapping.landing_site import find_landing_site
 from mapping.navigator import Navigator, Obstruction
 from mapping.reference import Pace, Reference
 from mapping.route import resample
-from tests.mapping.scenes import MARGIN, add_box, new_grid
+from tests.support.scenes import MARGIN, add_box, new_grid
 
 BOX = np.array([-9, -9, 0.8]), np.array([9, 9, 2.5])
 START, GOAL = np.array([0, 0, 1.0]), np.array([7, 0, 1.0])
@@ -23,7 +23,7 @@ def navigate(grid, times=(0.0,)):
 def test_the_clearance_field_agrees_with_a_tree_search():
     grid, rng = new_grid(), np.random.default_rng(1)
     grid.cells[tuple(rng.integers([60, 60, 60], [150, 150, 110], (150, 3)).T)] = 8
-    grid.acquit()
+    grid.clear_suspects()
     field, scale = ClearanceField(1.2, 1.2, (0.0, 3.0)), [1, 1, 1.2]
     field.refresh(grid)
     nodes = rng.integers([-25, -25, 0], [25, 25, 15], (3000, 3))

@@ -2,7 +2,7 @@ import pytest
 
 from offboard.errors import InputError
 from offboard.input_files import find_file, read_text, read_toml, validate
-from sitl.scenario import Scenario
+from worlds.scenario import Scenario
 
 
 def scenario(tmp_path, text, encoding="utf-8"):

@@ -1,8 +1,7 @@
-from pathlib import Path
-
 from scripts.settings_reference import lines
+from tests.support.paths import DOCS
 
 
 def test_the_page_is_up_to_date():
-    page = Path(__file__).parents[2] / "docs/settings.md"
+    page = DOCS / "settings.md"
     assert page.read_text(encoding="utf-8") == "\n".join(lines()) + "\n"

@@ -136,8 +136,8 @@ class WindSystem:
         for gust in self._gusts:
             if "force" in gust:
                 gust["acceleration"] = [part / self._mass_kg for part in gust["force"]]
-        self._wind = runpy.run_path(str(SITL / "gusts.py"))["Wind"](self._gusts)
-        self._hover = runpy.run_path(str(SITL / "first_hover.py"))["FirstHover"]()
+        self._wind = runpy.run_path(str(SITL / "wind/gusts.py"))["Wind"](self._gusts)
+        self._hover = runpy.run_path(str(SITL / "process/first_hover.py"))["FirstHover"]()
         self._start_s = self._fixed_start_s
         say(f"acts on {model.name(ecm)}, {self._mass_kg:.3f} kg, with up to {self._wind.bound:.2f} m/s²")
 

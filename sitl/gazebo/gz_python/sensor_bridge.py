@@ -14,8 +14,9 @@ from contextlib import suppress
 from typing import Any
 
 HEADER = struct.Struct("<4sBBBxdII4f")
-"""As in offboard/sensor_stream.py. The clock is PX4's, which is Gazebo's."""
-DEPTH, POINTS = 1, 2
+"""As in offboard/sensors/stream.py. The clock is PX4's, which is Gazebo's."""
+DEPTH = 1
+POINTS = 2
 R_FLOAT32 = 13
 BINDINGS = {"8": ("transport13", "msgs10"), "9": ("transport14", "msgs11"), "10": ("transport", "msgs")}
 """By gz-sim's major version."""

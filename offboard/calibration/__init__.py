@@ -1,0 +1,1 @@
+"""Fits a vehicle profile to a short flight or to one of PX4's logs."""

@@ -1,0 +1,114 @@
+"""Estimates the gust as accelerometer minus modelled thrust and drag, and predicts past the delays."""
+
+import math
+
+import numpy as np
+
+from constraints.kernel import Array, kernel
+from constraints.lifted_barrier import Motion
+from offboard.messages import State
+from offboard.rotations import rotation_matrix
+from offboard.settings import GRAVITY, FlightSettings
+
+_ADAPTATION_S = 1.5
+_LEAST_SCALE = 0.6
+_MOST_SCALE = 1.5
+_LEAST_DELIVERED_M_S2 = 1.0
+_LEAST_UPRIGHTNESS = 0.5
+"""The cosine of the largest tilt at which PX4's thrust is inferred."""
+
+# One array holds all the vectors, so that the kernel is cheap to call. These are its rows.
+_ROWS = 8
+_POSITION, _VELOCITY, _ACCELERATION, _THRUST, _GUST, _DISTURBANCE, _UP, _PREDICTED_UP = range(_ROWS)
+
+
+class ForceEstimator:
+    """Forces are per unit mass, in m/s². The arrays change in place on each update."""
+
+    def __init__(self, settings: FlightSettings, use_gust: bool = True) -> None:
+        vehicle = settings.vehicle
+        self.delay_s = vehicle.attitude_delay_s + settings.envelope.latency_s
+        self._thrust_lag_s = vehicle.thrust_lag_s + settings.envelope.latency_s / 2
+        self._filter_s, self._drag_per_s = settings.control.estimator_filter_s, vehicle.drag_per_s
+        self._use_gust = float(use_gust)
+        self._rows = np.zeros((_ROWS, 3))
+        self.predicted = Motion(self._rows[_POSITION], self._rows[_VELOCITY], self._rows[_ACCELERATION])
+        """The motion `delay_s` ahead, on which a command acts without further delay."""
+        self.state = self._rows[_POSITION : _ACCELERATION + 1].reshape(9)
+        self.thrust, self.gust, self.disturbance = (
+            self._rows[_THRUST],
+            self._rows[_GUST],
+            self._rows[_DISTURBANCE],
+        )
+        """The predicted thrust vector; the gust; and gust plus drag, as the controller may use it."""
+        self.up, self.predicted_up = self._rows[_UP], self._rows[_PREDICTED_UP]
+        self.scale = 1.0
+        """True thrust over the profile's: it follows changes of mass and battery."""
+        self.commanded = self._delivered = 0.0
+        """The thrust last asked for, on the profile's curve."""
+
+    def update(self, state: State, dt_s: float, measured: bool, adapt: bool) -> None:
+        """Without `measured` the gust keeps its value: on the ground, or with no fresh reading."""
+        self._delivered += (self.commanded - self._delivered) * (1 - math.exp(-dt_s / self._thrust_lag_s))
+        _estimate(
+            self._rows, state.position, state.velocity, state.attitude, state.body_rates,
+            state.specific_force, self.scale * self._delivered, self.scale * self.commanded, self._drag_per_s,
+            (1 - math.exp(-dt_s / self._filter_s)) * measured, self.delay_s, self._use_gust,
+        )  # fmt: skip
+        if measured and adapt:
+            # A lasting vertical residual is taken for an error of the thrust model.
+            change = float(self.gust[2]) / GRAVITY * dt_s / _ADAPTATION_S
+            self.scale = min(max(self.scale + change, _LEAST_SCALE), _MOST_SCALE)
+
+    def expect_thrust(self, thrust_m_s2: float) -> None:
+        """This has just been commanded, and will act after the motors' lag."""
+        self.commanded = thrust_m_s2
+
+    def lift_off(self, state: State) -> None:
+        """The ground no longer carries any weight, so the accelerometer shows the true thrust."""
+        self.scale = min(
+            max(float(state.specific_force[2]) / max(self._delivered, _LEAST_DELIVERED_M_S2), _LEAST_SCALE),
+            _MOST_SCALE,
+        )
+
+    def shadow(self, state: State, dt_s: float) -> None:
+        """While PX4 flies, its thrust is unknown: take the one that needs no vertical gust."""
+        rotation = rotation_matrix(state.attitude)
+        thrust_m_s2 = float(rotation[2] @ state.specific_force) / max(
+            float(rotation[2, 2]), _LEAST_UPRIGHTNESS
+        )
+        self.commanded = self._delivered = thrust_m_s2 / self.scale
+        self.update(state, dt_s, measured=True, adapt=False)
+
+
+@kernel
+def _estimate(
+    rows: Array,
+    position: Array,
+    velocity: Array,
+    attitude: Array,
+    rates: Array,
+    specific_force: Array,
+    delivered: float,
+    commanded: float,
+    drag_per_s: float,
+    blend: float,
+    delay_s: float,
+    use_gust: float,
+) -> None:
+    r = rotation_matrix(attitude)
+    along_up = r[0, 2] * velocity[0] + r[1, 2] * velocity[1] + r[2, 2] * velocity[2]
+    turn_x, turn_y = delay_s * rates[1], -delay_s * rates[0]
+    norm = math.sqrt(1 + turn_x**2 + turn_y**2)
+    for axis in range(3):
+        up, gravity = r[axis, 2], GRAVITY * (axis == 2)
+        drag = -drag_per_s * (velocity[axis] - along_up * up)
+        felt = r[axis, 0] * specific_force[0] + r[axis, 1] * specific_force[1] + up * specific_force[2]
+        rows[_GUST, axis] += blend * (felt - delivered * up - drag - rows[_GUST, axis])
+        disturbance = use_gust * rows[_GUST, axis] + drag
+        predicted_up = (up + turn_x * r[axis, 0] + turn_y * r[axis, 1]) / norm
+        rows[_POSITION, axis] = position[axis] + delay_s * velocity[axis]
+        rows[_VELOCITY, axis] = velocity[axis] + delay_s * (delivered * up + disturbance - gravity)
+        rows[_ACCELERATION, axis] = commanded * predicted_up + disturbance - gravity
+        rows[_THRUST, axis], rows[_DISTURBANCE, axis] = commanded * predicted_up, disturbance
+        rows[_UP, axis], rows[_PREDICTED_UP, axis] = up, predicted_up

@@ -1,0 +1,202 @@
+"""The flight log's own messages. They are protobuf, which keeps every bit of a double, NaN included."""
+
+from dataclasses import astuple
+from typing import Any
+
+import numpy as np
+from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
+
+from constraints.kernel import Array
+from constraints.polytope import Polytope
+from mapping.frames import DepthImage, Frame, Pinhole, PointCloud
+from mapping.planner import Plan
+from offboard.messages import AttitudeSetpoint, ControlStep, Phase, PositionSetpoint, Setpoint, State, Status
+
+VERSION = 1
+HEADER = "safe-ogd"
+"""The name of the metadata record that holds the format's version, the settings and the writer."""
+FIRST_WRITER = "0.1.0"
+"""The only release whose logs do not name their writer."""
+
+PRIOR, DROPPED = "/log/prior", "/log/dropped"
+STEP, TIMING, POLYTOPE = "/pilot/step", "/pilot/timing", "/pilot/polytope"
+FRAME, JOB, PLAN = "/pilot/frame", "/pilot/job", "/pilot/plan"
+STOP, EMERGENCY_STOP = "/pilot/stop", "/pilot/emergency_stop"
+VIEW = "/view/"
+POSE, REFERENCE, TRANSFORM = VIEW + "pose", VIEW + "reference", VIEW + "transform"
+SCENE, POINTS, PRIOR_POINTS = VIEW + "scene", VIEW + "points", VIEW + "prior"
+
+Message = Any
+"""A protobuf message. The classes are made at run time."""
+
+# A field's number is its place in the list: only ever append.
+_FIELDS = {
+    "State": "double time_s, doubles position, doubles velocity, doubles attitude, doubles body_rates,"
+    "doubles specific_force, int64 reset_counter",
+    "Status": "bool armed, bool offboard, bool landed, bool estimate_valid, double battery_fraction",
+    "AttitudeSetpoint": "doubles attitude, double thrust",
+    "PositionSetpoint": "doubles position, doubles velocity, doubles acceleration, double yaw_rad",
+    "Step": "double now_s, State state, Status status, double time_s, string phase,"
+    "AttitudeSetpoint attitude_setpoint, PositionSetpoint position_setpoint, doubles position,"
+    "doubles reference, doubles gust_estimate, double barrier_m, bool certified, bool has_polytope,"
+    "bool counted",
+    "Timing": "double step_s",
+    "Polytope": "doubles normals, doubles offsets",
+    "Frame": "double time_s, doubles pinhole, int64 rows, int64 columns, string dtype, bytes planes",
+    "Plan": "bool failed, double asked_s, string task, doubles target, string sensor_defect,"
+    "double newest_frame_s, Polytope free_space, doubles route, doubles gaze, string obstruction,"
+    "doubles landing_site",
+    "Prior": "bytes points",
+    "Dropped": "int64 records",
+    "Call": "",
+}
+
+
+def _message_classes() -> dict[str, Any]:
+    field = descriptor_pb2.FieldDescriptorProto
+    file = descriptor_pb2.FileDescriptorProto(name="safe_ogd.proto", package="safe_ogd", syntax="proto2")
+    for name, fields in _FIELDS.items():
+        message = file.message_type.add(name=name)
+        for number, declaration in enumerate(filter(None, fields.split(",")), 1):
+            kind, field_name = declaration.split()
+            added = message.field.add(name=field_name, number=number, label=field.LABEL_OPTIONAL)
+            if kind == "doubles":
+                added.type, added.label, added.options.packed = field.TYPE_DOUBLE, field.LABEL_REPEATED, True
+            elif kind in _FIELDS:
+                added.type, added.type_name = field.TYPE_MESSAGE, f".safe_ogd.{kind}"
+            else:
+                added.type = getattr(field, f"TYPE_{kind.upper()}")
+    pool = descriptor_pool.DescriptorPool()
+    pool.Add(file)
+    return {
+        name: message_factory.GetMessageClass(pool.FindMessageTypeByName(f"safe_ogd.{name}"))
+        for name in _FIELDS
+    }
+
+
+_CLASSES = _message_classes()
+MESSAGE_OF = {
+    PRIOR: _CLASSES["Prior"],
+    DROPPED: _CLASSES["Dropped"],
+    STEP: _CLASSES["Step"],
+    TIMING: _CLASSES["Timing"],
+    POLYTOPE: _CLASSES["Polytope"],
+    FRAME: _CLASSES["Frame"],
+    JOB: _CLASSES["Call"],
+    PLAN: _CLASSES["Plan"],
+    STOP: _CLASSES["Call"],
+    EMERGENCY_STOP: _CLASSES["Call"],
+}
+
+
+def encode_step(state: State | None, status: Status, now_s: float, step: ControlStep) -> Message:
+    setpoint = step.setpoint
+    return MESSAGE_OF[STEP](
+        now_s=now_s,
+        state=None if state is None else _plain(state),
+        status=_plain(status),
+        time_s=step.time_s,
+        phase=step.phase.value,
+        attitude_setpoint=_plain(setpoint) if isinstance(setpoint, AttitudeSetpoint) else None,
+        position_setpoint=_plain(setpoint) if isinstance(setpoint, PositionSetpoint) else None,
+        position=step.position.tolist(),
+        reference=step.reference.tolist(),
+        gust_estimate=step.gust_estimate.tolist(),
+        barrier_m=step.barrier_m,
+        certified=bool(step.certified),
+        has_polytope=step.polytope is not None,
+        counted=step.counted,
+    )
+
+
+def decode_step(
+    message: Message, polytope: Polytope | None
+) -> tuple[State | None, Status, float, ControlStep]:
+    """`polytope` is the last one logged."""
+    setpoint: Setpoint | None = None
+    if message.HasField("attitude_setpoint"):
+        setpoint = AttitudeSetpoint(**_arrays(message.attitude_setpoint))
+    elif message.HasField("position_setpoint"):
+        setpoint = PositionSetpoint(**_arrays(message.position_setpoint))
+    step = ControlStep(
+        message.time_s, Phase(message.phase), setpoint, _array(message.position), _array(message.reference),
+        _array(message.gust_estimate), message.barrier_m, message.certified,
+        polytope if message.has_polytope else None, is_counted(message),
+    )  # fmt: skip
+    state = State(**_arrays(message.state)) if message.HasField("state") else None
+    return state, Status(**_arrays(message.status)), message.now_s, step
+
+
+def is_counted(step: Message) -> bool:
+    """safe-ogd 0.1 had no such field, and counted the steps that had both a polytope and a setpoint."""
+    if step.HasField("counted"):
+        return bool(step.counted)
+    return bool(step.has_polytope and step.phase != Phase.RELEASED)
+
+
+def encode_polytope(polytope: Polytope) -> Message:
+    return MESSAGE_OF[POLYTOPE](normals=polytope.normals.ravel().tolist(), offsets=polytope.offsets.tolist())
+
+
+def decode_polytope(message: Message) -> Polytope:
+    return Polytope(_array(message.normals).reshape(-1, 3), _array(message.offsets))
+
+
+def encode_frame(frame: Frame) -> Message:
+    """All first bytes, then all second bytes, and so on: floats compress better that way."""
+    values = frame.depth_m if isinstance(frame, DepthImage) else frame.points_m
+    planes = np.ascontiguousarray(values).reshape(-1).view(np.uint8).reshape(-1, values.itemsize).T
+    return MESSAGE_OF[FRAME](
+        time_s=frame.time_s,
+        pinhole=astuple(frame.pinhole) if isinstance(frame, DepthImage) else (),
+        rows=values.shape[0],
+        columns=values.shape[1],
+        dtype=values.dtype.str,
+        planes=planes.tobytes(),
+    )
+
+
+def decode_frame(message: Message) -> Frame:
+    dtype = np.dtype(message.dtype)
+    planes = np.frombuffer(message.planes, np.uint8).reshape(dtype.itemsize, -1)
+    values = planes.T.copy().reshape(-1).view(dtype).reshape(message.rows, message.columns)
+    if message.pinhole:
+        return DepthImage(message.time_s, values, Pinhole(*message.pinhole))
+    return PointCloud(message.time_s, values)
+
+
+def encode_plan(plan: Plan | None) -> Message:
+    if plan is None:
+        return MESSAGE_OF[PLAN](failed=True)
+    arrays = {"route": plan.route, "gaze": plan.gaze, "landing_site": plan.landing_site}
+    return MESSAGE_OF[PLAN](
+        asked_s=plan.request.time_s,
+        task=plan.request.task.value,
+        target=plan.request.target.tolist(),
+        sensor_defect=plan.sensor_defect,
+        newest_frame_s=plan.newest_frame_s,
+        free_space=None if plan.free_space is None else encode_polytope(plan.free_space),
+        obstruction=None if plan.obstruction is None else plan.obstruction.value,
+        **{name: values.ravel().tolist() for name, values in arrays.items() if values is not None},
+    )
+
+
+def encode_prior(points: Array) -> Message:
+    return MESSAGE_OF[PRIOR](points=np.asarray(points, "<f8").tobytes())
+
+
+def decode_prior(message: Message) -> Array:
+    return np.frombuffer(message.points, "<f8").reshape(-1, 3).copy()
+
+
+def _plain(signal: State | Status | Setpoint) -> dict[str, Any]:
+    values = ((name, getattr(signal, name)) for name in signal.__dataclass_fields__)
+    return {name: v.tolist() if isinstance(v, np.ndarray | np.generic) else v for name, v in values}
+
+
+def _arrays(message: Message) -> dict[str, Any]:
+    return {f.name: v if isinstance(v, float | int) else _array(v) for f, v in message.ListFields()}
+
+
+def _array(values: Any) -> Array:
+    return np.array(values[:], np.float64)

@@ -1,0 +1,117 @@
+"""A flight's result. In a simulator, the referee then decides contact, arrival, time and length."""
+
+import json
+from dataclasses import asdict, dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+from offboard.errors import InputError
+from offboard.input_files import read_text
+from offboard.log.totals import StepTotals
+from offboard.messages import Phase
+from offboard.pilot.pilot import Pilot
+from offboard.pilot.planning_jobs import unseen_is_blocked
+
+VERSION = 1
+GOAL_RADIUS_M = 0.3
+_PLACES = {
+    "direct": "direct mode",
+    "builtin": "the built-in simulator",
+    "gazebo": "PX4 in Gazebo",
+    "connect": "a connected PX4",
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Summary:
+    """What summary.json holds. docs/reference.md describes each key."""
+
+    outcome: str
+    reached_goal: bool
+    collided: bool | None
+    min_clearance_m: float | None
+    flight_time_s: float
+    path_length_m: float
+    tracking_error_mean_m: float
+    tracking_error_max_m: float
+    steps: int
+    uncertified_steps: int
+    step_ms_p50: float
+    step_ms_p99: float
+    envelope_held: bool
+    largest_gust_estimate: float
+    margin_m: float
+    landed: bool
+    unseen: str
+    controller: str
+    events: list[tuple[float, str]]
+    largest_gust: float | None = None
+    contact: str | None = None
+    flown_in: str = ""
+    depth: str | None = None
+    seed: int = 0
+    setup: dict[str, Any] = field(default_factory=dict)
+    folder: str | None = None
+    version: int = VERSION
+
+    @property
+    def passed(self) -> bool:
+        """It arrived without contact."""
+        return self.reached_goal and not self.collided
+
+    @property
+    def place(self) -> str:
+        """Where it flew, in words."""
+        return _PLACES.get(self.flown_in, self.flown_in)
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self), indent=2, allow_nan=False)
+
+
+def read_summary(path: Path) -> Summary:
+    try:
+        stored = json.loads(read_text(path))
+        if stored["version"] > VERSION:
+            raise InputError(f"{path}: was written by a newer safe-ogd; upgrade to read it")
+        return Summary(**{key.name: stored[key.name] for key in fields(Summary) if key.name in stored})
+    except (json.JSONDecodeError, KeyError, TypeError):
+        raise InputError(f"{path}: is not the summary of a flight") from None
+
+
+def summarise(pilot: Pilot, totals: StepTotals, **context: Any) -> Summary:
+    """From PX4's estimate alone, so contact is unknown."""
+    settings, arrived = pilot.settings, pilot.outcome == "arrived"
+    time_s, length_m = totals.arrival or (totals.tracked_s, totals.path_m)
+    zero_s = (
+        pilot.takeoff_end_s
+        if pilot.takeoff_end_s is not None
+        else pilot.events[0][0]
+        if pilot.events
+        else 0.0
+    )
+    values: dict[str, Any] = {
+        "outcome": pilot.outcome,
+        "reached_goal": arrived,
+        "collided": None,
+        "min_clearance_m": None,
+        "flight_time_s": time_s,
+        "path_length_m": length_m,
+        "tracking_error_mean_m": totals.error_mean_m,
+        "tracking_error_max_m": totals.error_max_m,
+        "steps": totals.steps,
+        "uncertified_steps": totals.uncertified_steps,
+        "step_ms_p50": totals.durations.quantile_ms(0.5),
+        "step_ms_p99": totals.durations.quantile_ms(0.99),
+        "envelope_held": pilot.envelope.held,
+        "largest_gust_estimate": pilot.envelope.largest_gust,
+        "margin_m": pilot.margin.body_m + pilot.margin.gust_m,
+        "landed": pilot.phase is Phase.DONE,
+        "unseen": "blocked" if unseen_is_blocked(settings) else "free",
+        "controller": settings.control.controller,
+        "events": [(round(at_s - zero_s, 2), text) for at_s, text in pilot.events],
+    }
+    return Summary(**rounded(values), **context)
+
+
+def rounded(values: dict[str, Any]) -> dict[str, Any]:
+    return {key: round(value, 4) if isinstance(value, float) else value for key, value in values.items()}

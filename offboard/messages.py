@@ -1,0 +1,94 @@
+"""What passes between the vehicle and the pilot. All of it is ENU, FLU and SI; quaternions are w first."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from constraints.kernel import Array
+from constraints.polytope import Polytope
+
+
+@dataclass(frozen=True, slots=True)
+class State:
+    """PX4's estimate, in PX4's local frame. It may be stale or NaN: the pilot checks."""
+
+    time_s: float
+    """PX4's clock."""
+    position: Array
+    velocity: Array
+    attitude: Array
+    body_rates: Array
+    specific_force: Array
+    """The newest accelerometer reading, in the body frame: about (0, 0, 9.8) at rest."""
+    reset_counter: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class Status:
+    """The slow part of PX4's telemetry."""
+
+    armed: bool = False
+    offboard: bool = False
+    landed: bool = True
+    estimate_valid: bool = True
+    battery_fraction: float = 1.0
+
+
+@dataclass(frozen=True, slots=True)
+class AttitudeSetpoint:
+    attitude: Array
+    thrust: float
+    """PX4's normalised collective thrust, 0 to 1."""
+
+
+@dataclass(frozen=True, slots=True)
+class PositionSetpoint:
+    """For PX4's own position loop, in PX4's local frame."""
+
+    position: Array
+    velocity: Array
+    acceleration: Array
+    yaw_rad: float
+
+
+Setpoint = AttitudeSetpoint | PositionSetpoint
+
+
+class Phase(StrEnum):
+    """What logs and the console show of the pilot's stage."""
+
+    WAITING = "waiting"
+    """Streaming neutral setpoints until PX4 is armed and in offboard mode."""
+    TAKEOFF = "takeoff"
+    CRUISE = "cruise"
+    HOLD = "hold"
+    """Hovering at the goal."""
+    BRAKE = "brake"
+    """Stopped by a fault, under its own barrier. It resumes if the fault clears."""
+    LANDING = "landing"
+    TOUCHDOWN = "touchdown"
+    """From the first touch of a foot. The driver disarms once PX4 reports that it has landed."""
+    DONE = "done"
+    """Landed and disarmed."""
+    RELEASED = "released"
+    """PX4 or its pilot has the vehicle. No setpoint is ever sent again."""
+
+
+@dataclass(frozen=True, slots=True)
+class ControlStep:
+    """One control step's answer and its record. Vectors are in the mission frame."""
+
+    time_s: float
+    phase: Phase
+    setpoint: Setpoint | None
+    """None means "send nothing"."""
+    position: Array
+    reference: Array
+    gust_estimate: Array
+    """m/s²."""
+    barrier_m: float
+    """The least barrier value over all faces."""
+    certified: bool
+    polytope: Polytope | None
+    """The space that the body's centre may use. The same object until a new one is taken over."""
+    counted: bool = False
+    """It counts as certified or uncertified: it is in the air, or in a touchdown that the wind has upset."""

@@ -1,0 +1,1 @@
+"""What the user asks for: the keys of a flight, QGroundControl plans and prior maps."""

@@ -1,0 +1,56 @@
+"""The keys of a scenario that a real flight needs too. They say nothing of the world or the weather."""
+
+from typing import Literal, Self
+
+import tomli_w
+from pydantic import Field, model_validator
+
+from offboard.settings import (
+    Control,
+    Envelope,
+    Limits,
+    MapSettings,
+    Positive,
+    Sensor,
+    SensorSource,
+    Table,
+    Vector,
+    VehicleProfile,
+)
+
+
+class FlightKeys(Table):
+    version: Literal[1] = 1
+    """The format's version."""
+    goal: Vector | None = None
+    """Where to fly, m, ENU. Give one of goal, waypoints and plan."""
+    waypoints: tuple[Vector, ...] | None = Field(None, min_length=1)
+    """Points to fly through in order."""
+    plan: str | None = None
+    """A QGroundControl .plan file, relative to this file."""
+    start: Vector = (0.0, 0.0, 0.0)
+    """Where the vehicle stands before take-off."""
+    hold_s: float = Field(0.0, ge=0)
+    """How long to hover at the goal before landing."""
+    timeout_s: Positive | None = None
+    """It gives up and lands this long after take-off. By default 120 s, or longer for a long mission."""
+    vehicle: VehicleProfile = VehicleProfile()
+    """A table, a bundled name, or a profile written by `safe-ogd calibrate`."""
+    envelope: Envelope = Envelope()
+    limits: Limits = Limits()
+    sensor: Sensor = Sensor()
+    map: MapSettings = MapSettings()
+    control: Control = Control()
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if sum(destination is not None for destination in (self.goal, self.waypoints, self.plan)) != 1:
+            raise ValueError("give exactly one of goal = [x, y, z], waypoints = [[x, y, z], ...] and plan")
+        return self
+
+    def with_sensor_source(self, source: SensorSource) -> Self:
+        return self.model_copy(update={"sensor": self.sensor.model_copy(update={"source": source})})
+
+    def to_toml(self) -> str:
+        """A file that loads as the same keys, whatever the defaults of a later release."""
+        return tomli_w.dumps(self.model_dump(mode="json", exclude_none=True))

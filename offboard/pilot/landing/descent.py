@@ -1,0 +1,121 @@
+"""The stages of landing until a foot touches: the approach to a site, and the final descent onto it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from constraints.kernel import Array
+from mapping.planner import Plan
+from offboard.messages import State
+from offboard.pilot.landing.contact import TouchdownDetector
+from offboard.pilot.landing.gate import WAITING_HEIGHT_M, LandingGate
+from offboard.pilot.stages import FINAL_DESCENT, Cue, Outcome, Stage, Trigger, let_go
+from offboard.settings import FlightSettings
+
+_OVER_SITE_M = 0.2
+_WINDY_M_S2 = 1.5
+_WIND_MEMORY_S = 4.0
+_DOWNWIND_M = 0.3
+_LONGEST_STAGE_S = 30.0
+_EXTRA_S_PER_M = 4.0
+"""The approach and the final descent may each take `_LONGEST_STAGE_S`, and this more for each m of height."""
+
+
+@dataclass(frozen=True, slots=True)
+class DescentGuidance:
+    """What the control step must know during the final descent."""
+
+    feet_height_m: float
+    """Above the landing site."""
+    waiting_point: Array | None
+    """Where to hover while it goes around."""
+    upwind_rad: float | None
+    """Where the wind comes from, once the landing has allowed for one."""
+
+    def heading_rad(self, wanted_rad: float) -> float:
+        """The nearest heading that puts the wind on a corner of the gear, from where it is hardest to tip."""
+        if self.upwind_rad is None:
+            return wanted_rad
+        return wanted_rad + math.remainder(self.upwind_rad + math.pi / 4 - wanted_rad, math.pi / 2)
+
+
+class Descent:
+    def __init__(self, settings: FlightSettings, sends_attitude: bool) -> None:
+        self._ground_m, self._leg_height_m = settings.mission.start[2], settings.vehicle.leg_height_m
+        self._detector, self._gate = TouchdownDetector(sends_attitude), LandingGate()
+        self._site: Array | None = None
+        self._wind, self._windy_s = np.zeros(2), -math.inf
+        self._upwind_rad: float | None = None
+        self._deadline_s = math.inf
+
+    @property
+    def site(self) -> Array:
+        """A point on the ground. The final descent never begins without one."""
+        assert self._site is not None
+        return self._site
+
+    @property
+    def forced(self) -> bool:
+        """It is meeting the ground while being thrown about."""
+        return self._gate.forced
+
+    def guidance(self, stage: Stage, position: Array) -> DescentGuidance | None:
+        if stage not in FINAL_DESCENT:
+            return None
+        waiting_point = None
+        if stage is Stage.GO_AROUND:
+            waiting_point = np.append(self.site[:2], self.site[2] + self._leg_height_m + WAITING_HEIGHT_M)
+        return DescentGuidance(self._feet_height_m(position), waiting_point, self._upwind_rad)
+
+    def feel_wind(self, time_s: float, gust: Array) -> None:
+        if math.hypot(*gust.tolist()[:2]) > _WINDY_M_S2:
+            self._wind, self._windy_s = gust[:2].copy(), time_s
+
+    def watch_search(self, plan: Plan) -> list[Cue]:
+        """Takes the site, if any, from a plan of the approach."""
+        self._site = plan.landing_site
+        if plan.obstruction is None:
+            return []
+        return [let_go(Outcome.NO_ROUTE, "hold", "there is no place to land here")]
+
+    def watch_approach(self, state: State, lead: Array, resting: bool, trusts_map: bool) -> list[Cue]:
+        """`lead` and `resting` are the reference's."""
+        allowed_s = _LONGEST_STAGE_S + _EXTRA_S_PER_M * float(state.position[2] - self._ground_m)
+        if self._site is not None and resting and math.dist(self._site[:2], lead[:2]) < _OVER_SITE_M:
+            cue = Cue(Trigger.OVER_SITE)
+        elif not trusts_map:
+            self._site = np.append(lead[:2], self._ground_m)
+            cue = Cue(Trigger.NO_VIEW, "descending here, with no view of the ground")
+        else:
+            self._deadline_s = min(self._deadline_s, state.time_s + allowed_s)
+            return self._watch_deadline(state.time_s)
+        self._deadline_s = state.time_s + allowed_s
+        return [cue, *self._watch_deadline(state.time_s)]
+
+    def watch_descent(self, stage: Stage, state: State, reference_z: float, must_land: bool) -> list[Cue]:
+        feet_m = self._feet_height_m(state.position)
+        self._step_downwind(state.time_s, feet_m)
+        going_around, may_wait = stage is Stage.GO_AROUND, stage is not Stage.BLIND_DESCENT and not must_land
+        if self._gate.is_closed(state, feet_m, going_around, may_wait):
+            cues = [Cue(Trigger.THROWN, "waiting above the ground for the gust to steady")]
+        else:
+            cues = [Cue(Trigger.CALM)]
+            if self._detector.touched(state, reference_z, feet_m):
+                cues.append(Cue(Trigger.TOUCHED))
+        return cues + self._watch_deadline(state.time_s)
+
+    def _watch_deadline(self, time_s: float) -> list[Cue]:
+        return [let_go(Outcome.TIMEOUT, "hold", "found no way down")] if time_s > self._deadline_s else []
+
+    def _feet_height_m(self, position: Array) -> float:
+        return float(position[2] - self.site[2]) - self._leg_height_m
+
+    def _step_downwind(self, time_s: float, feet_m: float) -> None:
+        """Settling in a wind carries the vehicle upwind, and goes wrong if the wind changes meanwhile.
+
+        A little downwind of a gust's edge, the air is either calm or steady.
+        """
+        if time_s - self._windy_s < _WIND_MEMORY_S and self._upwind_rad is None and feet_m > _DOWNWIND_M:
+            self._site = self.site + np.append(self._wind * _DOWNWIND_M / np.linalg.norm(self._wind), 0.0)
+            self._upwind_rad = math.atan2(-self._wind[1], -self._wind[0])

@@ -1,0 +1,24 @@
+"""What a pilot tells its recorder: every call that changes it, in order, so that a log can repeat them."""
+
+from typing import Protocol
+
+from mapping.frames import Frame
+from mapping.planner import Plan
+from offboard.messages import ControlStep, State, Status
+
+
+class Recorder(Protocol):
+    """Called on the control thread, so no method may block. Nothing passed in is changed afterwards."""
+
+    def step(self, state: State | None, status: Status, now_s: float, step: ControlStep) -> None: ...
+
+    def frame(self, frame: Frame) -> None: ...
+
+    def job(self) -> None:
+        """`next_job` handed out a job."""
+
+    def plan(self, plan: Plan | None) -> None: ...
+
+    def stop(self) -> None: ...
+
+    def emergency_stop(self) -> None: ...

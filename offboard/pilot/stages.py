@@ -1,0 +1,136 @@
+"""The words of the flight's state machine: its stages, what moves it on, and how a mission can end."""
+
+from dataclasses import dataclass
+from enum import StrEnum, auto
+from typing import Literal
+
+from offboard.messages import Phase
+
+HandOver = Literal["hold", "land"]
+"""The mode that PX4 is asked for when the pilot lets go."""
+
+
+class Stage(StrEnum):
+    """Logs and the console show only the phase that each stage belongs to."""
+
+    WAITING = auto()
+    SPOOL_UP = auto()
+    """On the ground, with thrust rising."""
+    CLIMB = auto()
+    """Up the column that is declared clear."""
+    CRUISE = auto()
+    HOVER = auto()
+    """At the goal."""
+    PAUSE = auto()
+    """Braking for a fault, to go on once it has cleared."""
+    STOP_TO_LAND = auto()
+    STOP_TO_HAND_OVER = auto()
+    APPROACH = auto()
+    """Looking for a landing site, and flying to a point above it."""
+    DESCENT = auto()
+    GO_AROUND = auto()
+    """Above the site, until gusts stop throwing the vehicle about."""
+    BLIND_DESCENT = auto()
+    """Straight down with no view of the ground, because the sensor or the map has failed."""
+    SKIM = auto()
+    """A foot has touched. Just above the ground, until levelling would leave the vehicle at rest."""
+    LEVEL = auto()
+    """Levelling as it sinks onto its feet."""
+    IDLE = auto()
+    """Thrust is off. The driver disarms once PX4 reports that it has landed."""
+    DONE = auto()
+    RELEASED = auto()
+
+
+UNDER_WAY = (Stage.SPOOL_UP, Stage.CLIMB, Stage.CRUISE, Stage.HOVER)
+STOPPING = (Stage.STOP_TO_LAND, Stage.STOP_TO_HAND_OVER)
+BRAKING = (Stage.PAUSE, *STOPPING)
+FINAL_DESCENT = (Stage.DESCENT, Stage.GO_AROUND, Stage.BLIND_DESCENT)
+LANDING = (Stage.APPROACH, *FINAL_DESCENT)
+TOUCHDOWN = (Stage.SKIM, Stage.LEVEL, Stage.IDLE)
+FLYING = (*UNDER_WAY, *BRAKING, *LANDING)
+IN_CONTROL = (*FLYING, *TOUCHDOWN)
+ENDED = (Stage.DONE, Stage.RELEASED)
+
+PHASE_OF = {
+    Stage.WAITING: Phase.WAITING,
+    Stage.SPOOL_UP: Phase.TAKEOFF,
+    Stage.CLIMB: Phase.TAKEOFF,
+    Stage.CRUISE: Phase.CRUISE,
+    Stage.HOVER: Phase.HOLD,
+    **dict.fromkeys(BRAKING, Phase.BRAKE),
+    **dict.fromkeys(LANDING, Phase.LANDING),
+    **dict.fromkeys(TOUCHDOWN, Phase.TOUCHDOWN),
+    Stage.DONE: Phase.DONE,
+    Stage.RELEASED: Phase.RELEASED,
+}
+
+
+class Trigger(StrEnum):
+    """What a part of the pilot has observed, or has been asked for."""
+
+    START_ON_GROUND = auto()
+    START_IN_AIR = auto()
+    LIFTED_OFF = auto()
+    NO_LIFT_OFF = auto()
+    CLIMBED = auto()
+    ARRIVED = auto()
+    HOVERED = auto()
+    BRAKE = auto()
+    ALL_CLEAR = auto()
+    STOP_AND_LAND = auto()
+    STOP_AND_HAND_OVER = auto()
+    AT_REST = auto()
+    OVER_SITE = auto()
+    NO_VIEW = auto()
+    THROWN = auto()
+    CALM = auto()
+    TOUCHED = auto()
+    READY_TO_LEVEL = auto()
+    UNSETTLED = auto()
+    SETTLED = auto()
+    FALLING = auto()
+    DISARMED = auto()
+    LET_GO = auto()
+
+
+class Outcome(StrEnum):
+    """Why the mission ended. The first cause stands."""
+
+    NOT_STARTED = "not_started"
+    FLYING = "flying"
+    ARRIVED = "arrived"
+    GOAL_BLOCKED = "goal_blocked"
+    NO_ROUTE = "no_route"
+    TIMEOUT = "timeout"
+    INTERRUPTED = "interrupted"
+    BATTERY_LOW = "battery_low"
+    SENSOR_LOST = "sensor_lost"
+    PLANNER_FAILED = "planner_failed"
+    STATE_LOST = "state_lost"
+    ESTIMATE_INVALID = "estimate_invalid"
+    ESTIMATOR_RESET = "estimator_reset"
+    CONTROL_STALLED = "control_stalled"
+    MODE_CHANGED = "mode_changed"
+    TAKEOFF_FAILED = "takeoff_failed"
+
+
+@dataclass(frozen=True, slots=True)
+class Cue:
+    """A trigger and what goes with it. Parts return cues, and only the state machine acts on them."""
+
+    trigger: Trigger
+    reason: str = ""
+    outcome: Outcome | None = None
+    """The mission's outcome from now on, unless it has ended already."""
+    hand_over: HandOver | None = None
+    """It counts only if the cue releases the vehicle."""
+
+
+def stop(then: HandOver, outcome: Outcome, reason: str) -> Cue:
+    """End the mission: brake, and then land or hand over to Hold."""
+    return Cue(Trigger.STOP_AND_LAND if then == "land" else Trigger.STOP_AND_HAND_OVER, reason, outcome)
+
+
+def let_go(outcome: Outcome, hand_over: HandOver | None, reason: str) -> Cue:
+    return Cue(Trigger.LET_GO, reason, outcome, hand_over)

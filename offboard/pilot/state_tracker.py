@@ -1,0 +1,134 @@
+"""Turns PX4's estimates into a continuous state in the mission frame, and bridges short gaps in them."""
+
+import bisect
+import math
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from constraints.kernel import Array, kernel
+from offboard.control.force_estimator import ForceEstimator
+from offboard.messages import AttitudeSetpoint, Setpoint, State
+from offboard.rotations import attitude_from_axis, rotation_matrix, tilt_of, yaw_of
+from offboard.settings import GRAVITY, FlightSettings
+
+_OLDEST_S = 0.25
+_JUMP_M = 0.5
+_JUMP_RAD = math.radians(20)
+"""Between two close samples, this much is a reset even if PX4 does not announce one."""
+_CLOSE_S = 0.1
+_YAW_MEANINGFUL_RAD = 1.0
+"""Past this tilt the heading swings by itself."""
+_LONGEST_COAST_STEP_S = 0.05
+_HISTORY = 256
+
+
+class Reset(NamedTuple):
+    distance_m: float
+    yaw_rad: float
+
+
+class StateTracker:
+    def __init__(self, settings: FlightSettings) -> None:
+        self._vehicle = settings.vehicle
+        self._standing = np.add(settings.mission.start, [0, 0, settings.vehicle.leg_height_m])
+        self.offset = self._standing
+        """Mission frame minus PX4's local frame."""
+        self.state: State | None = None
+        self.measured_s = -math.inf
+        """The stamp of the newest estimate that was accepted."""
+        self._reset: Reset | None = None
+        self._history: deque[State] = deque(maxlen=_HISTORY)
+
+    def accept(self, raw: State | None, now_s: float, standing: bool) -> bool:
+        """Take a new, fresh and finite estimate. A `standing` vehicle is by definition at the start."""
+        if raw is None or not (self.measured_s < raw.time_s and abs(now_s - raw.time_s) < _OLDEST_S):
+            return False
+        if not _is_sound(raw.position, raw.velocity, raw.attitude, raw.body_rates, raw.specific_force):
+            return False
+        if standing:
+            self.offset = self._standing - raw.position
+        elif self.state is not None:
+            self._absorb_reset(raw, self.state)
+        self.state = State(
+            raw.time_s, raw.position + self.offset, raw.velocity, raw.attitude, raw.body_rates,
+            raw.specific_force, raw.reset_counter,
+        )  # fmt: skip
+        self.measured_s = raw.time_s
+        self._history.append(self.state)
+        return True
+
+    def take_reset(self) -> Reset | None:
+        reset, self._reset = self._reset, None
+        return reset
+
+    def _absorb_reset(self, raw: State, last: State) -> None:
+        """Move the frame with a jump in position, so that reference and map stay where they are."""
+        dt_s = raw.time_s - last.time_s
+        jump_m = _jump_m(raw.position, self.offset, last.position, last.velocity, dt_s)
+        turn = math.remainder(
+            yaw_of(raw.attitude) - yaw_of(last.attitude) - float(raw.body_rates[2]) * dt_s, math.tau
+        )
+        unannounced = raw.time_s - self.measured_s < _CLOSE_S and (
+            jump_m > _JUMP_M or (abs(turn) > _JUMP_RAD and tilt_of(raw.attitude) < _YAW_MEANINGFUL_RAD)
+        )
+        if raw.reset_counter != last.reset_counter or unannounced:
+            self.offset = last.position + last.velocity * dt_s - raw.position
+            self._reset = Reset(jump_m, turn)
+            self._history.clear()
+
+    def coast(self, time_s: float, setpoint: Setpoint | None, estimator: ForceEstimator) -> None:
+        """Dead reckoning: carry the state forward under the last setpoint and the last gust."""
+        last = self.state
+        if last is None or time_s <= last.time_s:
+            return
+        dt_s, rotation = min(time_s - last.time_s, _LONGEST_COAST_STEP_S), rotation_matrix(last.attitude)
+        up, rates = rotation[:, 2], last.body_rates
+        if isinstance(setpoint, AttitudeSetpoint):
+            wanted = (
+                rotation.T
+                @ np.cross(up, rotation_matrix(setpoint.attitude)[:, 2])
+                / self._vehicle.attitude_lag_s
+            )
+            rates = rates + (wanted - rates) * min(dt_s / self._vehicle.attitude_delay_s, 1.0)
+        acceleration = estimator.commanded * estimator.scale * up + estimator.disturbance - [0, 0, GRAVITY]
+        up = up + dt_s * np.cross(rotation @ rates, up)
+        self.state = State(
+            time_s,
+            last.position + (last.velocity + 0.5 * dt_s * acceleration) * (time_s - last.time_s),
+            last.velocity + dt_s * acceleration,
+            attitude_from_axis(up / np.linalg.norm(up), yaw_of(last.attitude) + dt_s * rates[2]),
+            rates,
+            last.specific_force,
+            last.reset_counter,
+        )
+
+    def pose_at(self, time_s: float) -> tuple[Array, Array] | None:
+        """Position and world_from_body at a stamp, if measured estimates lie close on both sides of it."""
+        after = bisect.bisect_left(self._history, time_s, key=lambda state: state.time_s)
+        if not 0 < after < len(self._history):
+            return None
+        a, b = self._history[after - 1], self._history[after]
+        if b.time_s - a.time_s > _CLOSE_S:
+            return None
+        share = (time_s - a.time_s) / (b.time_s - a.time_s)
+        attitude = (1 - share) * a.attitude + math.copysign(share, a.attitude @ b.attitude) * b.attitude
+        return a.position + share * (b.position - a.position), rotation_matrix(attitude)
+
+
+@kernel
+def _is_sound(position: Array, velocity: Array, attitude: Array, rates: Array, force: Array) -> bool:
+    total = 0.0
+    for axis in range(3):
+        total += abs(position[axis]) + abs(velocity[axis]) + abs(rates[axis]) + abs(force[axis])
+    norm = attitude[0] ** 2 + attitude[1] ** 2 + attitude[2] ** 2 + attitude[3] ** 2
+    return bool(total < 1e6 and abs(norm - 1) < 0.05)
+
+
+@kernel
+def _jump_m(position: Array, offset: Array, last_position: Array, last_velocity: Array, dt_s: float) -> float:
+    squared = 0.0
+    for axis in range(3):
+        squared += (position[axis] + offset[axis] - last_position[axis] - last_velocity[axis] * dt_s) ** 2
+    return math.sqrt(squared)

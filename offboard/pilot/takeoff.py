@@ -1,0 +1,68 @@
+"""The stages of take-off: the spool-up on the ground, and the climb."""
+
+import math
+
+import numpy as np
+
+from constraints.kernel import Array
+from offboard.messages import State
+from offboard.pilot.stages import BRAKING, Cue, Outcome, Stage, Trigger, stop
+from offboard.settings import GRAVITY, FlightSettings
+
+_SPOOL_S = 1.0
+_SPOOL_THRUST_M_S2 = 0.7 * GRAVITY
+_RAMP_M_S3 = 0.45 * GRAVITY
+_LIFT_OFF_SPEED_M_S = 0.15
+_LONGEST_SPOOL_S = 5.0
+_LONGEST_PX4_SPOOL_S = 15.0
+"""PX4's position loop has a ramp of its own, and must integrate up to the true hover thrust."""
+
+_LOWEST_CLIMB_M = 0.9
+"""It climbs this high even if the first waypoint is lower."""
+_CLEAR_OF_GROUND_M = 0.5
+_SHORTEST_TAKEOFF_S = 0.3
+_AT_HEIGHT_M = 0.1
+_DONE_TURNING_RAD_S = 0.3
+_LONGEST_LINGERING_S = 6.0
+"""With its reference at rest, the climb ends after this even if the height or the heading is still off."""
+
+
+def spool_thrust_m_s2(elapsed_s: float) -> float:
+    """Thrust rises until the vehicle does, so a profile that is wrong by 30 % still takes off gently."""
+    return _SPOOL_THRUST_M_S2 * min(elapsed_s / _SPOOL_S, 1.0) + _RAMP_M_S3 * max(elapsed_s - _SPOOL_S, 0.0)
+
+
+class Takeoff:
+    def __init__(self, settings: FlightSettings, sends_attitude: bool) -> None:
+        mission = settings.mission
+        self._ground_m, self._on_stop = mission.start[2], settings.control.on_stop
+        first_height_m = max(mission.waypoints[0][2] - self._ground_m, _LOWEST_CLIMB_M)
+        self._top_m = self._ground_m + min(settings.map.takeoff_height_m, first_height_m)
+        self._longest_spool_s = _LONGEST_SPOOL_S if sends_attitude else _LONGEST_PX4_SPOOL_S
+        self._rested_s = math.inf
+        self.target: Array = np.append(mission.start[:2], self._top_m)
+        """Where the climb ends."""
+
+    def begin(self, position: Array, landed: bool) -> Cue:
+        """It climbs straight up from where it is, and never down."""
+        self.target = np.append(position[:2], self._top_m if landed else max(self._top_m, position[2]))
+        if landed:
+            return Cue(Trigger.START_ON_GROUND, "taking off", Outcome.FLYING)
+        return Cue(Trigger.START_IN_AIR, "taking over in the air", Outcome.FLYING)
+
+    def watch_spool(self, stage: Stage, elapsed_s: float, state: State, fault: Outcome | None) -> list[Cue]:
+        """On the ground there is nothing to brake, so any reason to do so ends the flight."""
+        if stage in BRAKING or elapsed_s > self._longest_spool_s:
+            give_up = stop(self._on_stop, fault or Outcome.TAKEOFF_FAILED, "the vehicle has not lifted off")
+            return [give_up, Cue(Trigger.NO_LIFT_OFF)]
+        rising = elapsed_s > _SPOOL_S and float(state.velocity[2]) > _LIFT_OFF_SPEED_M_S
+        return [Cue(Trigger.LIFTED_OFF)] if rising else []
+
+    def watch_climb(self, elapsed_s: float, state: State, resting: bool, yaw_rate: float) -> list[Cue]:
+        """`resting` and `yaw_rate` are the reference's."""
+        low = state.position[2] < self._ground_m + _CLEAR_OF_GROUND_M
+        if low or not resting or elapsed_s < _SHORTEST_TAKEOFF_S:
+            return []
+        self._rested_s = min(self._rested_s, state.time_s)
+        there = abs(state.position[2] - self.target[2]) < _AT_HEIGHT_M and abs(yaw_rate) < _DONE_TURNING_RAD_S
+        return [Cue(Trigger.CLIMBED)] if there or state.time_s - self._rested_s > _LONGEST_LINGERING_S else []

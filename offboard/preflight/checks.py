@@ -1,0 +1,142 @@
+"""All checks before a flight. `safe-ogd check --connect` lists them, and a flight refuses on any failure."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Protocol
+
+from offboard.control.envelope import check_envelope
+from offboard.errors import InputError
+from offboard.findings import Finding
+from offboard.preflight.link import check_identity, check_latency, check_rates, is_simulator
+from offboard.preflight.parameters import check_attitude_gain, check_parameters
+from offboard.preflight.sensor import check_sensor
+from offboard.preflight.vehicle import check_battery, check_estimator, check_mode
+from offboard.px4.events import Px4Events
+from offboard.px4.link import Link, connect
+from offboard.px4.options import LinkOptions
+from offboard.sensors.source import FrameSource, open_frames
+from offboard.settings import Envelope, Limits, MapSettings, Sensor, VehicleProfile
+
+PREARM_CHECK_BIT = 1 << 28
+CHECK_OPTIONS = LinkOptions(connect_timeout_s=10.0, ready_timeout_s=10.0)
+
+
+class CheckedSettings(Protocol):
+    """Flight settings, or a scenario."""
+
+    @property
+    def sensor(self) -> Sensor: ...
+    @property
+    def vehicle(self) -> VehicleProfile: ...
+    @property
+    def envelope(self) -> Envelope: ...
+    @property
+    def limits(self) -> Limits: ...
+    @property
+    def map(self) -> MapSettings: ...
+
+
+async def check_vehicle(
+    url: str, settings: CheckedSettings, fix_parameters: bool = False, options: LinkOptions = CHECK_OPTIONS
+) -> list[Finding]:
+    """Connects and checks. It sends no setpoint, and changes neither the mode nor the arming state."""
+    options = replace(options, fix_parameters=fix_parameters)
+    async with connect(url, options.connect_timeout_s, options.simulated) as link:
+        events = Px4Events(link)
+        await wait_until_ready(link, options.ready_timeout_s)
+        findings = await check_px4(link, settings.envelope, settings.limits, options)
+        findings += await _check_profile(link, settings)
+        complaints: list[str] = []
+        try:
+            with open_frames(settings.sensor, link.clock, complaints.append) as frames:
+                findings += await _check_sensing(link, settings, settings.sensor, frames, options)
+        except InputError as error:
+            findings.append(_failure("sensor", error))
+        findings += [Finding("sensor stream", "warn", text, "mend the driver") for text in complaints[:1]]
+        return [*findings, await _check_arming(link, events)]
+
+
+async def wait_until_ready(link: Link, timeout_s: float) -> None:
+    """Waits for the estimator to settle. The checks say what is wrong if it does not."""
+    if not link.clock.simulated and await is_simulator(link):
+        link.clock.mark_simulated()
+    telemetry = link.telemetry
+    needed = {"HEARTBEAT", "ODOMETRY", "HIGHRES_IMU", "SYS_STATUS", "EXTENDED_SYS_STATE"}
+    await link.until(
+        lambda: needed <= telemetry.newest.keys() and not telemetry.missing_estimates(), timeout_s
+    )
+    await link.until(lambda: "GLOBAL_POSITION_INT" in telemetry.newest, 0.5)
+
+
+async def check_px4(link: Link, envelope: Envelope, limits: Limits, options: LinkOptions) -> list[Finding]:
+    """The checks that need neither a vehicle profile nor a sensor."""
+    return [
+        await check_identity(link),
+        *await check_rates(link),
+        await check_latency(link, envelope.latency_s),
+        *check_estimator(link.telemetry),
+        check_battery(link.telemetry, limits.battery_fraction),
+        check_mode(link.telemetry, options.arm),
+        *await check_parameters(link, options.fix_parameters),
+    ]
+
+
+async def check_flight(
+    link: Link, settings: CheckedSettings, sensor: Sensor, frames: FrameSource | None, options: LinkOptions
+) -> list[Finding]:
+    return [
+        *await check_px4(link, settings.envelope, settings.limits, options),
+        *await _check_profile(link, settings),
+        *await _check_sensing(link, settings, sensor, frames, options),
+    ]
+
+
+def refuse_failures(findings: Sequence[Finding], on_message: Callable[[str], None]) -> None:
+    """Shows the warnings, and raises InputError for the failures."""
+    for finding in findings:
+        if finding.level == "warn":
+            on_message(f"Warning: {finding}")
+    if failures := [str(finding) for finding in findings if finding.level == "fail"]:
+        raise InputError("not fit to fly: " + " | ".join(failures))
+
+
+def _failure(name: str, error: InputError) -> Finding:
+    """An InputError's last clause is its fix."""
+    match = re.fullmatch(r"(.*)[;:] (.*)", str(error))
+    return Finding(name, "fail", *(match.groups() if match else (str(error),)))
+
+
+async def _check_profile(link: Link, settings: CheckedSettings) -> list[Finding]:
+    vehicle, envelope = settings.vehicle, settings.envelope
+    try:
+        check_envelope(vehicle, envelope, settings.limits)
+        detail = f"hovering at {vehicle.hover_thrust:.2f} leaves enough for gusts of {envelope.gust:g} m/s²"
+        margin = Finding("thrust margin", "ok", detail)
+    except InputError as error:
+        margin = _failure("thrust margin", error)
+    return [margin, await check_attitude_gain(link, vehicle)]
+
+
+async def _check_sensing(
+    link: Link, settings: CheckedSettings, sensor: Sensor, frames: FrameSource | None, options: LinkOptions
+) -> list[Finding]:
+    if frames is not None:
+        return await check_sensor(link, frames, sensor, settings.vehicle, options.ready_timeout_s)
+    if settings.map.prior is not None:
+        return [Finding("sensor", "ok", "none: it flies on the prior map alone")]
+    if settings.map.unseen == "free":
+        return [Finding("sensor", "warn", "none: it flies blind", "make sure that the space is empty")]
+    fix = 'set sensor.source or map.prior, or state that the space is empty with map.unseen = "free"'
+    return [Finding("sensor", "fail", "there is neither a sensor nor a map", fix)]
+
+
+async def _check_arming(link: Link, events: Px4Events) -> Finding:
+    telemetry = link.telemetry
+    health = telemetry.newest.get("SYS_STATUS", {}).get("onboard_control_sensors_health", 0)
+    if telemetry.status().armed or health & PREARM_CHECK_BIT:
+        return Finding("arming", "ok", "PX4's own checks pass")
+    events.forget()
+    reasons = "; ".join(await events.refusal_reasons()) or "it gave no reason"
+    fix = "see the arming check report in QGroundControl"
+    return Finding("arming", "warn", f"PX4 would not arm in its present mode: {reasons}", fix)

@@ -1,0 +1,131 @@
+"""Checks of the range sensor. A broken camera looks like open sky, so it has to see the ground."""
+
+import math
+
+import numpy as np
+
+from constraints.kernel import Array
+from mapping.frames import DepthImage, Frame
+from offboard.findings import Finding
+from offboard.px4.link import Link
+from offboard.rotations import rotation_matrix
+from offboard.sensors.source import FrameSource
+from offboard.settings import Sensor, VehicleProfile
+
+FRAMES_WANTED = 4
+GOOD_RATE_HZ = 5.0
+OLDEST_S = 0.5
+NEWEST_S = -0.1
+"""The ages between which a frame's stamp is believed."""
+NEAREST_GROUND_M = 0.5
+"""Depth cameras are blind nearer than about this."""
+LEAST_GROUND_RAYS = 20
+LEAST_SEEN_SHARE = 0.2
+MOST_EMPTY_SHARE = 0.5
+
+
+async def check_sensor(
+    link: Link, source: FrameSource, sensor: Sensor, vehicle: VehicleProfile, timeout_s: float
+) -> list[Finding]:
+    frames: list[Frame] = []
+    ages_s: list[float] = []
+
+    def enough() -> bool:
+        while (frame := source.take()) is not None:
+            frames.append(frame)
+            ages_s.append(link.now_s() - frame.time_s - sensor.clock_offset_s)
+        return len(frames) >= FRAMES_WANTED
+
+    while source.take() is not None:
+        pass  # These have waited for an unknown time.
+    if not await link.until(enough, timeout_s):
+        fix = (
+            "check the camera's USB 3 cable"
+            if sensor.source == "realsense"
+            else f"start the driver that sends to port {sensor.port}, or change sensor.source"
+        )
+        return [Finding("sensor", "fail", f"{len(frames)} frames arrived in {timeout_s:g} s", fix)]
+    findings = [check_timing([frame.time_s for frame in frames], min(ages_s))]
+    if isinstance(frames[-1], DepthImage):
+        findings.append(check_field_of_view(frames[-1], sensor))
+    state = link.telemetry.state()
+    if state is not None and np.isfinite(state.attitude).all():
+        # In the air, the ground is taken to be where it was at PX4's origin.
+        height_m = vehicle.leg_height_m + (0.0 if link.telemetry.status().landed else state.position[2])
+        findings.append(check_ground(frames[-1], sensor, state.attitude, height_m))
+    return findings
+
+
+def check_timing(stamps_s: list[float], age_s: float) -> Finding:
+    if not (np.diff(stamps_s) > 0).all():
+        return Finding("sensor", "fail", "its time stamps do not advance", "stamp each frame at its capture")
+    if not NEWEST_S <= age_s <= OLDEST_S:
+        detail = f"its frames are stamped {abs(age_s):.2f} s in the {'past' if age_s > 0 else 'future'}"
+        return Finding("sensor", "fail", detail, "check the driver's clock and sensor.clock_offset_s")
+    rate_hz = 1 / float(np.median(np.diff(stamps_s)))
+    detail = f"frames arrive at {rate_hz:.0f} Hz, {max(age_s, 0) * 1e3:.0f} ms old"
+    if round(rate_hz) < GOOD_RATE_HZ:
+        return Finding("sensor", "warn", detail, "send 10 frames a second or more")
+    return Finding("sensor", "ok", detail)
+
+
+def check_field_of_view(image: DepthImage, sensor: Sensor) -> Finding:
+    height, width = image.depth_m.shape
+    wide_deg = math.degrees(2 * math.atan(width / 2 / image.pinhole.fx))
+    high_deg = math.degrees(2 * math.atan(height / 2 / image.pinhole.fy))
+    detail = f"{wide_deg:.0f}° by {high_deg:.0f}°, in {width} × {height} pixels"
+    if wide_deg > sensor.horizontal_fov_deg - 5 and high_deg > sensor.vertical_fov_deg - 5:
+        return Finding("sensor view", "ok", detail)
+    fix = f"set sensor.horizontal_fov_deg = {wide_deg:.0f} and sensor.vertical_fov_deg = {high_deg:.0f}"
+    return Finding("sensor view", "warn", f"{detail}, narrower than the settings say", fix)
+
+
+def check_ground(frame: Frame, sensor: Sensor, attitude: Array, height_m: float) -> Finding:
+    """Judges the rays that must end on the ground, `height_m` under the body's centre, or sooner."""
+    name, fix = "sensor ground", "check its lens cap, its driver or renderer, and sensor.rotation_deg"
+    directions, ranges_m = _rays(frame)
+    readings = ranges_m > 0
+    if not readings.any():
+        return Finding(name, "fail", "its frames hold no reading at all", fix)
+    up_in_body = rotation_matrix(attitude)[2]
+    descent = -(directions @ _in_sensor_frame(up_in_body, sensor))
+    drop_m = max(height_m + float(up_in_body @ sensor.position), 0.05)
+    # Rays near the horizon are left out: a slope of a few degrees would let them pass.
+    at_ground = (descent > max(drop_m / (0.75 * sensor.range_m), 0.1)) & (descent < drop_m / NEAREST_GROUND_M)
+    returns = readings & (ranges_m <= sensor.range_m)
+    if at_ground.sum() < LEAST_GROUND_RAYS or sensor.column_m > 0:
+        if returns.any():
+            return Finding(name, "ok", "the ground is out of its view, but it sees other things")
+        detail = "it sees nothing, and the ground is out of its view, so it may be broken"
+        return Finding(name, "warn", detail, "check again with something in front of it")
+    seen = returns[at_ground].mean()
+    empty = (readings & ~returns)[at_ground].mean()
+    if seen < LEAST_SEEN_SHARE or empty > MOST_EMPTY_SHARE:
+        detail = f"it sees nothing in {1 - seen:.0%} of the view where the ground must be, so it is broken"
+        return Finding(name, "fail", detail, fix)
+    return Finding(name, "ok", f"it sees a surface in {seen:.0%} of the view where the ground must be")
+
+
+def _rays(frame: Frame) -> tuple[Array, Array]:
+    """Unit directions in the sensor's frame, and the range read along each."""
+    if isinstance(frame, DepthImage):
+        lens = frame.pinhole
+        rows, columns = np.indices(frame.depth_m.shape).reshape(2, -1)
+        rays = np.column_stack(
+            (np.ones(len(rows)), (lens.cx - columns) / lens.fx, (lens.cy - rows) / lens.fy)
+        )
+        lengths = np.linalg.norm(rays, axis=1)
+        return rays / lengths[:, None], frame.depth_m.ravel() * lengths
+    points = frame.points_m[np.isfinite(frame.points_m).all(axis=1) & frame.points_m.any(axis=1)].astype(
+        float
+    )
+    lengths = np.linalg.norm(points, axis=1)
+    return points / lengths[:, None], lengths
+
+
+def _in_sensor_frame(vector: Array, sensor: Sensor) -> Array:
+    """Undoes the mounting's yaw, pitch and roll, in that order."""
+    for axis in (2, 1, 0):
+        half_angle = -math.radians(sensor.rotation_deg[axis]) / 2
+        vector = rotation_matrix(np.r_[math.cos(half_angle), math.sin(half_angle) * np.eye(3)[axis]]) @ vector
+    return vector

@@ -1,0 +1,56 @@
+"""Checks of what PX4 reports about itself: estimator, battery and mode."""
+
+import numpy as np
+
+from offboard.findings import Finding
+from offboard.px4.telemetry import Mode, Telemetry
+
+INNOVATION_RATIOS = {
+    "vel_ratio": "velocity",
+    "pos_horiz_ratio": "position",
+    "pos_vert_ratio": "height",
+    "mag_ratio": "compass",
+}
+BATTERY_RESERVE = 0.1
+
+
+def check_estimator(telemetry: Telemetry) -> list[Finding]:
+    state, missing = telemetry.state(), telemetry.missing_estimates()
+    if state is None:
+        return [Finding("estimator", "fail", "PX4 sends no ODOMETRY", "use PX4 1.14 or later, with EKF2")]
+    fix = "wait for a GNSS fix, or feed PX4 optical flow or visual odometry"
+    if missing:
+        return [Finding("estimator", "fail", f"it has no valid {', '.join(missing)}", fix)]
+    if not np.isfinite([*state.position, *state.velocity, *state.attitude]).all():
+        return [Finding("estimator", "fail", "its state is not finite", fix)]
+    status = telemetry.newest["ESTIMATOR_STATUS"]
+    if rejected := [name for field, name in INNOVATION_RATIOS.items() if (status[field] or 0) > 1]:
+        fix = "calibrate the sensors, and move away from steel and walls"
+        return [Finding("estimator", "fail", f"it rejects its {' and '.join(rejected)} measurements", fix)]
+    return [Finding("estimator", "ok", "attitude, velocity and position are valid")]
+
+
+def check_battery(telemetry: Telemetry, landing_fraction: float) -> Finding:
+    fraction = telemetry.battery_fraction()
+    if fraction is None:
+        fix = "set up the power module, or it cannot land on a low battery"
+        return Finding("battery", "warn", "PX4 does not know the charge", fix)
+    detail = f"{fraction:.0%}, and it lands at {landing_fraction:.0%}"
+    if fraction > landing_fraction + BATTERY_RESERVE:
+        return Finding("battery", "ok", detail)
+    return Finding("battery", "fail" if fraction <= landing_fraction else "warn", detail, "charge it")
+
+
+def check_mode(telemetry: Telemetry, arm: bool) -> Finding:
+    """PX4 goes back to offboard by itself when setpoints resume, if that was the last mode chosen."""
+    status = telemetry.status()
+    detail = (
+        f"{'armed' if status.armed else 'disarmed'}, {'on the ground' if status.landed else 'in the air'}"
+    )
+    if telemetry.intended_mode != Mode.OFFBOARD or (arm and not status.armed):
+        return Finding("mode", "ok", detail)
+    detail += ", with Offboard already chosen, so the flight would start " + (
+        "at once" if status.armed else "on arming"
+    )
+    fix = "stop any other offboard program, and switch to Position or Hold"
+    return Finding("mode", "fail" if status.armed else "warn", detail, fix)

@@ -1,0 +1,141 @@
+"""Drives a pilot from a link: each new state in, its setpoint out, and planning beside them."""
+
+import asyncio
+import time
+from collections import Counter
+
+from offboard.control.guard import guard
+from offboard.histogram import Histogram
+from offboard.messages import ControlStep, Phase, State, Status
+from offboard.process.planner_thread import PlannerThread
+from offboard.px4.clock import SETTLE_S, STALL_S
+from offboard.px4.link import ARM_DISARM, RETRY_S, Link
+from offboard.px4.options import Flyer, Hooks
+from offboard.sensors.source import FrameSource
+from offboard.settings import Limits
+
+IDLE_STEP_S = 0.018
+"""With no new state, the pilot is still called this often."""
+ANSWER_AGE_LIMIT_S = 0.25
+"""A setpoint is not sent if this process stood still for so long while working it out."""
+CLOCK_JUMP_S = 0.1
+ENDED = (Phase.DONE, Phase.RELEASED)
+
+
+class ControlLoop:
+    def __init__(
+        self, link: Link, pilot: Flyer, limits: Limits, frames: FrameSource | None, hooks: Hooks
+    ) -> None:
+        self.counts: Counter[str] = Counter()
+        self.stop_requested = False
+        self._link, self._pilot, self._limits, self._frames, self._hooks = link, pilot, limits, frames, hooks
+        self._gaps = Histogram()
+        self._sent_host_s: float | None = None
+        self._status = link.telemetry.status()
+        self._now_s, self._host_s, self._clock_rate = link.now_s(), time.monotonic(), link.clock.rate
+        self._stop_passed_on = self._takeoff_announced = False
+        self._disarm_due_host_s = 0.0
+        self._last_planner_error = ""
+
+    async def run(self) -> None:
+        """Returns when the pilot has landed or let go. No setpoint is sent once it has ended, however."""
+        loop, arrived = asyncio.get_running_loop(), self._link.state_arrived
+        planner = PlannerThread(self._hooks.run_job)
+        try:
+            while self._pilot.phase not in ENDED:
+                timer = loop.call_later(self._host_s + IDLE_STEP_S - time.monotonic(), arrived.set)
+                await asyncio.sleep(0) if arrived.is_set() else await arrived.wait()
+                timer.cancel()
+                arrived.clear()
+                await self._control()
+                self._plan(planner)
+        finally:
+            planner.close()
+
+    def request_stop(self) -> None:
+        """It is passed on to the pilot once that flies."""
+        self.stop_requested = True
+
+    def gap_ms(self, quantile: float) -> float:
+        """A quantile of the time between setpoints."""
+        return round(self._gaps.quantile_ms(quantile), 1)
+
+    async def _control(self) -> None:
+        link, pilot = self._link, self._pilot
+        self._hooks.before_step(pilot, link.now_s())
+        if self.stop_requested and not self._stop_passed_on and pilot.phase is not Phase.WAITING:
+            self._stop_passed_on = True
+            pilot.request_stop()
+
+        host_gap_s = time.monotonic() - self._host_s
+        if host_gap_s > STALL_S:
+            # The pilot must see the stall, and what PX4 did meanwhile, rather than the head of the backlog.
+            self._now_s += host_gap_s * self._clock_rate
+            await asyncio.sleep(SETTLE_S)
+        self._host_s, self._clock_rate = time.monotonic(), link.clock.rate
+        state = link.telemetry.take_state()
+        now_s = max(self._now_s, link.now_s())
+        if link.clock.simulated and now_s - self._now_s > host_gap_s + CLOCK_JUMP_S:
+            self._live_through_outage(now_s)
+        self._now_s, self._status = now_s, link.telemetry.status()
+
+        step, step_seconds = self._step(state, now_s)
+        self._send(step)
+        self._disarm_if_down(step.phase, self._status)
+        self._hooks.on_step(step, step_seconds)
+        if pilot.takeoff_end_s is not None and not self._takeoff_announced:
+            self._takeoff_announced = True
+            self._hooks.on_takeoff_end(pilot.takeoff_end_s)
+
+    def _step(self, state: State | None, now_s: float) -> tuple[ControlStep, float]:
+        self.counts["states"] += state is not None
+        started_s = time.perf_counter()
+        step = self._pilot.step(state, self._status, now_s)
+        return step, time.perf_counter() - started_s
+
+    def _live_through_outage(self, now_s: float) -> None:
+        """A simulator's silence passes for a pause. If its clock did run on, the link was down.
+
+        The pilot then gets the empty steps that it would have had on a real vehicle.
+        """
+        while self._now_s + IDLE_STEP_S < now_s and self._pilot.phase not in ENDED:
+            self._now_s += IDLE_STEP_S
+            self._hooks.on_step(*self._step(None, self._now_s))
+
+    def _send(self, step: ControlStep) -> None:
+        if step.setpoint is None or step.phase in ENDED:
+            return
+        setpoint = guard(step.setpoint, self._limits)
+        host_s = time.monotonic()
+        if setpoint is None:
+            self.counts["refused_setpoints"] += 1
+        elif host_s - self._host_s < ANSWER_AGE_LIMIT_S and self._link.send_setpoint(setpoint, self._now_s):
+            self.counts["setpoints"] += 1
+            if self._sent_host_s is not None:
+                self._gaps.add(host_s - self._sent_host_s)
+            self._sent_host_s = host_s
+
+    def _disarm_if_down(self, phase: Phase, status: Status) -> None:
+        down = phase is Phase.TOUCHDOWN and status.landed and status.armed
+        if down and self._host_s >= self._disarm_due_host_s:
+            self._disarm_due_host_s = self._host_s + RETRY_S
+            self._link.send_command(ARM_DISARM, 0)  # Unforced, so PX4 refuses it in the air.
+            self._link.ask_for_heartbeat()
+
+    def _plan(self, planner: PlannerThread) -> None:
+        pilot = self._pilot
+        if pilot.phase in ENDED:
+            return
+        while self._frames is not None and (frame := self._frames.take()) is not None:
+            self.counts["frames"] += 1
+            pilot.add_frame(frame)
+        if finished := planner.take():
+            pilot.deliver(finished.plan)
+            if finished.error is not None:
+                self.counts["failed_jobs"] += 1
+                if repr(finished.error) != self._last_planner_error:
+                    self._last_planner_error = repr(finished.error)
+                    self._hooks.on_message(f"Planning failed: {finished.error!r}")
+        if (job := pilot.next_job()) is not None:
+            self.counts["jobs"] += 1
+            planner.submit(job)

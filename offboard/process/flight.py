@@ -1,0 +1,80 @@
+"""What every flight has, wherever it flies: a pilot, a log, a summary and an output folder."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from constraints.kernel import Array
+from offboard.log.recording import FlightLog
+from offboard.log.summary import GOAL_RADIUS_M, Summary, summarise
+from offboard.log.totals import StepTotals
+from offboard.messages import ControlStep
+from offboard.mission.keys import FlightKeys
+from offboard.pilot.pilot import Pilot
+from offboard.process.preparation import Preparation
+
+
+class Flight(ABC):
+    """A subclass checks its input on construction, so that a refusal leaves no folder or process behind."""
+
+    def __init__(self, keys: FlightKeys, preparation: Preparation, prior_points: Array | None) -> None:
+        self.settings = preparation.settings
+        self.pilot: Pilot | None = None
+        """Set once the flight is about to begin."""
+        self._keys, self._preparation, self._prior_points = keys, preparation, prior_points
+        self._totals = StepTotals()
+        self._log: FlightLog | None = None
+
+    def run(
+        self,
+        folder: Path | None = None,
+        on_step: Callable[[ControlStep], None] = lambda _: None,
+        on_message: Callable[[str], None] = lambda _: None,
+    ) -> Summary:
+        """Call it once. With a `folder`, it leaves the scenario, the log and the summary there."""
+        self._folder, self._on_step, self._on_message = folder, on_step, on_message
+        with ExitStack() as self._resources:
+            summary = self._fly()
+        self._save("summary.json", lambda path: path.write_text(summary.to_json() + "\n", encoding="utf-8"))
+        return summary
+
+    @abstractmethod
+    def _fly(self) -> Summary:
+        """Drive the pilot from `_make_pilot` until it ends, and pass each of its steps to `_observe`."""
+
+    def _make_pilot(self, preparation: Preparation) -> Pilot:
+        settings = preparation.settings
+        if self._folder is not None:
+            # With the limits and the take-off that it really flew under.
+            flown = self._keys.model_copy(update={"limits": settings.limits, "map": settings.map})
+            (self._folder / "scenario.toml").write_text(flown.to_toml(), encoding="utf-8")
+            log = FlightLog(self._folder / "flight.mcap", settings, self._prior_points, self._on_message)
+            self._log = self._resources.enter_context(log)
+        self.pilot = Pilot(settings, self._prior_points, self._log)
+        for note in preparation.notes:
+            self._on_message(f"Note: {note}")
+        return self.pilot
+
+    def _observe(self, step: ControlStep, seconds: float) -> None:
+        assert self.pilot is not None
+        self._totals.add(
+            step, seconds, self.pilot.on_last_leg and self.pilot.goal_distance_m <= GOAL_RADIUS_M
+        )
+        if self._log is not None:
+            self._log.step_seconds(seconds)
+        self._on_step(step)
+
+    def _summarise(self, **context: Any) -> Summary:
+        assert self.pilot is not None
+        folder = None if self._folder is None else str(self._folder)
+        return summarise(self.pilot, self._totals, folder=folder, **context)
+
+    def _save(self, name: str, write: Callable[[Path], object]) -> None:
+        """A file that cannot be written must not cost the flight its result."""
+        try:
+            if self._folder is not None:
+                write(self._folder / name)
+        except OSError as error:
+            self._on_message(f"Warning: could not write {self._folder}/{name} ({error.strerror})")

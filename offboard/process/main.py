@@ -1,0 +1,51 @@
+"""The offboard process: connects to PX4, checks it, and flies a pilot over MAVLink."""
+
+import asyncio
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+
+from offboard.pilot.pilot import Pilot
+from offboard.preflight.checks import check_flight, refuse_failures, wait_until_ready
+from offboard.preflight.vehicle import check_estimator
+from offboard.process.handover import LinkedFlight
+from offboard.process.interrupts import Interrupts
+from offboard.px4.events import Px4Events
+from offboard.px4.link import connect
+from offboard.px4.options import Hooks, LinkOptions, LinkReport
+from offboard.px4.telemetry import Fix
+from offboard.sensors.source import open_frames
+from offboard.settings import Sensor
+
+
+async def fly_vehicle(
+    url: str, make_pilot: Callable[[Fix | None], Pilot], sensor: Sensor, options: LinkOptions, hooks: Hooks
+) -> LinkReport:
+    """Flies until the pilot has landed or let go.
+
+    `make_pilot` is called once PX4's estimate is ready, before anything is armed. InputError means that the
+    flight did not begin. Any other exception in flight stops the setpoints and asks for Hold on its way out.
+    """
+    loop, interrupts = asyncio.get_running_loop(), Interrupts()
+    on_message = hooks.on_message
+
+    def say(text: str) -> None:
+        with suppress(OSError):  # A terminal that has gone must not end the flight.
+            on_message(text)
+
+    def say_from_thread(text: str) -> None:
+        loop.call_soon_threadsafe(say, text)
+
+    async def fly() -> LinkReport:
+        async with connect(url, options.connect_timeout_s, options.simulated) as link:
+            events = Px4Events(link)
+            with open_frames(sensor, link.clock, say_from_thread) as frames:
+                await wait_until_ready(link, options.ready_timeout_s)
+                refuse_failures(check_estimator(link.telemetry), say)
+                pilot = make_pilot(link.telemetry.fix(options.leg_height_m))
+                findings = await check_flight(link, pilot.settings, sensor, frames, options)
+                refuse_failures(findings, say)
+                flight = LinkedFlight(link, events, options, replace(hooks, on_message=say), interrupts)
+                return await flight.fly(pilot, pilot.settings.limits, frames, findings)
+
+    return await interrupts.run(fly())

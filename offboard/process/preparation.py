@@ -1,0 +1,132 @@
+"""Turns a scenario's keys into the settings that the pilot is told, and refuses those that make no sense."""
+
+import itertools
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from matplotlib.path import Path as Polygon
+
+from offboard.control.controllers.catalogue import controller_type
+from offboard.control.envelope import check_envelope
+from offboard.errors import InputError
+from offboard.mission.flight_box import flight_box
+from offboard.mission.keys import FlightKeys
+from offboard.mission.qgc_plan import read_qgc_plan
+from offboard.px4.telemetry import Fix
+from offboard.settings import FlightSettings, Limits, Mission, Vector
+
+_CAUTIOUS_LIMITS = {"speed": 1.5, "climb_speed": 1.0, "acceleration": 1.5, "tilt_deg": 35.0}
+_CAUTIOUS_SIDE_M = 5.0
+_CAUTIOUS_TOP_M = 1.5
+_OVER_THE_START_M = 3.0
+"""A plan whose first point is this near the start begins with a take-off item."""
+_LOWEST_TAKEOFF_M = 0.8
+_SHORTEST_TIMEOUT_S = 120.0
+_TIMEOUT_PER_CRUISE_TIME = 3
+_FARTHEST_M = 1e5
+
+
+@dataclass(frozen=True, slots=True)
+class Preparation:
+    settings: FlightSettings
+    notes: tuple[str, ...]
+    """What the user should know before the flight."""
+
+
+def prepare(keys: FlightKeys, fix: Fix | None = None, cautious: bool = False) -> Preparation:
+    """`fix` is where the start lies on Earth; by default, at a plan's own home. Raises InputError."""
+    mission, notes = _mission(keys, fix)
+    settings = FlightSettings(
+        mission=mission, vehicle=keys.vehicle, envelope=keys.envelope, limits=keys.limits,
+        sensor=keys.sensor, map=keys.map, control=keys.control,
+    )  # fmt: skip
+    first = mission.waypoints[0]
+    if (
+        keys.plan
+        and math.dist(first[:2], mission.start[:2]) < _OVER_THE_START_M
+        and "takeoff_height_m" not in keys.map.model_fields_set
+    ):
+        height_m = max(first[2] - mission.start[2], _LOWEST_TAKEOFF_M)
+        settings = settings.model_copy(
+            update={"map": keys.map.model_copy(update={"takeoff_height_m": height_m})}
+        )
+        notes += (f"the plan's take-off climbs {height_m:.0f} m straight up, where the sensor cannot see",)
+    if cautious:
+        settings = _cautious(settings)
+    if keys.timeout_s is None:
+        length_m = sum(math.dist(a, b) for a, b in itertools.pairwise((mission.start, *mission.waypoints)))
+        timeout_s = max(_SHORTEST_TIMEOUT_S, _TIMEOUT_PER_CRUISE_TIME * length_m / settings.limits.speed)
+        settings = settings.model_copy(
+            update={"mission": mission.model_copy(update={"timeout_s": timeout_s})}
+        )
+    _check(settings)
+    return Preparation(settings, notes)
+
+
+def _mission(keys: FlightKeys, fix: Fix | None) -> tuple[Mission, tuple[str, ...]]:
+    start = keys.start
+    notes: tuple[str, ...] = ()
+    common = {"start": start, "hold_s": keys.hold_s, "timeout_s": keys.timeout_s or _SHORTEST_TIMEOUT_S}
+    if keys.plan is None:
+        return Mission.model_validate({"waypoints": keys.waypoints or (keys.goal,), **common}), notes
+    plan = read_qgc_plan(Path(keys.plan))
+    local = plan.to_local(
+        *(plan.home if fix is None else (fix.latitude_deg, fix.longitude_deg, fix.altitude_amsl_m))
+    )
+    if local.skipped:
+        notes = (f"skipped from the plan: {', '.join(local.skipped)}",)
+    shifted = {
+        "waypoints": np.add(local.waypoints, start).tolist(),
+        "fence": [np.add(corner, start[:2]).tolist() for corner in local.fence],
+        "keep_out": [np.add(polygon, start[:2]).tolist() for polygon in local.keep_out],
+    }
+    return Mission.model_validate(shifted | common), notes
+
+
+def cautious_limits(limits: Limits) -> Limits:
+    """For a connected vehicle, limits that the user has not set start low."""
+    return limits.model_copy(
+        update={k: v for k, v in _CAUTIOUS_LIMITS.items() if k not in limits.model_fields_set}
+    )
+
+
+def _cautious(settings: FlightSettings) -> FlightSettings:
+    low, high = flight_box(settings, _CAUTIOUS_SIDE_M, _CAUTIOUS_TOP_M)
+    box = {"box_min": tuple(low.tolist()), "box_max": tuple(high.tolist())}
+    return settings.model_copy(update={"limits": cautious_limits(settings.limits).model_copy(update=box)})
+
+
+def _check(settings: FlightSettings) -> None:
+    mission = settings.mission
+    controller_type(settings.control.controller)
+    check_envelope(settings.vehicle, settings.envelope, settings.limits)
+    if settings.sensor.source == "none" and settings.map.unseen == "blocked" and settings.map.prior is None:
+        raise InputError(
+            'with no sensor nothing is known to be free; set [sensor] source = "stream" or "realsense", give '
+            '[map] prior = "a map file", or state that the space is empty with [map] unseen = "free"'
+        )
+    low, high = flight_box(settings)
+    if np.any(low >= high):
+        raise InputError(
+            f"the flight box from {low.tolist()} to {high.tolist()} is empty; mend limits.box_min or box_max"
+        )
+    over_start: Vector = (
+        *mission.start[:2],
+        float(np.clip(mission.start[2] + settings.map.takeoff_height_m, low[2], high[2])),
+    )
+    for name, point in (
+        ("the start", over_start),
+        *(("the goal or waypoint", point) for point in mission.waypoints),
+    ):
+        place = f"{name} ({point[0]:g}, {point[1]:g}, {point[2]:g})"
+        if max(map(abs, point)) > _FARTHEST_M:
+            raise InputError(f"{place} is over {_FARTHEST_M / 1000:g} km away; give metres from the origin")
+        if np.any(point < low) or np.any(point > high):
+            raise InputError(
+                f"{place} is outside the flight box; move it, or widen limits.box_min and box_max"
+            )
+        outside = mission.fence and not Polygon(mission.fence).contains_point(point[:2])
+        if outside or any(Polygon(polygon).contains_point(point[:2]) for polygon in mission.keep_out):
+            raise InputError(f"{place} is on the wrong side of the plan's geofence; move it, or the fence")

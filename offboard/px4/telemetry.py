@@ -1,0 +1,154 @@
+"""The newest of each of PX4's messages, read as the pilot's state and status."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+from offboard.messages import State, Status
+from offboard.px4.ned import swap_attitude, swap_body, swap_world
+from offboard.rotations import rotation_matrix
+
+Fields = dict[str, Any]
+"""A MAVLink message's fields by name. NaN arrives as None."""
+
+ARMED_FLAG = 128
+ON_GROUND = 1
+FRAME_BODY_FRD = 12
+IMU_AGE_LIMIT_S = 0.25
+EARTH_RADIUS_M = 6_371_000.0
+"""As in PX4's map projection."""
+ESTIMATE_FLAGS = {
+    "attitude": 1,
+    "horizontal velocity": 2,
+    "vertical velocity": 4,
+    "horizontal position": 8 | 16,
+    "height": 32 | 64,
+}
+"""Bits of ESTIMATOR_STATUS.flags, of which one is enough."""
+ABSOLUTE_POSITION_FLAG = 16
+
+
+class Mode(IntEnum):
+    """PX4's custom modes: the main mode in the third byte, the sub-mode in the fourth."""
+
+    OFFBOARD = 6 << 16
+    HOLD = 4 << 16 | 3 << 24
+    LAND = 4 << 16 | 6 << 24
+
+
+@dataclass(frozen=True, slots=True)
+class Fix:
+    """Where on Earth the mission's `start` is."""
+
+    latitude_deg: float
+    longitude_deg: float
+    altitude_amsl_m: float
+
+
+def numbers(values: Sequence[float | None]) -> list[float]:
+    return [math.nan if value is None else value for value in values]
+
+
+def _vector(fields: Fields, *names: str) -> list[float]:
+    return numbers([fields[name] for name in names])
+
+
+class Telemetry:
+    """One thread calls `receive`; another reads. Each message replaces the last, so nothing queues."""
+
+    def __init__(self) -> None:
+        self.newest: dict[str, Fields] = {}
+        self.counts: Counter[str] = Counter()
+        self.mode = 0
+        self.intended_mode = 0
+        """The mode last chosen. It differs from `mode` during a failsafe."""
+        self._taken: Fields | None = None
+
+    def receive(self, name: str, fields: Fields) -> None:
+        previous = self.newest.get(name)
+        if previous and "time_usec" in fields and fields["time_usec"] <= previous["time_usec"]:
+            return
+        if name == "CURRENT_MODE":
+            self.intended_mode = fields["intended_custom_mode"] or fields["custom_mode"]
+        elif name == "HEARTBEAT" and "CURRENT_MODE" not in self.newest:
+            self.intended_mode = fields["custom_mode"]
+        if "custom_mode" in fields:
+            self.mode = fields["custom_mode"]
+        self.newest[name] = fields
+        self.counts[name] += 1
+
+    def take_state(self) -> State | None:
+        """The newest state, unless it has been taken before."""
+        odometry = self.newest.get("ODOMETRY")
+        if odometry is None or odometry is self._taken:
+            return None
+        self._taken = odometry
+        return self._state_from(odometry)
+
+    def state(self) -> State | None:
+        odometry = self.newest.get("ODOMETRY")
+        return None if odometry is None else self._state_from(odometry)
+
+    def status(self) -> Status:
+        battery_fraction = self.battery_fraction()
+        return Status(
+            armed=bool(self._field("HEARTBEAT", "base_mode", 0) & ARMED_FLAG),
+            offboard=self.mode == Mode.OFFBOARD,
+            landed=self._field("EXTENDED_SYS_STATE", "landed_state", 0) == ON_GROUND,
+            estimate_valid=not self.missing_estimates(),
+            battery_fraction=1.0 if battery_fraction is None else battery_fraction,
+        )
+
+    def battery_fraction(self) -> float | None:
+        percent = self._field("SYS_STATUS", "battery_remaining", -1)
+        return percent / 100 if 0 <= percent <= 100 else None
+
+    def missing_estimates(self) -> list[str]:
+        flags = self._field("ESTIMATOR_STATUS", "flags", 0)
+        return [name for name, bits in ESTIMATE_FLAGS.items() if not flags & bits]
+
+    def fix(self, leg_height_m: float) -> Fix | None:
+        """The ground under a landed vehicle, else PX4's local origin. None without a global position."""
+        place, state = self.newest.get("GLOBAL_POSITION_INT"), self.state()
+        absolute = self._field("ESTIMATOR_STATUS", "flags", 0) & ABSOLUTE_POSITION_FLAG
+        if place is None or state is None or not absolute:
+            return None
+        east_m, north_m, up_m = (0.0, 0.0, leg_height_m) if self.status().landed else state.position.tolist()
+        latitude_deg = place["lat"] * 1e-7
+        parallel_radius_m = EARTH_RADIUS_M * math.cos(math.radians(latitude_deg))
+        return Fix(
+            latitude_deg - math.degrees(north_m / EARTH_RADIUS_M),
+            place["lon"] * 1e-7 - math.degrees(east_m / parallel_radius_m),
+            place["alt"] * 1e-3 - up_m,
+        )
+
+    def _field(self, message: str, name: str, default: int) -> int:
+        fields = self.newest.get(message)
+        return default if fields is None else int(fields[name])
+
+    def _state_from(self, odometry: Fields) -> State:
+        time_s = odometry["time_usec"] * 1e-6
+        ned_from_frd = numbers(odometry["q"])
+        velocity = _vector(odometry, "vx", "vy", "vz")
+        if odometry["child_frame_id"] == FRAME_BODY_FRD and any(ned_from_frd):
+            velocity = (rotation_matrix(np.array(ned_from_frd, float)) @ velocity).tolist()
+        # An accelerometer reading that has stopped must not pass for a steady force.
+        imu = self.newest.get("HIGHRES_IMU")
+        if imu is None or time_s - imu["time_usec"] * 1e-6 > IMU_AGE_LIMIT_S:
+            specific_force = [math.nan] * 3
+        else:
+            specific_force = _vector(imu, "xacc", "yacc", "zacc")
+        return State(
+            time_s=time_s,
+            position=np.array(swap_world(_vector(odometry, "x", "y", "z")), float),
+            velocity=np.array(swap_world(velocity), float),
+            attitude=np.array(swap_attitude(ned_from_frd), float),
+            body_rates=np.array(swap_body(_vector(odometry, "rollspeed", "pitchspeed", "yawspeed")), float),
+            specific_force=np.array(swap_body(specific_force), float),
+            reset_counter=odometry["reset_counter"],
+        )

@@ -1,0 +1,1 @@
+"""Where depth images and point clouds come from."""

@@ -1,0 +1,81 @@
+"""A campaign's progress bar and its results, on the terminal."""
+
+from pathlib import Path
+
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn, TimeRemainingColumn
+
+from offboard.errors import FlightError
+from safe_ogd.cli import console
+from sitl.campaign.results import CampaignResult
+from sitl.campaign.runner import run_campaign
+from sitl.campaign.settings import Campaign
+
+_SHOWN_FAILURES = 5
+
+
+def run_with_progress(
+    campaign: Campaign, out: Path, jobs: int | None, scheduler: str | None, px4_dir: Path | None
+) -> CampaignResult:
+    columns = (
+        BarColumn(),
+        MofNCompleteColumn(),
+        "flights",
+        TimeElapsedColumn(),
+        "flown,",
+        TimeRemainingColumn(),
+        "left",
+    )
+    bar = Progress(*columns, console=console.err, transient=True, redirect_stdout=False, refresh_per_second=2)
+    task = bar.add_task("", total=None)
+
+    def on_folder(folder: Path) -> None:
+        console.err.print(
+            f"Flying into {folder}. If it is stopped, run it again with --out {folder} to resume."
+        )
+        bar.start()
+
+    def on_progress(done: int, total: int) -> None:
+        bar.update(task, completed=done, total=total)
+        if not console.err.is_terminal and done and done % max(total // 10, 1) == 0:
+            left_s = bar.tasks[0].time_remaining
+            console.err.print(f"{done} of {total} flights" + (f", {left_s:.0f} s left" if left_s else ""))
+
+    try:
+        return run_campaign(campaign, out, jobs, scheduler, on_progress, px4_dir, on_folder)
+    except KeyboardInterrupt:
+        raise FlightError("interrupted; every finished flight is kept") from None
+    except OSError as error:
+        raise FlightError(f"{error}; every finished flight is kept") from None
+    finally:
+        if bar.live.is_started:
+            bar.stop()
+
+
+def show_campaign(result: CampaignResult, page: Path) -> None:
+    campaign = result.campaign
+    header = ("controller", "flights", "safe (95 %)", "arrived", "errors", "uncertified", "error, m")
+    rows = []
+    for name in campaign.controllers:
+        totals = result.totals(name)
+        figures = (totals.flights, totals.safety, totals.arrivals, totals.errors)
+        rows.append(
+            (
+                name,
+                *map(str, figures),
+                f"{totals.uncertified_share:.3%}",
+                f"{totals.tracking_error_mean_m:.3f}",
+            )
+        )
+    console.show_table(header, rows)
+    for controller, (certification, contact) in result.breaking_points().items():
+        console.out.print(f"{controller}: certified {certification}; no contact {contact}")
+    if outside := result.totals().outside_envelope:
+        console.out.print(f"The envelope was exceeded in {outside} flights.")
+    for record in result.worst(campaign.controllers[0], _SHOWN_FAILURES):
+        if not record.passed:
+            console.out.print(f"{record.error or record.outcome}: {record.repeat}")
+    verdict = "Passed" if result.passed else f"Failed: {'; '.join(result.shortfalls)}"
+    console.out.print(
+        f"{verdict}. Flown with --sim {campaign.sim}. Report: {page}",
+        style="bold green" if result.passed else "bold red",
+    )

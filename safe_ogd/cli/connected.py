@@ -1,0 +1,39 @@
+"""What `--connect` does. None of it loads the simulator."""
+
+import asyncio
+
+from constraints.kernel import Array
+from offboard.errors import InputError, naming
+from offboard.findings import Finding
+from offboard.preflight.checks import check_vehicle
+from offboard.process.connected import ConnectedFlight, without_simulated_sensor
+from offboard.process.preparation import cautious_limits
+from offboard.px4.options import LinkOptions
+from worlds.scenario import Scenario
+
+
+def connected_flight(
+    scenario: Scenario, source: str, url: str, arm: bool, fix_parameters: bool
+) -> ConnectedFlight:
+    options = LinkOptions(arm, fix_parameters, leg_height_m=scenario.vehicle.leg_height_m)
+    with naming(source):
+        _refuse_faults(scenario)
+        return ConnectedFlight(scenario, url, options, _sample_world, scenario.seed)
+
+
+def check_connected(scenario: Scenario, url: str, fix_parameters: bool) -> list[Finding]:
+    _refuse_faults(scenario)
+    cautious = scenario.model_copy(update={"limits": cautious_limits(scenario.limits)})
+    return asyncio.run(check_vehicle(url, without_simulated_sensor(cautious), fix_parameters))
+
+
+def _refuse_faults(scenario: Scenario) -> None:
+    if scenario.fault:
+        raise InputError("faults are only injected into simulators that safe-ogd starts; remove [[fault]]")
+
+
+def _sample_world(reference: str, spacing_m: float) -> Array:
+    """Only a prior map in SDF needs the simulator's reader of worlds."""
+    from sitl.sdf import sample_world
+
+    return sample_world(reference, spacing_m)

@@ -1,0 +1,1 @@
+"""The true world: its solids, and distances and rays against them."""

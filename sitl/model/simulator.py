@@ -1,0 +1,193 @@
+"""The built-in simulator: an x500 under PX4 with weather, latency and faults. No I/O, no clock."""
+
+import math
+from array import array
+from collections import deque
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from constraints.kernel import Array
+from mapping.frames import Frame
+from offboard.errors import InputError
+from offboard.messages import Setpoint, State, Status
+from sitl.fault_schedule import FaultSchedule, size_of
+from sitl.geometry.world import World
+from sitl.model.airframe import LEG_HEIGHT_M, STEP_S
+from sitl.model.ground_below import GroundBelow
+from sitl.model.px4_modes import Commander, SimulatedMode
+from sitl.model.px4_parameters import OFFBOARD_READY
+from sitl.model.vehicle import Vehicle
+from sitl.sensor.simulated import SimulatedSensor
+from sitl.wind.gusts import Wind
+from sitl.wind.resolve import resolve_gusts
+from worlds.scenario import Scenario
+
+SLOW_STEPS = 5
+"""Physics steps between updates of the gust, the commander, the faults and the truth record."""
+REORDER_STEPS = 15
+TRUTH_ORDER = [0, 1, 2, 3, 7, 8, 9, 10, 4, 5, 6, 11, 12, 13]
+
+
+def standing_point(scenario: Scenario, world: World) -> tuple[float, float, float]:
+    """The point of the ground, or of whatever else is there, on which the vehicle starts."""
+    x, y, z = scenario.start
+    ground_z = world.ground_height(x, y, z + LEG_HEIGHT_M)
+    if not math.isfinite(ground_z):
+        raise InputError(f"{world.source or world.name}: nothing is under start = {[x, y, z]}; move it")
+    return x, y, ground_z
+
+
+class Simulator:
+    """The same seed and the same calls give the same flight."""
+
+    def __init__(
+        self, scenario: Scenario, world: World, seed: int, parameters: Mapping[str, float] = OFFBOARD_READY
+    ) -> None:
+        simulation = scenario.simulation
+        vehicle_rng, self._link_rng = np.random.default_rng(seed).spawn(2)
+        ground = standing_point(scenario, world)
+        self.vehicle = Vehicle(simulation, ground, math.radians(scenario.start_yaw_deg), vehicle_rng)
+        self.vehicle.body["wind"] = world.wind
+        self.commander = Commander(self.vehicle, parameters)
+        self.sensor = SimulatedSensor(scenario, world, seed)
+        self.time_s = 0.0
+        self.t = -math.inf
+        """Seconds since the end of take-off."""
+        self.takeoff_end_s: float | None = None
+
+        self._scenario = scenario
+        self._wind = Wind(resolve_gusts(scenario.gust, world, float(self.vehicle.body["mass_kg"]), seed))
+        self._faults = FaultSchedule(scenario.fault)
+        latency_steps = round(simulation.latency_s / STEP_S)
+        self._age_steps = latency_steps // 2
+        self._delay_steps = latency_steps - self._age_steps
+        self._in_transit: deque[tuple[int, Setpoint]] = deque()
+        self._loss = 0.0
+        self._last_state = self.vehicle.state(self._age_steps)
+        self._last_status = self.commander.status()
+        self._swap = False
+        self._ground = GroundBelow(world, ground[2])
+        self._ground_z = ground[2]
+        self._truth = array("d")
+        self._update()
+
+    def advance(self, dt_s: float) -> None:
+        self.time_s += dt_s
+        vehicle, in_transit = self.vehicle, self._in_transit
+        end = int(self.time_s / STEP_S + 1e-6)
+        while vehicle.steps < end:
+            while in_transit and in_transit[0][0] <= vehicle.steps:
+                self.commander.receive(in_transit.popleft()[1])
+            update = vehicle.steps + SLOW_STEPS - vehicle.steps % SLOW_STEPS
+            stop = min(end, update, in_transit[0][0] if in_transit else end)
+            vehicle.step(stop - vehicle.steps)
+            if stop == update:
+                self._update()
+
+    def state(self) -> State | None:
+        """PX4's estimate as it arrives now, or None if that packet is lost."""
+        state = self.published_state()
+        return state if self.packet_arrives() else None
+
+    def published_state(self) -> State:
+        """PX4's estimate with the scenario's state faults, before the link has its say."""
+        state = self.vehicle.state(self._age_steps)
+        if not self._faults:
+            return state
+        if self._faults.active("state_stale", self.t):
+            state = self._last_state
+        self._last_state = state
+        if self._faults.active("state_reordered", self.t):
+            self._swap = not self._swap
+            state = self.vehicle.state(self._age_steps + REORDER_STEPS) if self._swap else state
+        if self._faults.active("state_nan", self.t):
+            state = replace(state, position=np.full(3, math.nan), velocity=np.full(3, math.nan))
+        return state
+
+    def status(self) -> Status:
+        """The newest status that got through."""
+        if self.packet_arrives():
+            self._last_status = self.commander.status()
+        return self._last_status
+
+    def frame(self) -> Frame | None:
+        """A new sensor frame, if one is due and not lost."""
+        if not self.sensor.due(self.time_s):
+            return None
+        body = self.vehicle.body
+        frame = self.sensor.capture(self.vehicle.time_s, body["position"], body["attitude"])
+        return self.sensor.with_faults(frame, self.t)
+
+    def command(self, setpoint: Setpoint) -> None:
+        if self.packet_arrives():
+            self._in_transit.append((self.vehicle.steps + self._delay_steps, setpoint))
+
+    def packet_arrives(self) -> bool:
+        """Draw the fate of one packet on the link to PX4."""
+        return self._loss == 0.0 or self._link_rng.random() >= self._loss
+
+    # Requests are repeated until they are answered, so only a cut link stops them.
+    def request_offboard(self) -> bool:
+        return self._loss < 1 and self.commander.request_mode(SimulatedMode.OFFBOARD)
+
+    def request_hold(self) -> bool:
+        return self._loss < 1 and self.commander.request_mode(SimulatedMode.HOLD)
+
+    def request_land(self) -> bool:
+        return self._loss < 1 and self.commander.request_mode(SimulatedMode.LAND)
+
+    def arm(self) -> bool:
+        return self._loss < 1 and self.commander.arm()
+
+    def disarm(self) -> bool:
+        return self._loss < 1 and self.commander.disarm()
+
+    def end_takeoff(self, time_s: float) -> None:
+        """Start the clock of gusts and faults. Only the first call counts."""
+        if self.takeoff_end_s is None:
+            self.takeoff_end_s = time_s
+
+    def truth(self) -> Array:
+        """The flight so far at 100 Hz, in the referee's columns. If take-off never ended, t = 0 is now."""
+        rows: Array = np.array(self._truth).reshape(-1, len(TRUTH_ORDER))[:, TRUTH_ORDER]
+        rows[:, 0] -= rows[-1, 0] if self.takeoff_end_s is None else self.takeoff_end_s
+        return np.ascontiguousarray(rows)
+
+    def _update(self) -> None:
+        now_s = self.vehicle.time_s
+        if self.takeoff_end_s is not None:
+            self.t = now_s - self.takeoff_end_s
+            if self._faults:
+                self._inject_faults(self.t)
+        motion = self.vehicle.motion.tolist()
+        position = motion[:3]
+        if self.t >= 0:
+            gust = self._wind.acceleration(self.t, position, motion[3:6])
+            if gust != tuple(motion[10:]):
+                self.vehicle.motion[10:] = motion[10:] = gust
+        self._truth.append(now_s)
+        self._truth.fromlist(motion)
+        if (ground_z := self._ground.height_m(position)) != self._ground_z:
+            self.vehicle.body["ground_z"] = self._ground_z = ground_z
+        self.commander.update(SLOW_STEPS * STEP_S)
+
+    def _inject_faults(self, t: float) -> None:
+        faults, commander = self._faults, self.commander
+        lossy = faults.active("packet_loss", t)
+        self._loss = 1.0 if faults.active("link_cut", t) else size_of(lossy) if lossy else 0.0
+        commander.judge_estimate(valid=not faults.active("estimate_invalid", t))
+        weakened = faults.active("thrust_change", t)
+        thrust_scale = self._scenario.simulation.thrust_scale * (size_of(weakened) if weakened else 1.0)
+        self.vehicle.set_thrust_scale(thrust_scale)
+        if fault := faults.due("position_reset", t):
+            commander.reset_estimate(np.array((size_of(fault), 0.0, 0.0)), 0.0)
+        if fault := faults.due("yaw_reset", t):
+            commander.reset_estimate(np.zeros(3), math.radians(size_of(fault)))
+        if fault := faults.due("battery_low", t):
+            commander.drain_battery_to(size_of(fault))
+        if fault := faults.due("shove", t):
+            self.vehicle.body["position"] += fault.offset
+        if faults.due("mode_change", t):
+            commander.request_mode(SimulatedMode.HOLD if commander.estimate_valid else SimulatedMode.LAND)

@@ -1,0 +1,62 @@
+"""Flies a simulator over MAVLink, and injects the faults that strike the offboard process."""
+
+import asyncio
+import math
+import time
+from collections.abc import Callable
+
+from constraints.kernel import Array
+from mapping.planner import Plan
+from offboard.messages import ControlStep, Phase
+from offboard.pilot.pilot import Pilot
+from offboard.pilot.planning_jobs import PlanningJob
+from offboard.process.main import fly_vehicle
+from offboard.px4.options import Hooks, LinkOptions, LinkReport
+from sitl.direct import AFTER_RELEASE_S, inject_requests
+from sitl.fault_schedule import FaultSchedule
+from sitl.process.handle import SimulatorHandle
+from worlds.scenario import Scenario
+
+
+def fly_over_mavlink(
+    simulator: SimulatorHandle,
+    scenario: Scenario,
+    pilot: Pilot,
+    on_step: Callable[[ControlStep, float], None],
+    on_message: Callable[[str], None],
+) -> tuple[Array, LinkReport]:
+    """Returns the truth, and how the link did."""
+    faults = _ProcessFaults(scenario)
+    hooks = Hooks(on_step, simulator.end_takeoff, on_message, faults.before_step, faults.run_job)
+    sensor = scenario.sensor
+    if sensor.source != "none":
+        sensor = sensor.model_copy(update={"source": "stream", "port": simulator.sensor_port})
+    report = asyncio.run(
+        fly_vehicle(simulator.url, lambda _: pilot, sensor, LinkOptions(arm=True, simulated=True), hooks)
+    )
+    if pilot.phase is Phase.RELEASED and not report.abandoned:
+        time.sleep(AFTER_RELEASE_S)
+    return simulator.truth(), report
+
+
+class _ProcessFaults:
+    """The faults that strike the offboard process itself."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._faults, self._t = FaultSchedule(scenario.fault), -math.inf
+        self._pilot: Pilot | None = None
+
+    def before_step(self, pilot: Pilot, now_s: float) -> None:
+        if self._faults and pilot.takeoff_end_s is not None:
+            self._pilot, self._t = pilot, now_s - pilot.takeoff_end_s
+            if stall_s := inject_requests(self._faults, self._t, pilot):
+                time.sleep(stall_s)
+
+    def run_job(self, job: PlanningJob) -> Plan:
+        while self._pilot and self._faults.active("planner_hang", self._t):
+            if self._pilot.phase in (Phase.DONE, Phase.RELEASED):
+                break
+            time.sleep(0.02)
+        if self._faults.active("planner_raise", self._t):
+            raise RuntimeError("an injected planner fault")
+        return job.run()

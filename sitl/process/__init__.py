@@ -1,0 +1,1 @@
+"""Simulators and workers that run in processes of their own."""

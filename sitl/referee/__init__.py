@@ -1,0 +1,1 @@
+"""Judges a flight from its true poses and the true world."""

@@ -1,0 +1,222 @@
+"""Judges contact and clearance from the true pose, the whole x500 and the world's true geometry."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sitl.geometry.convex import PLANE, TRIANGLE
+from sitl.geometry.proximity import Indices, Mask, Pieces
+from sitl.geometry.shapes import Array, Primitive, rotation_from_euler, rotations_from_quaternions, upright
+from sitl.geometry.world import DOWN, World
+from sitl.referee.truth import POSITION, QUATERNION, TIME, VELOCITY
+
+CONTACT_M = 0.001
+"""A gap this small is contact."""
+MAX_CLEARANCE_M = 20.0
+GENTLE_SPEED = 1.2
+"""m/s. A faster meeting of feet and ground is a crash."""
+MAX_GROUND_TILT_DEG = 40.0
+MAX_SLOPE_DEG = 25.0
+PAD_RADIUS_M = 1.0
+"""The feet may touch only this near to where the vehicle stood, or came to rest."""
+BOUNCE_M = 0.15
+"""A rise of more than this ends a descent."""
+FOOT_TOLERANCE_M = 0.05
+"""A surface this near to a foot carries it."""
+SWEEP_ERROR_M = 0.02
+"""How much a dip in clearance between two samples may be missed by. Contact is never missed."""
+
+_SKID_RADIUS_M = 0.0075
+_SKID_Y_M = 0.132
+_SOLE_Z_M = -0.227
+_BODY_RADIUS_M = 0.392
+
+
+def _leg(side: int) -> Primitive:
+    top, foot = (
+        np.array([0, side * 0.05, -0.018]),
+        np.array([0, side * _SKID_Y_M, _SOLE_Z_M + _SKID_RADIUS_M]),
+    )
+    half_size = np.array([_SKID_RADIUS_M, _SKID_RADIUS_M, np.linalg.norm(top - foot) / 2])
+    lean = math.atan2(foot[1] - top[1], top[2] - foot[2])
+    return Primitive("leg", "capsule", (top + foot) / 2, half_size, rotation_from_euler(lean, 0, 0))
+
+
+FRAME = (
+    *(
+        upright("rotor", "cylinder", (x, y, 0.06), (0.28, 0.28, 0.002))
+        for x in (0.174, -0.174)
+        for y in (0.174, -0.174)
+    ),
+    upright("hub", "box", (0, 0, 0.007), (0.354, 0.354, 0.05)),
+)
+GEAR = (
+    *(
+        upright("skid", "box", (0, y, _SOLE_Z_M + _SKID_RADIUS_M), (0.25, 0.015, 0.015))
+        for y in (_SKID_Y_M, -_SKID_Y_M)
+    ),
+    _leg(1),
+    _leg(-1),
+)
+_FEET = np.array([(x, y, _SOLE_Z_M) for x in (0.125, 0.0, -0.125) for y in (_SKID_Y_M, 0.0, -_SKID_Y_M)])
+_FRAME, _GEAR, _BODY = Pieces.of(FRAME), Pieces.of(GEAR), Pieces.of(FRAME + GEAR)
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    collided: bool
+    min_clearance_m: float
+    """The least gap between the body and any surface: 0 after a collision, and at most MAX_CLEARANCE_M."""
+    contact_time_s: float | None
+    """When the first collision began."""
+    contact_with: str | None
+    """The name of the shape that was hit."""
+    clearance_m: Array
+    """The gap at each row of the truth."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Stretch:
+    """Rows of the truth, and the pieces that may carry the vehicle during them."""
+
+    rows: slice
+    support: Mask
+    pad: Array
+    """Where the body's centre is when it stands there."""
+
+
+def judge(world: World, truth: Array, start: ArrayLike) -> Verdict:
+    """`truth` has the columns of `sitl.referee.truth`; `start` is where the vehicle stood."""
+    if len(truth) == 0 or not np.isfinite(truth[:, : VELOCITY.stop]).all():
+        raise ValueError("the truth is empty or not finite, so the flight cannot be judged")
+    if world.distance(truth[0, POSITION])[0] < 0:
+        # A mesh is only its skin, which a vehicle that starts inside it may never touch.
+        around = world.tree.nearest_to_points(truth[:1, POSITION]).shape[0]
+        return Verdict(True, 0.0, float(truth[0, TIME]), world.shapes[around].name, np.zeros(len(truth)))
+    clearance = np.full(len(truth), MAX_CLEARANCE_M)
+    least, contacts = MAX_CLEARANCE_M, []
+    for stretch in _stretches(world, truth, np.asarray(start, dtype=float)):
+        rows = truth[stretch.rows]
+        clearance[stretch.rows], closest, contact = _sweep(world, _BODY, rows, ~stretch.support)
+        least = min(least, closest)
+        contacts.append(contact)
+        if stretch.support.any():
+            contacts += [_sweep(world, _FRAME, rows, stretch.support)[2], _bad_footing(world, rows, stretch)]
+    if not any(contacts):
+        return Verdict(False, least, None, None, clearance)
+    time_s, shape = min(contact for contact in contacts if contact)
+    clearance[min(int(np.searchsorted(truth[:, TIME], time_s)), len(truth) - 1)] = 0.0
+    return Verdict(True, 0.0, time_s, world.shapes[shape].name, clearance)
+
+
+Contact = tuple[float, int]
+"""A time, and the index of a shape."""
+
+
+def _stretches(world: World, truth: Array, start: Array) -> list[_Stretch]:
+    """Take-off, flight and the final landing. Neighbours share a row, so no motion goes unjudged."""
+    last = len(truth) - 1
+    positions, heights = truth[:, POSITION], truth[:, POSITION][:, 2]
+    stood = np.maximum.accumulate(heights) < heights[0] + BOUNCE_M
+    lift_off = min(int(np.count_nonzero(stood | (truth[:, TIME] < 0))), last)
+    standing = truth[heights[: max(np.count_nonzero(stood), 1)].argmin()]
+    takeoff = _Stretch(slice(0, lift_off + 1), _support(world, standing), np.append(start[:2], standing[3]))
+
+    # The final landing is the last unbroken descent, within a funnel over the resting place.
+    aside = np.linalg.norm(positions[:, :2] - positions[-1, :2], axis=1)
+    rises_later = np.maximum.accumulate(heights[::-1])[::-1] > heights + BOUNCE_M
+    elsewhere = np.flatnonzero(rises_later | (aside > PAD_RADIUS_M + 2 * np.abs(heights - heights[-1])))
+    descent = elsewhere[-1] + 1 if elsewhere.size else 0
+    top = heights[descent:].max()
+    if top > heights[-1] + 2 * BOUNCE_M:
+        descent += np.flatnonzero(heights[descent:] > top - BOUNCE_M)[-1]
+    descent = max(descent, lift_off)
+    landing = _Stretch(slice(descent, last + 1), _support(world, truth[-1]), positions[-1])
+
+    flight = _Stretch(slice(lift_off, descent + 1), np.zeros_like(landing.support), start)
+    return [takeoff, landing, flight] if descent > lift_off else [takeoff, landing]
+
+
+def _support(world: World, standing: Array) -> Mask:
+    """The pieces that form the upward-facing surface under the feet, in this row of the truth."""
+    pieces = world.tree.pieces
+    feet = standing[POSITION] + _FEET @ rotations_from_quaternions(standing[QUATERNION]).T
+    origins = feet - 2 * FOOT_TOLERANCE_M * DOWN
+    drops, normals = world.rays.hits(origins, DOWN)
+    least_upward = math.cos(math.radians(MAX_SLOPE_DEG))
+    carried = (drops > 0) & (drops < 3 * FOOT_TOLERANCE_M) & (np.abs(normals[:, 2]) > least_upward)
+    apart = np.maximum(pieces.bounds[:, 0] - standing[POSITION], standing[POSITION] - pieces.bounds[:, 1])
+    near = np.flatnonzero(apart.max(axis=1, initial=0) < 5 * PAD_RADIUS_M)
+    kinds, centres, axes = pieces.kinds[near], pieces.vectors[near, 0], pieces.vectors[near, 1:]
+    # The normal of each triangle and plane, and zero for the other kinds.
+    faces = np.cross(axes[:, 1] - axes[:, 0], axes[:, 2] - axes[:, 0]) * (kinds == TRIANGLE)[:, None]
+    faces[kinds == PLANE] = axes[kinds == PLANE, 2]
+    faces /= np.maximum(np.linalg.norm(faces, axis=1, keepdims=True), 1e-300)
+    support = np.zeros(len(pieces.kinds), bool)
+    for origin, drop, normal in zip(origins[carried], drops[carried], normals[carried], strict=True):
+        foot, up = origin + drop * DOWN, normal * np.sign(normal[2])
+        through_foot = np.abs(np.sum(faces * (centres - foot), axis=1)) < FOOT_TOLERANCE_M
+        top = np.where(
+            kinds == TRIANGLE, (axes @ up).max(axis=1), centres @ up + np.abs(axes @ up).sum(axis=1)
+        )
+        beneath = (top < foot @ up + FOOT_TOLERANCE_M / 2) & (kinds != PLANE)
+        support[near] |= beneath | (through_foot & (np.abs(faces[:, 2]) > least_upward))
+    return support
+
+
+def _bad_footing(world: World, rows: Array, stretch: _Stretch) -> Contact | None:
+    """The first row in which the gear meets its support too fast, too tilted, or in the wrong place."""
+    positions, rotations = rows[:, POSITION], rotations_from_quaternions(rows[:, QUATERNION])
+    nearest = world.tree.nearest(_GEAR, positions, rotations, stretch.support, 1.0)
+    # The impact itself may fall between two rows, and the second then shows the speed that was left.
+    fall_m = np.maximum(-rows[:, VELOCITY][:, 2], 0) * np.diff(rows[:, TIME], append=rows[-1, TIME])
+    touching = nearest.gap_m <= CONTACT_M
+    arriving = (nearest.gap_m <= CONTACT_M + fall_m) | np.append(touching[1:], False)
+    too_fast = np.linalg.norm(rows[:, VELOCITY], axis=1) > GENTLE_SPEED
+    tipped = rotations[:, 2, 2] < math.cos(math.radians(MAX_GROUND_TILT_DEG))
+    astray = np.linalg.norm(positions[:, :2] - stretch.pad[:2], axis=1) > PAD_RADIUS_M
+    sunken = positions[:, 2] < stretch.pad[2] - BOUNCE_M
+    bad = np.flatnonzero(
+        (nearest.shape >= 0) & ((arriving & too_fast) | (touching & (tipped | astray | sunken)))
+    )
+    return (float(rows[bad[0], TIME]), int(nearest.shape[bad[0]])) if bad.size else None
+
+
+def _sweep(world: World, body: Pieces, rows: Array, among: Mask) -> tuple[Array, float, Contact | None]:
+    """The gap at each row, the least gap, and the first contact, of `body` with the pieces marked.
+
+    No point of the body moves faster than its centre plus its turning, so the gaps at two poses bound the gap
+    between them. Wherever that bound leaves room for contact, the pose halfway is judged too.
+    """
+
+    def measure(poses: Array) -> tuple[Array, Indices]:
+        rotations = rotations_from_quaternions(poses[:, QUATERNION])
+        nearest = world.tree.nearest(body, poses[:, POSITION], rotations, among, MAX_CLEARANCE_M)
+        return nearest.gap_m, nearest.shape
+
+    poses = rows[:, : QUATERNION.stop].copy()
+    quaternions = poses[:, QUATERNION]
+    quaternions /= np.linalg.norm(quaternions, axis=1, keepdims=True)
+    flips = np.where(np.sum(quaternions[1:] * quaternions[:-1], axis=1) < 0, -1.0, 1.0)
+    quaternions[1:] *= np.cumprod(flips)[:, None]
+    gaps, shapes = measure(poses)
+    at_rows = gaps
+    while True:
+        touching = np.flatnonzero(gaps <= CONTACT_M)
+        end = touching[0] + 1 if touching.size else len(poses)
+        poses, gaps, shapes = poses[:end], gaps[:end], shapes[:end]
+        steps = np.diff(poses, axis=0)
+        turn = 4 * np.arcsin(np.linalg.norm(steps[:, QUATERNION], axis=1) / 2)
+        travel = np.linalg.norm(steps[:, POSITION], axis=1) + _BODY_RADIUS_M * turn
+        bound = (gaps[:-1] + gaps[1:] - travel) / 2
+        doubtful = np.flatnonzero((bound < max(gaps.min() - SWEEP_ERROR_M, 0.0)) & (travel > CONTACT_M))
+        if doubtful.size == 0:
+            contact = (float(poses[-1, TIME]), int(shapes[-1])) if touching.size else None
+            return at_rows, float(gaps.min()), contact
+        halfway = poses[doubtful] + steps[doubtful] / 2
+        halfway[:, QUATERNION] /= np.linalg.norm(halfway[:, QUATERNION], axis=1, keepdims=True)
+        new_gaps, new_shapes = measure(halfway)
+        poses = np.insert(poses, doubtful + 1, halfway, axis=0)
+        gaps, shapes = np.insert(gaps, doubtful + 1, new_gaps), np.insert(shapes, doubtful + 1, new_shapes)

@@ -1,0 +1,49 @@
+"""Replaces what a summary took from PX4's estimate by what really happened."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from constraints.kernel import Array
+from offboard.log.summary import GOAL_RADIUS_M, Summary, rounded
+from offboard.settings import FlightSettings, Vector
+from sitl.geometry.world import World
+from sitl.referee.judge import judge
+from sitl.referee.truth import GUST, POSITION, TIME
+
+
+def refereed(
+    summary: Summary, settings: FlightSettings, world: World, truth: Array, tracked_s: float
+) -> Summary:
+    """`tracked_s` is how long the mission ran after take-off, and stands in if it never arrived."""
+    mission, arrived = settings.mission, summary.reached_goal
+    verdict = judge(world, truth, mission.start)
+    flight = truth[truth[:, TIME] >= 0]
+    arrival = _arrival_row(flight[:, POSITION], mission.waypoints) if arrived else None
+    flight = flight[: np.searchsorted(flight[:, TIME], tracked_s) if arrival is None else arrival + 1]
+    largest_gust = float(np.linalg.norm(truth[:, GUST], axis=1).max())
+    outcome = "missed_goal" if arrived and arrival is None else summary.outcome
+    values = {
+        "outcome": "collided" if verdict.collided else outcome,
+        "reached_goal": arrival is not None,
+        "collided": bool(verdict.collided),
+        "min_clearance_m": float(min(verdict.min_clearance_m, 1e3)),
+        "contact": f"{verdict.contact_with} at {verdict.contact_time_s:.2f} s" if verdict.collided else None,
+        "flight_time_s": float(flight[-1, TIME]) if len(flight) else 0.0,
+        "path_length_m": float(np.linalg.norm(np.diff(flight[:, POSITION], axis=0), axis=1).sum()),
+        "largest_gust": largest_gust,
+        "envelope_held": summary.envelope_held and largest_gust <= settings.envelope.gust + 1e-6,
+    }
+    return replace(summary, **rounded(values))
+
+
+def _arrival_row(positions: Array, waypoints: tuple[Vector, ...]) -> int | None:
+    """The first row within reach of the goal, after the earlier waypoints have been passed in order."""
+    row = 0
+    for number, waypoint in enumerate(waypoints, 1):
+        radius_m = GOAL_RADIUS_M if number == len(waypoints) else 2 * GOAL_RADIUS_M
+        near = np.flatnonzero(np.linalg.norm(positions[row:] - waypoint, axis=1) <= radius_m)
+        if len(near) == 0:
+            return None
+        row += int(near[0])
+    return row

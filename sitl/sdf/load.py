@@ -1,0 +1,103 @@
+"""Loads a world by name, or from an SDF file of Gazebo or Gazebo Classic."""
+
+import functools
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from offboard.errors import InputError
+from offboard.input_files import find_file, match_path, suggestion
+from sitl.geometry.forest import DEFAULT_DENSITY, generate_forest
+from sitl.geometry.shapes import Array, Shape
+from sitl.geometry.world import World
+from sitl.sdf.geometry import placed
+from sitl.sdf.models import Model, ModelReader
+from sitl.sdf.xml_tree import Node, parse_xml, pose_of
+from worlds import bundled, bundled_names
+
+
+def load_world(reference: str | Path) -> World:
+    """A bundled name, `forest:SEED[:DENSITY]` or a path. A file is read again only once it changes."""
+    name = str(reference).strip()
+    if name.lower().startswith("forest:"):
+        if not (parts := re.fullmatch(r"forest:(\d+)(?::(\d+\.?\d*))?", name.lower())):
+            raise InputError(f"{name}: write forest:SEED or forest:SEED:DENSITY, such as forest:7:10")
+        return _generated(int(parts[1]), float(parts[2] or DEFAULT_DENSITY))
+    path = bundled("world", name)
+    if path is None and re.fullmatch(r"[\w-]*", name) and match_path(Path(name or "?")) is None:
+        raise InputError(f"no bundled world is named {name!r}; {suggestion(name, bundled_names('world'))}")
+    path = path or find_file(name, Path.cwd(), "world")
+    return _read(path, path.stat().st_mtime_ns, path.stat().st_size)
+
+
+_generated = functools.lru_cache(maxsize=8)(generate_forest)
+
+
+@functools.lru_cache(maxsize=8)
+def _read(path: Path, modified_ns: int, size: int) -> World:
+    root = parse_xml(path)
+    if root.tag != "sdf" or not root.all("world", "model"):
+        raise root.error("there is no <sdf> with a <world> or <model> in it; give an SDF world")
+    world = root.find("world") or replace(root, tag="world", attributes={"name": path.stem})
+    state = world.find("state")
+    if state:
+        inserted = [model for insertions in state.all("insertions") for model in insertions.all("model")]
+        deleted = {name.text.strip() for deletions in state.all("deletions") for name in deletions.children}
+        kept = [child for child in world.children if child.tag != "model" or child.name not in deleted]
+        world = replace(world, children=kept + inserted)
+    reader = ModelReader()
+    model = reader.read(world, (path,))
+    if reader.missing:
+        raise next(iter(reader.missing.values())).error(
+            f"these models are not on this machine: {', '.join(reader.missing)}; add their folder to "
+            "GZ_SIM_RESOURCE_PATH, or fetch those from Fuel with `gz fuel download -u URL`"
+        )
+    shapes = _uniquely_named(list(_flatten(model, "", np.eye(4), state)))
+    if not shapes:
+        raise world.error("nothing here has a <collision>, not even the ground; add one to each solid")
+    wind = world.find("wind")
+    if wind:
+        wind.refuse_misspelt("linear_velocity")
+    x, y, z = wind.numbers("linear_velocity", 0, 0, 0).tolist() if wind else (0.0, 0.0, 0.0)
+    return World(world.name, shapes, (x, y, z), path)
+
+
+def _flatten(model: Model, name: str, world_from_model: Array, state: Node | None) -> Iterator[Shape]:
+    """Every solid in the world frame. The poses of a saved `state` are in that frame too, and they win."""
+    scale = state.numbers("scale", 1, 1, 1) if state else np.ones(3)
+    if state and scale.min() <= 0:
+        raise state.error(f"the saved scale of {name!r} must be above zero")
+    saved_links = {link.name: link for link in state.all("link") if link.find("pose")} if state else {}
+    for solid in model.solids:
+        saved = saved_links.get(solid.link)
+        world_from_link = pose_of(saved)[0] if saved else world_from_model @ solid.model_from_link
+        part = solid.link if solid.name.lower().startswith("collision") else solid.name
+        label = name if len(model.solids) == 1 else f"{name}::{part}"
+        yield placed(solid.shape, label, world_from_link @ solid.link_from_shape, scale)
+
+    # Where models share a name, the first saved state belongs to the first of them, and so on.
+    saved_models: dict[str, list[Node]] = {}
+    for entry in state.all("model") if state else ():
+        saved_models.setdefault(entry.name, []).append(entry)
+    for child in model.children:
+        saved = saved_models[child.name].pop(0) if saved_models.get(child.name) else None
+        pose = pose_of(saved)[0] if saved and saved.find("pose") else world_from_model @ model.pose(child)
+        yield from _flatten(child.model, f"{name}::{child.name}" if name else child.name, pose, saved)
+
+
+def _uniquely_named(shapes: list[Shape]) -> tuple[Shape, ...]:
+    seen: Counter[str] = Counter()
+    for index, shape in enumerate(shapes):
+        seen[shape.name] += 1
+        if seen[shape.name] > 1:
+            shapes[index] = replace(shape, name=f"{shape.name} ({seen[shape.name]})")
+    return tuple(shapes)
+
+
+def sample_world(reference: str, spacing_m: float) -> Array:
+    """Points on a world's surfaces, for use as a prior map."""
+    return load_world(reference).surface_points(spacing_m)

@@ -1,0 +1,1 @@
+"""The simulated depth camera and lidar."""

@@ -1,0 +1,1 @@
+"""Gusts as forces in time, and records of measured wind."""

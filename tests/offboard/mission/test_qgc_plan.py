@@ -1,0 +1,99 @@
+import json
+import math
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from offboard.errors import InputError
+from offboard.mission.qgc_plan import read_qgc_plan
+
+HOME = (60.0, 10.0, 400.0)
+METRE_DEG = math.degrees(1 / 6_371_000)
+
+
+def place(east, north):
+    return [60 + north * METRE_DEG, 10 + 2 * east * METRE_DEG]
+
+
+def item(command, east=0, north=0, altitude=5, frame=3):
+    return {"command": command, "frame": frame, "params": [0, 0, 0, None, *place(east, north), altitude]}
+
+
+@pytest.fixture
+def plan(tmp_path):
+    def write_and_read(*items, **fence):
+        mission = {"items": items, "plannedHomePosition": HOME}
+        document = {"fileType": "Plan", "version": 1, "mission": mission, "geoFence": fence}
+        (tmp_path / "m.plan").write_text(json.dumps(document), encoding="utf-16")
+        return read_qgc_plan(tmp_path / "m.plan")
+
+    return write_and_read
+
+
+def test_waypoints_are_metres_from_the_vehicle_and_landing_ends_above_its_point(plan):
+    read = plan(item(22), item(16, 10, 20, 408, frame=0), item(206), item(21, 30, 0, 0), item(16))
+    local = read.to_local(*place(0, 5), 401)
+    assert_allclose(local.waypoints, [(0, -5, 5), (10, 15, 7), (30, -5, 7)], atol=0.001)
+    assert local.skipped == ("item 3: camera command 206", "item 5: it follows the end of the mission")
+    assert read.home == HOME
+
+
+def test_a_survey_is_flown_and_return_leads_back_over_the_start(plan):
+    survey = {
+        "complexItemType": "survey",
+        "TransectStyleComplexItem": {"Items": [item(16, 9), item(16, 9, 9)]},
+    }
+    local = plan(survey, item(20)).to_local(*HOME)
+    assert_allclose(local.waypoints, [(9, 0, 5), (9, 9, 5), (0, 0, 5)], atol=0.001)
+
+
+def circle(inclusion, radius=10):
+    return {"inclusion": inclusion, "circle": {"center": place(5, 0), "radius": radius}}
+
+
+def test_circles_become_polygons_on_their_safe_side(plan):
+    corners = [(1, 1), (3, 1), (1, 4)]
+    triangle = {"inclusion": False, "polygon": [place(*corner) for corner in corners]}
+    local = plan(item(16), polygons=[triangle], circles=[circle(True, 50), circle(False, 2)]).to_local(*HOME)
+    assert_allclose(local.keep_out[0], corners, atol=0.001)
+    assert_allclose(np.linalg.norm(np.subtract(local.fence, (5, 0)), axis=1), 50, atol=0.001)
+    middles = (local.keep_out[1] + np.roll(local.keep_out[1], 1, axis=0)) / 2
+    assert_allclose(np.linalg.norm(middles - (5, 0), axis=1), 2, atol=0.001)
+
+
+def test_a_plan_for_another_place_is_refused_with_the_distance(plan):
+    assert plan(item(16, 0, 199)).to_local(*HOME).waypoints
+    with pytest.raises(InputError, match="1,500 m from the vehicle"):
+        plan(item(16, 0, 1500)).to_local(*HOME)
+
+
+@pytest.mark.parametrize(
+    ("items", "fence", "cause"),
+    [
+        ([item(206)], {}, "no waypoints"),
+        ([item(16), item(177)], {}, "item 2 .* changes the route"),
+        ([item(16, frame=10)], {}, "altitude frame 10"),
+        ([item(16, altitude=math.nan)], {}, "altitude of item 1 is NaN"),
+        ([{"command": 16}], {}, "'frame' is missing"),
+        ([item(16)], {"circles": [circle(True), circle(True)]}, "more than one inclusion"),
+        ([item(16)], {"circles": [circle(True, -1)]}, "radius is -1"),
+        ([item(16)], {"circels": [circle(True)]}, "unknown key 'circels'"),
+    ],
+)
+def test_a_plan_that_cannot_be_flown_as_drawn_is_refused(plan, items, fence, cause):
+    with pytest.raises(InputError, match=f"m.plan: .*{cause}"):
+        plan(*items, **fence)
+
+
+def test_plans_saved_by_qgroundcontrol(shared):
+    box, sample = (read_qgc_plan(shared / "inputs/plans" / name) for name in ("box.plan", "sample.plan"))
+    assert_allclose(box.to_local(*box.home).waypoints[2], (-19.0, 14.56, 10), atol=0.02)
+    assert sample.to_local(*sample.home).waypoints[-1] == (0, 0, 50)
+    assert sample.skipped == ("item 3: camera command 2000",)
+    for name, cause in (
+        ("structured_scan.plan", "StructureScan"),
+        ("without_mission.plan", "has no mission"),
+    ):
+        with pytest.raises(InputError, match=cause):
+            read_qgc_plan(shared / "inputs/plans" / name)

@@ -1,0 +1,36 @@
+import math
+
+import numpy as np
+import pytest
+
+from offboard.pilot.landing.contact import TouchdownDetector, may_be_touching
+from tests.support.states import state_at
+
+
+@pytest.mark.parametrize(
+    ("feet_m", "climb", "felt", "expected"),
+    [(0.3, 0, 20, False), (0.1, -0.45, 9.8, False), (0.1, -0.2, 9.8, True), (0.1, -0.45, 13, True)],
+)
+def test_near_the_ground_a_checked_descent_or_a_push_may_be_contact(feet_m, climb, felt, expected):
+    assert may_be_touching(state_at(velocity=(0, 0, climb), force=(0, 0, felt)), feet_m, 9.8) is expected
+
+
+@pytest.mark.parametrize(
+    ("sends_attitude", "feet_m", "gap_m", "climb", "believed_s"),
+    [
+        (True, 0.1, 0.03, 0, 0.02),
+        (True, 0.1, 0.01, 0, math.inf),
+        (True, 0.1, 0.5, -0.2, math.inf),
+        (True, 0.5, 0.3, 0, math.inf),
+        (True, 0.5, 0.5, 0, 0.4),
+        (False, 0.1, 0.5, 0, 0.4),
+    ],
+)
+def test_a_touch_is_believed_soon_only_where_it_is_expected(sends_attitude, feet_m, gap_m, climb, believed_s):
+    detector = TouchdownDetector(sends_attitude)
+    touches = (
+        t
+        for t in np.arange(100) / 100
+        if detector.touched(state_at(t, velocity=(0, 0, climb)), 1 - gap_m, feet_m)
+    )
+    assert next(touches, math.inf) == believed_s

@@ -1,0 +1,154 @@
+import itertools
+import re
+
+import pytest
+
+from offboard.pilot.stages import ENDED, Cue, Outcome, Stage, Trigger, let_go, stop
+from offboard.pilot.state_machine import TRANSITIONS, StateMachine
+from tests.support.paths import DOCS
+
+CRUISE = "start_on_ground lifted_off climbed"
+APPROACH = f"{CRUISE} arrived hovered"
+WAY_TO = {
+    "waiting": "",
+    "spool_up": "start_on_ground",
+    "climb": "start_on_ground lifted_off",
+    "cruise": CRUISE,
+    "hover": f"{CRUISE} arrived",
+    "pause": f"{CRUISE} brake",
+    "stop_to_land": f"{CRUISE} stop_and_land",
+    "stop_to_hand_over": f"{CRUISE} stop_and_hand_over",
+    "approach": APPROACH,
+    "descent": f"{APPROACH} over_site",
+    "go_around": f"{APPROACH} over_site thrown",
+    "blind_descent": f"{APPROACH} no_view",
+    "skim": f"{APPROACH} over_site touched",
+    "level": f"{APPROACH} over_site touched ready_to_level",
+    "idle": f"{APPROACH} over_site touched settled",
+    "done": f"{APPROACH} over_site touched settled disarmed",
+    "released": f"{CRUISE} let_go",
+}
+LET_GO = {"let_go": "released"}
+STOPS = {"stop_and_land": "stop_to_land", "stop_and_hand_over": "stop_to_hand_over", **LET_GO}
+UNDER_WAY = {"brake": "pause", **STOPS}
+COMING_DOWN = {"disarmed": "done", **LET_GO}
+TOUCHING = {"falling": "descent", **COMING_DOWN}
+EXITS = {
+    "waiting": {
+        "start_on_ground": "spool_up",
+        "start_in_air": "climb",
+        "stop_and_land": "released",
+        "stop_and_hand_over": "released",
+    },
+    "spool_up": {"lifted_off": "climb", **UNDER_WAY},
+    "climb": {"climbed": "cruise", **UNDER_WAY},
+    "cruise": {"arrived": "hover", **UNDER_WAY},
+    "hover": {"hovered": "approach", **UNDER_WAY},
+    "pause": {"all_clear": "cruise", **STOPS},
+    "stop_to_land": {"at_rest": "approach", "no_lift_off": "idle", **LET_GO},
+    "stop_to_hand_over": {"at_rest": "released", "no_lift_off": "idle", **LET_GO},
+    "approach": {"over_site": "descent", "no_view": "blind_descent", **COMING_DOWN},
+    "descent": {"thrown": "go_around", "touched": "skim", **COMING_DOWN},
+    "go_around": {"calm": "descent", **COMING_DOWN},
+    "blind_descent": {"touched": "skim", **COMING_DOWN},
+    "skim": {"ready_to_level": "level", "settled": "idle", **TOUCHING},
+    "level": {"unsettled": "skim", "settled": "idle", **TOUCHING},
+    "idle": TOUCHING,
+    "done": {},
+    "released": {},
+}
+
+
+def after(triggers):
+    machine = StateMachine()
+    machine.take(*(Cue(Trigger(name), "why") for name in triggers.split()))
+    return machine
+
+
+@pytest.mark.parametrize("stage", Stage)
+def test_each_stage_has_these_exits_and_no_other(stage):
+    assert after(WAY_TO[stage]).stage is stage
+    targets = {trigger: after(f"{WAY_TO[stage]} {trigger}").stage for trigger in Trigger}
+    assert {trigger: target for trigger, target in targets.items() if target is not stage} == EXITS[stage]
+
+
+def test_no_two_rows_answer_the_same_trigger_in_the_same_stage():
+    pairs = [(stage, trigger) for stages, trigger, _, _ in TRANSITIONS for stage in stages]
+    assert len(pairs) == len(set(pairs))
+
+
+def test_a_cue_with_no_row_changes_nothing():
+    for stage, trigger in itertools.product(Stage, Trigger):
+        if trigger not in EXITS[stage]:
+            machine = after(WAY_TO[stage])
+            machine.tick(7.0)
+            before = repr(vars(machine))
+            machine.take(Cue(trigger, "why", Outcome.TIMEOUT, "land"))
+            assert repr(vars(machine)) == before
+
+
+@pytest.mark.parametrize("stage", ["climb", "cruise", "hover"])
+def test_a_pause_goes_back_to_the_stage_that_it_interrupted(stage):
+    assert after(f"{WAY_TO[stage]} brake brake all_clear").stage == stage
+
+
+@pytest.mark.parametrize("stage", ["descent", "blind_descent"])
+def test_a_fall_goes_back_to_the_descent_that_touched(stage):
+    assert after(f"{WAY_TO[stage]} touched ready_to_level unsettled settled falling").stage == stage
+
+
+def test_a_whole_flight_shows_the_phases_and_events_of_its_logs():
+    machine, phases = StateMachine(), ["waiting"]
+    for time_s, name in enumerate(WAY_TO["done"].split()):
+        machine.tick(time_s)
+        machine.take(Cue(Trigger(name), "{why}"))
+        phases.append(machine.phase)
+    assert [phase for phase, _ in itertools.groupby(phases)] == [
+        "waiting",
+        "takeoff",
+        "cruise",
+        "hold",
+        "landing",
+        "touchdown",
+        "done",
+    ]
+    assert machine.events == [
+        (0, "{why}"),
+        (2, "flying to the goal"),
+        (3, "arrived"),
+        (4, "landing"),
+        (6, "touched down"),
+        (8, "{why}"),
+    ]
+    assert machine.takeoff_end_s == 2
+
+
+def test_the_age_runs_through_a_phase_and_begins_afresh_for_a_stop():
+    machine, ages = StateMachine(), []
+    for time_s, name in enumerate(["start_on_ground", "lifted_off", "brake", "brake", "stop_and_land"]):
+        machine.tick(time_s)
+        machine.take(Cue(Trigger(name)))
+        ages.append(machine.phase_age_s)
+    assert ages == [0, 1, 0, 1, 0]
+
+
+def test_the_first_cause_stands():
+    machine = after("")
+    machine.take(Cue(Trigger.START_IN_AIR, outcome=Outcome.FLYING))
+    assert machine.outcome == "flying"
+    machine.take(stop("land", Outcome.BATTERY_LOW, "low"), let_go(Outcome.STATE_LOST, "hold", "lost"))
+    assert (machine.stage, machine.outcome, machine.hand_over) == ("released", "battery_low", "hold")
+
+
+@pytest.mark.parametrize(
+    ("then", "stage", "mode"), [("land", "approach", None), ("hold", "released", "hold")]
+)
+def test_a_mode_is_asked_for_only_on_release(then, stage, mode):
+    machine = after(CRUISE)
+    machine.take(stop(then, Outcome.INTERRUPTED, "asked"), Cue(Trigger.AT_REST, hand_over="hold"))
+    assert (machine.stage, machine.hand_over, machine.stage in ENDED) == (stage, mode, mode is not None)
+
+
+def test_the_docs_give_each_stage_its_phase():
+    rows = re.findall(r"^\| `(\w+)` \| `(\w+)` \|", (DOCS / "faults.md").read_text(encoding="utf-8"), re.M)
+    assert dict(rows) == {stage: after(WAY_TO[stage]).phase for stage in Stage}

@@ -1,0 +1,67 @@
+import numpy as np
+import pytest
+
+from offboard.pilot.stages import Outcome, Stage
+from offboard.pilot.takeoff import Takeoff, spool_thrust_m_s2
+from tests.support.states import SETTINGS, state_at, triggers
+
+
+def test_thrust_starts_at_nothing_and_rises_past_any_hover():
+    assert [spool_thrust_m_s2(t) / 9.8 for t in (0, 0.5, 1, 3)] == pytest.approx([0, 0.35, 0.7, 1.6])
+
+
+@pytest.mark.parametrize(
+    ("z", "landed", "trigger", "top"),
+    [(0.2, True, "start_on_ground", 1), (0.6, False, "start_in_air", 1), (3, False, "start_in_air", 3)],
+)
+def test_it_climbs_from_where_it_is_and_never_down(z, landed, trigger, top):
+    takeoff = Takeoff(SETTINGS, sends_attitude=True)
+    cue = takeoff.begin(np.array([1.0, 2, z]), landed)
+    assert (cue.trigger, cue.outcome, takeoff.target.tolist()) == (trigger, "flying", [1, 2, top])
+
+
+@pytest.mark.parametrize(
+    ("sends_attitude", "elapsed_s", "climb", "expected"),
+    [
+        (True, 0.9, 1, []),
+        (True, 1.1, 0.1, []),
+        (True, 1.1, 0.2, ["lifted_off"]),
+        (True, 5.1, 0, ["stop_and_land", "no_lift_off"]),
+        (False, 14.9, 0, []),
+        (False, 15.1, 0, ["stop_and_land", "no_lift_off"]),
+    ],
+)
+def test_the_spool_up_ends_by_rising_or_by_its_time(sends_attitude, elapsed_s, climb, expected):
+    state = state_at(velocity=(0, 0, climb))
+    assert (
+        triggers(Takeoff(SETTINGS, sends_attitude).watch_spool(Stage.SPOOL_UP, elapsed_s, state, None))
+        == expected
+    )
+
+
+@pytest.mark.parametrize(
+    ("fault", "outcome"), [(None, "takeoff_failed"), (Outcome.SENSOR_LOST, "sensor_lost")]
+)
+def test_braking_on_the_ground_ends_the_flight(fault, outcome):
+    cues = Takeoff(SETTINGS, True).watch_spool(Stage.PAUSE, 2, state_at(velocity=(0, 0, 1)), fault)
+    assert (triggers(cues), cues[0].outcome) == (["stop_and_land", "no_lift_off"], outcome)
+
+
+@pytest.mark.parametrize(
+    ("elapsed_s", "z", "resting", "yaw_rate", "ends_at_once", "ends_later"),
+    [
+        (2, 0.95, True, 0, True, True),
+        (2, 0.8, True, 0, False, True),
+        (2, 1, True, 0.4, False, True),
+        (2, 1, False, 0, False, False),
+        (2, 0.4, True, 0, False, False),
+        (0.2, 1, True, 0, False, False),
+    ],
+)
+def test_the_climb_ends_at_rest_at_its_height_or_after_lingering(
+    elapsed_s, z, resting, yaw_rate, ends_at_once, ends_later
+):
+    takeoff = Takeoff(SETTINGS, True)
+    for time_s, ends in ((10, ends_at_once), (16.1, ends_later)):
+        cues = takeoff.watch_climb(elapsed_s, state_at(time_s, (0, 0, z)), resting, yaw_rate)
+        assert triggers(cues) == ["climbed"] * ends

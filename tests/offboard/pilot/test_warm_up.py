@@ -1,0 +1,28 @@
+import subprocess
+import sys
+
+from tests.support.paths import ROOT
+
+PROGRAM = """
+import gc
+from numba.core.registry import CPUDispatcher
+from offboard.pilot.warm_up import warm_up
+from offboard.process.preparation import prepare
+from worlds.scenario_file import load_scenario
+from tests.support.flying import QUICK_SENSOR, fly
+
+def compiled():
+    kernels = [kernel for kernel in gc.get_objects() if type(kernel) is CPUDispatcher]
+    ours = [k for k in kernels if k.py_func.__module__.startswith(("constraints", "mapping", "offboard"))]
+    return {(kernel.__name__, str(signature)) for kernel in ours for signature in kernel.signatures}
+
+warm_up(prepare(load_scenario()).settings)
+before = compiled()
+fly(simulation=QUICK_SENSOR, fault=[{"kind": "shove", "t": 2}, {"kind": "emergency_stop", "t": 4}])
+assert before and compiled() == before, compiled() - before
+"""
+
+
+def test_no_kernel_is_left_to_compile_in_the_air():
+    """In a process of its own, since other tests leave their kernels loaded."""
+    subprocess.run([sys.executable, "-c", PROGRAM], cwd=ROOT, check=True)

@@ -1,0 +1,121 @@
+"""The controller on real PX4 in Gazebo. Each test prints its figures: run with -s to see them."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from statistics import fmean
+
+import numpy as np
+import psutil
+import pytest
+from pyulog import ULog
+
+import safe_ogd
+from scripts.quadrotor import SCENARIOS
+from tests.support.flying import fly, happened
+
+pytestmark = pytest.mark.gazebo
+
+OFFBOARD = 14
+
+
+@pytest.fixture
+def in_gazebo(gazebo_stack, tmp_path):
+    def flown(name="paper", **changes):
+        summary, steps, _ = fly(name, "gazebo", gazebo_stack, tmp_path, **changes)
+        print(summary)
+        return summary, steps
+
+    return flown
+
+
+@pytest.fixture
+def cruising(gazebo_stack, tmp_path):
+    """The command, once it is under way on a long flight over open ground."""
+    (tmp_path / "far.toml").write_text("goal = [80, 0, 2]")
+    command = [sys.executable, "-m", "safe_ogd", "fly", tmp_path / "far.toml", "--sim", "gazebo"]
+    command += ["--px4-dir", gazebo_stack, "--json", "--out", tmp_path / "out"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+        next(line for line in process.stderr if "flying to the goal" in line)
+        time.sleep(3)
+        children = psutil.Process(process.pid).children(recursive=True)
+        yield process
+    assert not [child for child in psutil.wait_procs(children, 10)[1] if child.status() != "zombie"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("scenario", SCENARIOS)
+def test_the_papers_scenarios_arrive_and_the_built_in_simulator_predicts_them(
+    gazebo_stack, tmp_path, scenario
+):
+    (tmp_path / "ten.toml").write_text(f'scenario = "{scenario}"\nflights = 10')
+    real, model = (
+        safe_ogd.stress(tmp_path / "ten.toml", out=tmp_path / sim, sim=sim) for sim in ("gazebo", "direct")
+    )
+    assert (real.totals().arrivals, real.totals().collisions) == (10, 0)
+    assert real.totals().tracking_error_mean_m <= 0.10
+    assert model.totals().tracking_error_mean_m == pytest.approx(
+        real.totals().tracking_error_mean_m, abs=0.03
+    )
+    real_s, model_s = (fmean(record.flight_time_s for record in result.records) for result in (real, model))
+    assert model_s == pytest.approx(real_s, rel=0.1)
+
+
+@pytest.mark.parametrize(("controller", "least_m", "most_m"), [("safe-ogd", 0.05, 0.25), ("px4", 1.8, 2.6)])
+def test_hovering_under_a_gust_step(in_gazebo, controller, least_m, most_m):
+    summary, _ = in_gazebo("hover", control={"controller": controller})
+    assert least_m < summary.tracking_error_max_m <= most_m
+    assert summary.passed and summary.landed
+
+
+def test_round_the_walls_of_px4s_own_world(in_gazebo, shared):
+    summary, _ = in_gazebo(world=str(shared / "inputs/worlds/px4_walls.sdf"), goal=[8.5, 0, 2], gust=[])
+    assert summary.passed and summary.landed
+
+
+def test_the_forest_from_a_turned_and_offset_start(in_gazebo):
+    summary, _ = in_gazebo(start=[14, -10, 0], start_yaw_deg=-130)
+    assert summary.passed and summary.landed
+
+
+def test_it_lands_upright_in_the_papers_gust_with_a_thrust_model_that_is_a_fifth_off(in_gazebo):
+    summary, steps = in_gazebo(
+        "hover", hold_s=3, gust=[{"acceleration": [3, 3, 0]}], vehicle={"hover_thrust": 0.645}
+    )
+    assert summary.passed and summary.landed
+    assert abs([step for step in steps if step.phase == "hold"][-1].gust_estimate[2]) < 0.3
+
+
+def test_after_a_change_of_mode_it_lets_go_at_once(in_gazebo):
+    summary, steps = in_gazebo(
+        world="open", goal=[40, 0, 2], gust=[], fault=[{"kind": "mode_change", "t": 2}]
+    )
+    assert (summary.outcome, summary.collided, steps[-1].setpoint) == ("mode_changed", False, None)
+    assert happened(summary, "let go")[0] < 2.5
+
+
+def test_a_frozen_process_leaves_px4_to_its_failsafe_and_does_not_resume(cruising, tmp_path):
+    os.kill(cruising.pid, signal.SIGSTOP)
+    time.sleep(4)
+    os.kill(cruising.pid, signal.SIGCONT)
+    summary = json.loads(cruising.communicate()[0])
+    assert (cruising.returncode, summary["outcome"], summary["collided"]) == (1, "control_stalled", False)
+    log = ULog(str(tmp_path / "out/px4.ulg"), ["vehicle_status", "offboard_control_mode"])
+    status = log.get_dataset("vehicle_status").data
+    failsafe = np.flatnonzero(status["failsafe"])[0]
+    silent_s = (
+        int(status["timestamp"][failsafe])
+        - int(log.get_dataset("offboard_control_mode").data["timestamp"][-1])
+    ) / 1e6
+    print(f"failsafe {silent_s:.2f} s after the last setpoint")
+    assert 0 < silent_s < 2
+    assert OFFBOARD not in status["nav_state"][failsafe + 1 :]
+
+
+def test_sigterm_brakes_and_lands(cruising):
+    cruising.terminate()
+    summary = json.loads(cruising.communicate()[0])
+    assert (summary["outcome"], summary["landed"], summary["collided"]) == ("interrupted", True, False)

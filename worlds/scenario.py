@@ -1,0 +1,97 @@
+"""The scenario file: what to fly, in which world and weather, and what goes wrong on the way."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from offboard.mission.keys import FlightKeys
+from offboard.settings import (
+    Positive,
+    Table,
+    Vector,
+)
+from worlds.gust import Gust
+
+Pixels = Annotated[int, Field(ge=16, le=1280)]
+FaultKind = Literal[
+    "sensor_stop",
+    "sensor_freeze",
+    "sensor_nan",
+    "sensor_inf",
+    "planner_hang",
+    "planner_raise",
+    "emergency_stop",
+    "state_stale",
+    "state_reordered",
+    "state_nan",
+    "packet_loss",
+    "link_cut",
+    "position_reset",
+    "yaw_reset",
+    "estimate_invalid",
+    "control_stall",
+    "mode_change",
+    "interrupt",
+    "battery_low",
+    "thrust_change",
+    "shove",
+]
+
+
+class Fault(Table):
+    """Something that goes wrong in a simulated flight."""
+
+    kind: FaultKind
+    """What goes wrong."""
+    t: float = Field(ge=0)
+    """When, in seconds from the end of take-off."""
+    duration_s: Positive | None = None
+    """How long it lasts. By default, for the rest of the flight."""
+    size: float | None = None
+    """Share of packets lost (0.2), m of position reset (2), degrees of yaw reset (30), factor on thrust
+    (0.8), or battery left (0.15)."""
+    offset: Vector = (0.0, 0.0, 0.0)
+    """For `shove`: how far the vehicle is moved, m."""
+
+
+class Simulation(Table):
+    """How the simulated vehicle and sensor really are. The controller is not told."""
+
+    model: Literal["x500", "x500_depth", "x500_lidar_2d"] = "x500"
+    """PX4's model to fly."""
+    depth: Literal["auto", "raycast", "rendered"] = "auto"
+    """In Gazebo: its own rendered sensor, or our ray caster. `auto` renders where Ogre 2 is installed."""
+    mass_scale: float = Field(1.0, ge=0.5, le=1.5)
+    """Factor on the mass."""
+    thrust_scale: float = Field(1.0, ge=0.5, le=1.5)
+    """Factor on the thrust curve."""
+    attitude_lag_scale: float = Field(1.0, ge=0.5, le=2)
+    """Factor on the attitude loop's lag."""
+    latency_s: float = Field(0.012, ge=0, le=0.3)
+    """From a measurement to its setpoint's arrival. Over MAVLink, what exceeds the default is added."""
+    drift_m: float = Field(0.02, ge=0, le=1)
+    """Standard deviation of the estimator's slow position error, on each axis."""
+    sensor_dropout: float = Field(0.0, ge=0, le=1)
+    """Share of sensor frames lost."""
+    sensor_noise: float = Field(0.001, ge=0, le=0.02)
+    """Depth noise is 5 mm plus this times the depth squared, m."""
+    sensor_rate_hz: float = Field(10.0, ge=2, le=60)
+    """Frames a second."""
+    sensor_pixels: tuple[Pixels, Pixels] = (128, 96)
+    """Width and height of the depth image."""
+
+
+class Scenario(FlightKeys):
+    """One flight. Paths are absolute once `load_scenario` has read it."""
+
+    world: str = "open"
+    """A bundled name, `forest:SEED` for a generated forest, or an SDF file relative to this file."""
+    start_yaw_deg: float = 0.0
+    """Which way it faces there, anticlockwise from east."""
+    seed: int = Field(0, ge=0)
+    """As --seed."""
+    gust: tuple[Gust, ...] = ()
+    """Any number of gusts; they add up."""
+    fault: tuple[Fault, ...] = ()
+    """Any number of injected faults."""
+    simulation: Simulation = Simulation()
