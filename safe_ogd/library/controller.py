@@ -90,7 +90,7 @@ class Controller:
             safe=system.kept_constraints(self.time, choice.input, reached),
             loss=hindsight.value(choice.input),
             hindsight=hindsight,
-            learners=self._experts.learn(
+            lesson=self._experts.learn(
                 lambda parameters: hindsight.value(choice.input_of(parameters)),
                 lambda parameters: hindsight.gradient(choice.input_of(parameters)) @ choice.features,
             ),

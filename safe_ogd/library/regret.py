@@ -42,9 +42,9 @@ def dynamic_regret(run: Run) -> Regret:
     comparator_variation = float(np.linalg.norm(np.diff(comparators, axis=0), axis=1).sum())
 
     # Axes: step, learner, parameter.
-    decisions = np.array([step.learners.decisions for step in steps])
-    gradients = np.array([step.learners.gradients for step in steps])
-    step_sizes = np.array([step.learners.step_sizes for step in steps])
+    decisions = np.array([step.lesson.decisions for step in steps])
+    gradients = np.array([step.lesson.gradients for step in steps])
+    step_sizes = np.array([step.lesson.step_sizes for step in steps])
     stepped = decisions - step_sizes[:, :, None] * gradients
     unchanged_domain = np.array(
         [[step.choice.domain.project(p).point for p in row] for step, row in zip(steps, stepped, strict=True)]
@@ -61,7 +61,7 @@ def dynamic_regret(run: Run) -> Regret:
     else:
         descent = (step_sizes * gradient_norms**2).sum(axis=0) / 2.0
     tracking = 7.0 * diameter**2 / 4.0 + diameter * (comparator_variation + set_variation)
-    bounds = tracking / step_sizes[-1] + descent + 2.0 * sum(step.learners.mixing_gap for step in steps)
+    bounds = tracking / step_sizes[-1] + descent + 2.0 * sum(step.lesson.mixing_gap for step in steps)
     best = int(np.argmin(bounds))
     covered = all(step.choice.certified and not step.choice.overridden for step in steps)
     return Regret(

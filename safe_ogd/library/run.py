@@ -45,12 +45,8 @@ class Step:
     """The input and the next state kept their constraints."""
     loss: float
     hindsight: HindsightLoss = field(repr=False)
-    learners: LearnersRound = field(repr=False)
-
-    @property
-    def lesson(self) -> LearnersRound:
-        """The name of `learners` in safe-ogd 0.1."""
-        return self.learners
+    lesson: LearnersRound = field(repr=False)
+    """What the learners played and what they made of it."""
 
 
 @dataclass(frozen=True)

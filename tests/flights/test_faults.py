@@ -115,7 +115,7 @@ def test_a_hard_descent_is_no_landing(sim):
 
 
 def test_after_a_small_heading_reset_it_truly_reaches_the_goal_of_the_new_frame(yard, tmp_path):
-    """The estimate's frame turns 5° about the vehicle, so the goal really lies 5° the other way from there."""
+    """The estimate's frame turns 5° about the vehicle, so the goal really lies 5° the other way."""
     summary, _, _ = fly_with(yard, "direct", [{"kind": "yaw_reset", "size": 5}], folder=tmp_path)
     assert happened(summary, "the map no longer lines up")
     assert (summary.outcome, summary.collided, summary.landed) == ("missed_goal", False, True)

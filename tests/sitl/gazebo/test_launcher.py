@@ -18,8 +18,8 @@ from sitl.process.handle import SimulationError
 from sitl.referee.judge import judge
 from sitl.referee.truth import GUST, POSITION, QUATERNION, TIME
 from sitl.sdf import load_world
-from tests.sitl.mavlink.test_run import has_ended, python_running
 from tests.support.mavlink_client import HOLD, Client, UdpWire
+from tests.support.programs import has_ended, python_running
 from worlds.scenario import Scenario
 
 pytestmark = pytest.mark.gazebo

@@ -4,10 +4,8 @@ import asyncio
 import os
 import signal
 import socket
-import subprocess
-import sys
 import time
-from contextlib import closing, contextmanager
+from contextlib import closing
 
 import numpy as np
 import psutil
@@ -26,31 +24,8 @@ from sitl.process.handle import SimulationError, free_port
 from sitl.referee.truth import GUST, TIME
 from sitl.sdf import load_world
 from tests.support.mavlink_client import Client, UdpWire
+from tests.support.programs import has_ended, python_running
 from worlds.scenario import Scenario
-
-
-@contextmanager
-def python_running(program):
-    """In a process group of its own, as a terminal's foreground job is."""
-    with subprocess.Popen(
-        [sys.executable, "-uc", program], stdout=subprocess.PIPE, text=True, start_new_session=True
-    ) as process:
-        try:
-            yield process
-        finally:
-            process.kill()
-
-
-def has_ended(process):
-    deadline_s = time.monotonic() + 30
-    while time.monotonic() < deadline_s:
-        try:
-            if not process.is_running() or process.status() == psutil.STATUS_ZOMBIE:
-                return True
-        except psutil.NoSuchProcess:
-            return True
-        time.sleep(0.05)
-    return False
 
 
 async def first(stream, condition):
