@@ -70,7 +70,7 @@ class Phase(StrEnum):
     DONE = "done"
     """Landed and disarmed."""
     RELEASED = "released"
-    """PX4 or its pilot has the vehicle. No setpoint is ever sent again."""
+    """PX4 or the human pilot has the vehicle. No setpoint is ever sent again."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -42,7 +42,7 @@ def test_the_library_loads_no_flight_code(tmp_path):
     assert run_script(tmp_path, program + LOADED).stdout.splitlines()[-1] == "constraints"
 
 
-def test_checking_flying_and_reporting_a_connected_vehicle_load_no_simulator(tmp_path):
+def test_checking_flying_and_replaying_a_connected_vehicle_load_no_simulator(tmp_path):
     (tmp_path / "hop.toml").write_text("goal = [0, 0, 1]")
     port = free_port(socket.SOCK_DGRAM)
     server = f"""
@@ -54,7 +54,7 @@ main()
     program = f"""
 from safe_ogd.cli.commands import app
 vehicle = "hop.toml --connect udpin://127.0.0.1:{port} --assume-empty --fix-parameters"
-for command in (f"check {{vehicle}}", f"fly {{vehicle}} --arm --out run", "report run", "replay run"):
+for command in (f"check {{vehicle}}", f"fly {{vehicle}} --arm --out run", "replay run"):
     assert not app(command.split(), standalone_mode=False), command
 {LOADED}
 """

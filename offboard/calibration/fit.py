@@ -31,7 +31,7 @@ OFFBOARD_PATH_S = 0.02
 skip the way out and back, for which this is the usual allowance: `Envelope.latency_s`'s default."""
 FITTED = {
     "hover_thrust": "PX4's normalised thrust in hover",
-    "thrust_slope": "per cent of lift for 1 % of thrust",
+    "thrust_slope": "per cent of force for 1 % of thrust command",
     "attitude_lag_s": "how far tilt trails its setpoint, delay included",
     "attitude_delay_s": "the part of that before it starts to move",
 }
@@ -111,7 +111,7 @@ def write_profile(path: Path, calibration: Calibration) -> None:
     lines = [
         f"# Fitted to {calibration.flight_s:.0f} s of flight. The rms errors are "
         f"{calibration.tilt_error_deg:.2f} degrees of tilt and "
-        f"{calibration.thrust_error_m_s2:.2f} m/s^2 of lift.",
+        f"{calibration.thrust_error_m_s2:.2f} m/s^2 of thrust.",
         f"version = {profile.version}",
         *(f"{name} = {getattr(profile, name)}  # {meaning}" for name, meaning in FITTED.items()),
         "",
@@ -227,7 +227,11 @@ def _fit_thrust(
 
     motor_lag_s = minimize_scalar(lambda lag_s: slope_and_error(lag_s)[1], bounds=(0.002, 0.3)).x
     slope, error = slope_and_error(motor_lag_s)
-    _refuse_poor_fit(error / _rms(effect) if slope > 0.1 else 1.0, "lift does not follow the thrust", source)
+    _refuse_poor_fit(
+        error / _rms(effect) if slope > 0.1 else 1.0,
+        "the measured thrust does not follow its command",
+        source,
+    )
     hover = math.exp(np.mean((log_thrust(motor_lag_s) - log_felt / slope)[near_hover]))
     return hover, slope, error * GRAVITY
 

@@ -48,7 +48,7 @@ TRANSITIONS: tuple[tuple[tuple[Stage, ...], Trigger, Stage | None, str], ...] = 
     ((Stage.STOP_TO_LAND,),       Trigger.AT_REST,            Stage.APPROACH,          "landing"),
     (STOPPING,                    Trigger.NO_LIFT_OFF,        Stage.IDLE,              "touched down"),
 
-    ((Stage.STOP_TO_HAND_OVER,),  Trigger.AT_REST,           Stage.RELEASED,          "let go: stopped"),
+    ((Stage.STOP_TO_HAND_OVER,),  Trigger.AT_REST,            Stage.RELEASED,          "let go: stopped"),
     ((Stage.WAITING,),            Trigger.STOP_AND_LAND,      Stage.RELEASED,          "let go: {reason}"),
     ((Stage.WAITING,),            Trigger.STOP_AND_HAND_OVER, Stage.RELEASED,          "let go: {reason}"),
     (IN_CONTROL,                  Trigger.LET_GO,             Stage.RELEASED,          "let go: {reason}"),

@@ -156,7 +156,7 @@ class LinkedFlight:
             raise InputError(f"PX4 refused to {request}: {why}")
 
     async def _hand_over(self, name: str) -> bool:
-        """Asks for a mode, unless the vehicle's pilot has chosen one."""
+        """Asks for a mode, unless the human pilot has chosen one."""
         link, telemetry = self._link, self._link.telemetry
         if telemetry.intended_mode != Mode.OFFBOARD:
             return False

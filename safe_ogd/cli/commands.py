@@ -49,7 +49,7 @@ Px4Dir = Annotated[Path | None, Option(envvar="PX4_DIR", help="Your built PX4 tr
 Arm = Annotated[
     bool,
     Option(
-        "--arm", help="With --connect: arm and take off. Otherwise a pilot must hover and switch to offboard."
+        "--arm", help="With --connect: arm and take off. Otherwise hover by radio, and switch to offboard."
     ),
 ]
 FixParameters = Annotated[

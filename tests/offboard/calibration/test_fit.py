@@ -99,7 +99,7 @@ def test_a_vehicle_that_ignores_its_setpoints_is_refused():
         fit_profile(
             Samples(still.attitude, moving.attitude_setpoint, moving.thrust, moving.thrust_m_s2), "flight"
         )
-    with pytest.raises(InputError, match="lift does not follow"):
+    with pytest.raises(InputError, match="thrust does not follow"):
         fit_profile(
             Samples(moving.attitude, moving.attitude_setpoint, moving.thrust, still.thrust_m_s2), "flight"
         )

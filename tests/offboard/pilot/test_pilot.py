@@ -55,6 +55,7 @@ def test_it_flies_again_when_what_it_touched_gives_way(monkeypatch):
     def drop_once(pilot, state):
         if pilot.stage == "idle" and not falls:
             falls.append(state)
+        if falls and state.time_s < falls[0].time_s + 0.3:
             return replace(
                 state, position=state.position - [0, 0, 0.35], velocity=state.velocity - [0, 0, 1.5]
             )
