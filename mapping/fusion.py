@@ -14,6 +14,7 @@ Floats = NDArray[np.float32]
 
 _HIT = 8
 _MOST_OCCUPIED = 16
+"""A hit adds the first of these to a voxel's count of evidence, up to the second."""
 _MISS_RESOLVED = 4
 _MISS_DISTANT = 1
 """A thin obstacle can slip between distant rays, so a distant miss counts for little."""

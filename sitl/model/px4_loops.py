@@ -30,6 +30,7 @@ POSITION_CONTROL = 0
 ATTITUDE_CONTROL = 1
 RATE_CONTROL = 2
 
+# The gains and limits are PX4's defaults, in the units of its MPC_* and MC_* parameters.
 POSITION_P = (0.95, 0.95, 1.0)
 VELOCITY_P = (1.8, 1.8, 4.0)
 VELOCITY_I = (0.4, 0.4, 2.0)

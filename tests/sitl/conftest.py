@@ -3,7 +3,7 @@ import pytest
 from sitl.sdf import load_world
 
 
-@pytest.fixture(autouse=True)
+@pytest.fixture
 def no_installed_models(monkeypatch, tmp_path):
     """Models on the developer's own machine must not decide a test."""
     monkeypatch.setenv("HOME", str(tmp_path / "home"))
@@ -18,7 +18,7 @@ def no_installed_models(monkeypatch, tmp_path):
 
 
 @pytest.fixture
-def load(tmp_path):
+def load(no_installed_models, tmp_path):
     """Loads a world from the text inside its <world> element."""
 
     def load_text(body):

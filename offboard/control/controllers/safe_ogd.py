@@ -24,13 +24,13 @@ _OFFSET_COST = 0.3
 """Weight of ‖offset‖² in the cost-to-go loss. It returns what a barrier has pushed into the offset."""
 _USEFUL_OFFSET_M_S2 = 1.5
 _EXCESS_COST = 17.0
-"""The loss also holds this weight times the square of the offset's excess over this size, m/s². A barrier
+"""The loss also holds this weight times the square of the offset's excess over this size. A barrier
 can push the offset to 10 m/s² in a reversal, and the vehicle would then swing a metre off its reference."""
 _TILT_SHARE = 0.8
 _THRUST_SHARE = 0.85
 _LEAST_SIDEWAYS_M_S2 = 2.0
 """The base law keeps to these shares of the limits, and leaves the rest to the barriers and PX4's mixer.
-It may always ask for this much more than the gust, m/s²."""
+It may always ask for this much more than the gust."""
 _SPEED_HEADROOM_M_S = 1.5
 """How far a gust may push the vehicle past its cruise speed before the speed rows act."""
 _MOST_EXCESS_STEP = 0.1

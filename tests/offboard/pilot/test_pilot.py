@@ -64,7 +64,7 @@ def test_it_flies_again_when_what_it_touched_gives_way(monkeypatch):
     summary, steps, stages = fly_watched(monkeypatch, drop_once)
     assert len(happened(summary, "that was not the ground")) == 1 and "idle descent" in stages
     after_fall = [step for step in steps if step.time_s >= falls[0].time_s][:30]
-    assert max(step.setpoint.thrust for step in after_fall) > 0.7
+    assert {step.phase for step in after_fall} == {"landing"} and after_fall[-1].setpoint.thrust > 0.5
 
 
 def test_an_upset_touchdown_counts_as_uncertified_without_a_polytope(monkeypatch):

@@ -8,6 +8,8 @@ from sitl.sdf import load_world
 from sitl.sdf.writer import write_world
 from tests.support.builders import CUBE, collada, install_model, link, model
 
+pytestmark = pytest.mark.usefixtures("no_installed_models")
+
 QUARTER = np.pi / 2
 
 
