@@ -17,6 +17,7 @@ Squares = NDArray[np.int16]
 NODE_M = 2 * VOXEL_M
 UNIT_M = 0.02
 """One count of a stored clearance."""
+_MOST_FORBIDDEN = 256
 
 _SHAPE = np.array([448, 448, 96])
 _SLACK = np.array([48, 48, 12])
@@ -81,7 +82,7 @@ class ClearanceField:
     def forbid(self, point: Array) -> None:
         """Keep routes from a place that looks wide enough on the lattice but is not."""
         node = np.rint(point / NODE_M).astype(np.int64)
-        self._forbidden = [*self._forbidden[-255:], node]
+        self._forbidden = [*self._forbidden, node][-_MOST_FORBIDDEN:]
         self._nodes(node - 1, node + 2)[:] = 0
 
     def forget(self) -> None:

@@ -16,6 +16,13 @@ _COMFORT_M = 0.15
 _FLATNESS_M = 0.01
 """Each face moves in by this much, so that one face serves a nearly flat wall."""
 _MOST_FACES = 96
+_ESSENTIAL_SHARE = 0.5
+"""The stopping path is kept whole as long as it has this share of the margin."""
+_NARROW_M = 0.04
+_HULL_LOSS_M = 0.03
+"""Within the first of the margin, a run of seeds may come nearer than any one seed by the second."""
+_GAP_ITERATIONS = 40
+_GAP_TOLERANCE_M = 1e-3
 
 
 def free_polytope(
@@ -130,9 +137,9 @@ def _best_plane(
     while kept > 1:
         gap = _gap(point, seeds, kept, normal)
         needed = needed_m * (1 + (1 / vertical_scale - 1) * normal[2] ** 2)
-        if gap >= (0.5 * needed if kept <= essential else needed + _COMFORT_M):
+        if gap >= (_ESSENTIAL_SHARE * needed if kept <= essential else needed + _COMFORT_M):
             return kept
-        if kept > essential and gap >= needed - 0.04:
+        if kept > essential and gap >= needed - _NARROW_M:
             # In a narrow place, ask only for the clearance that the seeds would have one by one.
             if own_gap == np.inf:
                 own_gap = _gap(point, seeds, essential, np.empty(3))
@@ -140,7 +147,7 @@ def _best_plane(
             for n in range(essential, kept):
                 x, y, z = seeds[n, 0] - point[0], seeds[n, 1] - point[1], seeds[n, 2] - point[2]
                 best = min(best, math.sqrt(x * x + y * y + z * z))
-            if gap >= best - 0.03:
+            if gap >= best - _HULL_LOSS_M:
                 return kept
         kept -= 1
     _gap(point, seeds, kept, normal)
@@ -153,7 +160,7 @@ def _gap(point: Array, seeds: Array, count: int, normal: Array) -> float:
     x, y, z = point[0] - seeds[0, 0], point[1] - seeds[0, 1], point[2] - seeds[0, 2]
     best = -np.inf
     normal[0], normal[1], normal[2] = 1.0, 0.0, 0.0
-    for _ in range(40):
+    for _ in range(_GAP_ITERATIONS):
         length = math.sqrt(x * x + y * y + z * z)
         if length < 1e-9:
             break
@@ -165,7 +172,7 @@ def _gap(point: Array, seeds: Array, count: int, normal: Array) -> float:
                 gap, sx, sy, sz = along, dx - x, dy - y, dz - z
         if gap > best:
             best, normal[0], normal[1], normal[2] = gap, x / length, y / length, z / length
-        if length - gap < 1e-3:
+        if length - gap < _GAP_TOLERANCE_M:
             break
         share = min(1.0, -(x * sx + y * sy + z * sz) / (sx * sx + sy * sy + sz * sz))
         x, y, z = x + share * sx, y + share * sy, z + share * sz

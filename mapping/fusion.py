@@ -22,6 +22,9 @@ _FREE = -1
 _ALL_FREE = np.uint64(0x8080808080808080)
 """The sign bits of eight voxels. Most of the view is free already, and is skipped eight at a time."""
 _WIDEST_IMAGE = 160
+_HALF_WIDTH_VOXELS = 0.7
+_HALF_DEPTH_VOXELS = 0.9
+"""How far a voxel, turned any way, reaches from its centre: across the view and toward the eye."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -156,7 +159,9 @@ def _clear_view(
                     continue
                 if value == UNKNOWN:
                     cells[i, j, k] = _FREE
-                elif value == SUSPECT or _wholly_in_view(clear_to, u, v, 0.7 * fx * inverse, x - 0.9):
+                elif value == SUSPECT or _wholly_in_view(
+                    clear_to, u, v, _HALF_WIDTH_VOXELS * fx * inverse, x - _HALF_DEPTH_VOXELS
+                ):
                     _miss(
                         cells, changed, origin, i, j, k, _MISS_RESOLVED if fx * inverse > 2 else _MISS_DISTANT
                     )

@@ -30,6 +30,7 @@ PINNED = 127
 """From a prior map or a fence. No reading clears it."""
 
 _TILE = 32
+_OFF_CENTRE_TILES = 0.7
 _TILES = np.array([7, 7, 5])
 _REMEMBERED_TILES = 4096  # 16 MB
 
@@ -69,7 +70,10 @@ class OccupancyGrid:
     def follow(self, position: Array) -> None:
         """Move by whole tiles once the vehicle is well out of the middle one."""
         voxel = voxel_of(position)
-        if self._placed and np.abs(voxel - self.origin - _TILES * _TILE // 2).max() <= 0.7 * _TILE:
+        if (
+            self._placed
+            and np.abs(voxel - self.origin - _TILES * _TILE // 2).max() <= _OFF_CENTRE_TILES * _TILE
+        ):
             return
         origin = (voxel // _TILE - _TILES // 2) * _TILE
         before, after = set(_tiles(self.origin)) if self._placed else set(), set(_tiles(origin))

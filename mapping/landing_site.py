@@ -12,6 +12,9 @@ GROUND_LAYER_M = 0.25
 """Voxels up to this height above a take-off or landing site are the ground itself."""
 _SEARCH_M = 3.0
 _FEET_M = 0.35
+_DEEPEST_M = 100
+_MOST_RISE_M = 1.5 * VOXEL_M
+"""Of the ground under the feet."""
 
 
 def find_landing_site(
@@ -22,7 +25,7 @@ def find_landing_site(
     With `assumed_ground_m`, unseen space is free and the ground lies there unless the map knows better.
     """
     reach = np.array([_SEARCH_M + margin.route_m] * 2 + [0.0])
-    cells, first = grid.view(voxel_of(point - reach - [0, 0, 100]), voxel_of(point + reach) + 1)
+    cells, first = grid.view(voxel_of(point - reach - [0, 0, _DEEPEST_M]), voxel_of(point + reach) + 1)
     blocked = cells >= (UNKNOWN if assumed_ground_m is None else OCCUPIED)
     level = cells.shape[2] - 1 - np.argmax(blocked[:, :, ::-1], axis=2)
     top = np.where(blocked.any(axis=2), (level + first[2]) * VOXEL_M, -np.inf)
@@ -59,7 +62,7 @@ def _is_level(top: Array, solid: Cells, i: int, j: int, radius: float) -> bool:
             if distance <= radius and rise > GROUND_LAYER_M:
                 return False
             if distance <= _FEET_M / VOXEL_M:
-                if abs(rise) > 1.5 * VOXEL_M:
+                if abs(rise) > _MOST_RISE_M:
                     return False
                 under, seen = under + 1, seen + solid[i + a, j + b]
     return 2 * seen > under

@@ -7,6 +7,9 @@ import numpy as np
 from constraints.kernel import Array
 from mapping.grid import VOXEL_M
 
+_VOXEL_REACH_M = 0.6 * VOXEL_M
+"""How far a voxel typically reaches from its centre, sideways."""
+
 
 @dataclass(frozen=True, slots=True)
 class Margin:
@@ -26,7 +29,7 @@ class Margin:
     @property
     def route_m(self) -> float:
         """The least horizontal distance from the reference to the centre of an occupied voxel."""
-        return self.body_m + self.gust_m + self.standoff_m + 0.6 * VOXEL_M
+        return self.body_m + self.gust_m + self.standoff_m + _VOXEL_REACH_M
 
     @property
     def vertical_scale(self) -> float:

@@ -14,6 +14,13 @@ _LATTICE_ERROR_M = 0.05
 """Between nodes the interpolated clearance may fall this far short of the truth."""
 _ESCAPE_POINTS = 4
 _RELAXED_POINTS = 50
+_SAMPLE_M = 0.15
+_RELAXING_ROUNDS = 20
+_PROBE_M = 0.1
+_PUSH_SHARE = 0.1
+"""A point moves by at most this share of the difference in clearance between two probes beside it."""
+_KEPT_SPARE_M = 0.15
+"""Straightening may use up clearance, but only down to this much above the least allowed."""
 
 
 def resample(points: Array) -> Array:
@@ -65,7 +72,7 @@ def _segment(
     """The cost of a straight line, and its least clearance."""
     dx, dy, dz = end[0] - start[0], end[1] - start[1], end[2] - start[2]
     length = step_length(dx, dy, dz)
-    samples = int(length / 0.15) + 1
+    samples = int(length / _SAMPLE_M) + 1
     total, least = 0.0, np.inf
     for n in range(samples):
         share = (n + 0.5) / samples
@@ -102,19 +109,21 @@ def _shortcut(values: Clearances, origin: Index, points: Array, least_m: float) 
 def _relax(values: Clearances, origin: Index, route: Array, least_m: float, low: Array, high: Array) -> None:
     """An elastic band: neighbours pull each point straight while obstacles push it away."""
     moved = np.empty(3)
-    for _ in range(20):
+    for _ in range(_RELAXING_ROUNDS):
         for n in range(1, len(route) - 1):
             x, y, z = route[n, 0], route[n, 1], route[n, 2]
             clearance = clearance_at(values, origin, x, y, z)
-            push = 0.1 * max(0.0, 1.0 - (clearance - least_m) / COMFORT_M)
+            push = _PUSH_SHARE * max(0.0, 1.0 - (clearance - least_m) / COMFORT_M)
             for axis in range(3):
                 moved[axis] = 0.5 * route[n, axis] + 0.25 * (route[n - 1, axis] + route[n + 1, axis])
                 if push > 0:
-                    dx, dy, dz = 0.1 * (axis == 0), 0.1 * (axis == 1), 0.1 * (axis == 2)
+                    dx, dy, dz = _PROBE_M * (axis == 0), _PROBE_M * (axis == 1), _PROBE_M * (axis == 2)
                     ahead = clearance_at(values, origin, x + dx, y + dy, z + dz)
                     moved[axis] += push * (ahead - clearance_at(values, origin, x - dx, y - dy, z - dz))
                 moved[axis] = min(
                     max(moved[axis], min(low[axis], route[n, axis])), max(high[axis], route[n, axis])
                 )
-            if clearance_at(values, origin, moved[0], moved[1], moved[2]) >= min(clearance, least_m + 0.15):
+            if clearance_at(values, origin, moved[0], moved[1], moved[2]) >= min(
+                clearance, least_m + _KEPT_SPARE_M
+            ):
                 route[n, 0], route[n, 1], route[n, 2] = moved[0], moved[1], moved[2]

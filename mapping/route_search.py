@@ -18,6 +18,7 @@ _GREED = 1.25
 _STRIDE = 3
 _ARRIVAL_M = 0.36
 _SLOTS = 1 << 19
+_MOST_FILLED_SHARE = 0.7
 
 
 @kernel
@@ -88,7 +89,7 @@ def _search(
     first = _slot(slots, costs, search, (start[0] << 20) | (start[1] << 10) | start[2])
     slots[first, 1], costs[first] = -1, 0.0
     frontier = [(0.0, first)]
-    while frontier and len(frontier) < _SLOTS // 2 and slots[0, 0] < 0.7 * _SLOTS:
+    while frontier and len(frontier) < _SLOTS // 2 and slots[0, 0] < _MOST_FILLED_SHARE * _SLOTS:
         slot = heapq.heappop(frontier)[1]
         cost = costs[slot]
         if cost < 0:

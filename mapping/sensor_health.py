@@ -8,6 +8,11 @@ from mapping.fusion import Sighting
 
 _SAMPLES = 4000
 _SOLID_SHARE = 0.05
+_NEAR_SHARE = 0.8
+"""A surface is large and near if it fills the first share of the view, within the second of the range."""
+_LEAST_READINGS_SHARE = 0.02
+_MOVED_M = 0.03
+_TURNED_RAD = 0.01
 
 
 class SensorHealth:
@@ -20,20 +25,20 @@ class SensorHealth:
         """What is wrong with this frame, if anything. A frame with a defect must not be fused."""
         ranges = _ranges(sighting)
         returns = (ranges > 0) & (ranges <= self._range_m)
-        if np.mean(ranges > 0) < 0.02:
+        if np.mean(ranges > 0) < _LEAST_READINGS_SHARE:
             return "its frames hold no readings"
         if not returns.any():
             sees_ground = on_ground and isinstance(sighting.frame, DepthImage)
             return "it sees nothing where something must be" if self._expects_returns or sees_ground else None
         if self._last is not None and np.array_equal(ranges, self._last[0], equal_nan=True):
             before = self._last[1]
-            moved = np.abs(sighting.position - before.position).max() > 0.03
-            if moved or np.abs(sighting.world_from_sensor - before.world_from_sensor).max() > 0.01:
+            moved = np.abs(sighting.position - before.position).max() > _MOVED_M
+            if moved or np.abs(sighting.world_from_sensor - before.world_from_sensor).max() > _TURNED_RAD:
                 return None if on_ground else "its picture is frozen"
         else:
             self._last = ranges, sighting
         # A large, near surface cannot leave the view between two frames.
-        self._expects_returns = bool(np.mean(returns & (ranges < 0.8 * self._range_m)) > _SOLID_SHARE)
+        self._expects_returns = bool(np.mean(returns & (ranges < _NEAR_SHARE * self._range_m)) > _SOLID_SHARE)
         return None
 
 

@@ -26,6 +26,10 @@ SMOOTHING_S = 0.05
 """Takes vibration out of the measured thrust. The command gets the same filter, so the fit is unbiased."""
 SLOW_S = 1.0
 """Slower changes are drift, such as the battery's or the wind's, and say nothing about the response."""
+TILT_GUESS_S = (0.05, 0.15)
+TILT_BOUNDS_S = ((0.01, 0.01), (0.4, 1.5))
+"""The search for the tilt's delay and lag starts at the first pair, and stays between the other two."""
+MOTOR_LAG_BOUNDS_S = (0.002, 0.3)
 OFFBOARD_PATH_S = 0.02
 """A profile counts lag from the state that an offboard setpoint answers. Setpoints that PX4 makes for itself
 skip the way out and back, for which this is the usual allowance: `Envelope.latency_s`'s default."""
@@ -191,7 +195,7 @@ def _fit_attitude(
         delayed = _resample(Series(time_s, setpoint), time_s - guess[0])
         return _quick(_lagged(delayed, guess[1]) - tilt)[kept].ravel()
 
-    fit = least_squares(errors, (0.05, 0.15), bounds=((0.01, 0.01), (0.4, 1.5)), diff_step=0.02)
+    fit = least_squares(errors, TILT_GUESS_S, bounds=TILT_BOUNDS_S, diff_step=0.02)
     error = _rms(fit.fun.reshape(-1, 2))
     _refuse_poor_fit(
         error / max(_rms(_quick(tilt)[kept]), error), "tilt does not follow its setpoint", source
@@ -225,7 +229,7 @@ def _fit_thrust(
         slope = float(cause @ effect / (cause @ cause))
         return slope, _rms(effect - slope * cause)
 
-    motor_lag_s = minimize_scalar(lambda lag_s: slope_and_error(lag_s)[1], bounds=(0.002, 0.3)).x
+    motor_lag_s = minimize_scalar(lambda lag_s: slope_and_error(lag_s)[1], bounds=MOTOR_LAG_BOUNDS_S).x
     slope, error = slope_and_error(motor_lag_s)
     _refuse_poor_fit(
         error / _rms(effect) if slope > 0.1 else 1.0,

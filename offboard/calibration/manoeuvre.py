@@ -11,14 +11,15 @@ from offboard.px4.clock import STALL_S
 from offboard.rotations import yaw_of
 
 CLIMB_M = 2.5
+AT_HEIGHT_M = 0.4
 LEAST_HEIGHT_M = 1.5
 CLIMB_TIMEOUT_S = 25.0
 SETTLE_S = 1.5
 SHAKE_S = 4.8
 """On each of the three axes in turn."""
 PERIOD_S = 1.6
-ACCELERATION = 1.5
-"""m/s², back and forth: about 9° of tilt and 0.25 m of travel."""
+ACCELERATION_M_S2 = 1.5
+"""Back and forth: about 9° of tilt and 0.25 m of travel."""
 STRAY_LIMIT_M = 1.5
 STATE_AGE_LIMIT_S = 0.5
 
@@ -33,7 +34,7 @@ def shake(elapsed_s: float) -> tuple[Array, Array, Array]:
     else:
         from_far_end_s = phase_s - 2 * quarter_s
         offset, velocity, acceleration = quarter_s**2 - from_far_end_s**2 / 2, -from_far_end_s, -1.0
-    scale = ACCELERATION * axis
+    scale = ACCELERATION_M_S2 * axis
     return offset * scale, velocity * scale, acceleration * scale
 
 
@@ -83,7 +84,7 @@ class CalibrationManoeuvre:
             self.phase, self.failure = Phase.RELEASED, "PX4 left offboard mode"
         elif fault := self._fault(state, status, now_s):
             self._release(fault)
-        elif self.phase is Phase.TAKEOFF and math.dist(state.position, self._centre) < 0.4:
+        elif self.phase is Phase.TAKEOFF and math.dist(state.position, self._centre) < AT_HEIGHT_M:
             self.phase, self.takeoff_end_s = Phase.CRUISE, now_s
 
         offset = velocity = acceleration = np.zeros(3)

@@ -9,7 +9,7 @@ from mapping.grid import OccupancyGrid
 from mapping.landing_site import find_landing_site
 from offboard.messages import State, Status
 from offboard.pilot.pilot import Pilot
-from offboard.settings import FlightSettings, Limits, MapSettings, Mission, Sensor
+from offboard.settings import GRAVITY, FlightSettings, Limits, MapSettings, Mission, Sensor
 
 
 def warm_up(settings: FlightSettings) -> None:
@@ -28,7 +28,7 @@ def warm_up(settings: FlightSettings) -> None:
     for tick in range(16):
         time_s = 0.1 * tick
         state = State(
-            time_s, np.array([0, 0, 1.0]), np.zeros(3), np.eye(4)[0], np.zeros(3), np.array([0, 0, 9.8])
+            time_s, np.array([0, 0, 1.0]), np.zeros(3), np.eye(4)[0], np.zeros(3), np.array([0, 0, GRAVITY])
         )
         pilot.step(None if tick == 14 else state, status, time_s)
         pilot.add_frame(DepthImage(time_s - 0.01, np.full((12, 16), 7 + time_s / 2, np.float32), pinhole))

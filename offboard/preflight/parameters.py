@@ -12,6 +12,9 @@ from offboard.settings import VehicleProfile
 LOSS_ACTIONS = ("Position", "Altitude", "Stabilized", "Return", "Land", "Hold", "Terminate", "Disarm")
 HOLD = LOSS_ACTIONS.index("Hold")
 OFFBOARD_OVERRIDE_BIT = 2
+SHORTEST_LOSS_TIMEOUT_S = 0.2
+GOOD_LOSS_TIMEOUT_S = 0.5
+LONGEST_LOSS_TIMEOUT_S = 1.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,10 +37,12 @@ def _loss_action(value: float, simulated: bool) -> Assessment:
 
 def _loss_timeout(value: float, simulated: bool) -> Assessment:
     meaning = f"without setpoints PX4 keeps the last tilt for {value:g} s"
-    if value > 1.0:
-        return Assessment("warn" if simulated else "fail", meaning, 0.5)
-    if value < 0.2:
-        return Assessment("warn", f"{meaning}, so that a few lost packets end the flight", 0.5)
+    if value > LONGEST_LOSS_TIMEOUT_S:
+        return Assessment("warn" if simulated else "fail", meaning, GOOD_LOSS_TIMEOUT_S)
+    if value < SHORTEST_LOSS_TIMEOUT_S:
+        return Assessment(
+            "warn", f"{meaning}, so that a few lost packets end the flight", GOOD_LOSS_TIMEOUT_S
+        )
     return Assessment("ok", meaning)
 
 

@@ -20,6 +20,10 @@ NEWEST_S = -0.1
 NEAREST_GROUND_M = 0.5
 """Depth cameras are blind nearer than about this."""
 LEAST_GROUND_RAYS = 20
+LOWEST_SENSOR_M = 0.05
+GROUND_RANGE_SHARE = 0.75
+LEAST_DESCENT = 0.1
+"""A ray must meet the ground within that share of the range, and fall by this much for each metre."""
 LEAST_SEEN_SHARE = 0.2
 MOST_EMPTY_SHARE = 0.5
 
@@ -89,9 +93,10 @@ def check_ground(frame: Frame, sensor: Sensor, attitude: Array, height_m: float)
         return Finding(name, "fail", "its frames hold no reading at all", fix)
     up_in_body = rotation_matrix(attitude)[2]
     descent = -(directions @ _in_sensor_frame(up_in_body, sensor))
-    drop_m = max(height_m + float(up_in_body @ sensor.position), 0.05)
+    drop_m = max(height_m + float(up_in_body @ sensor.position), LOWEST_SENSOR_M)
     # Rays near the horizon are left out: a slope of a few degrees would let them pass.
-    at_ground = (descent > max(drop_m / (0.75 * sensor.range_m), 0.1)) & (descent < drop_m / NEAREST_GROUND_M)
+    least_descent = max(drop_m / (GROUND_RANGE_SHARE * sensor.range_m), LEAST_DESCENT)
+    at_ground = (descent > least_descent) & (descent < drop_m / NEAREST_GROUND_M)
     returns = readings & (ranges_m <= sensor.range_m)
     if at_ground.sum() < LEAST_GROUND_RAYS or sensor.column_m > 0:
         if returns.any():

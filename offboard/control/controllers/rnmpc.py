@@ -26,6 +26,7 @@ _SLACK_WEIGHT = 1e5
 """A jerk weight of 0.0005 tracks closer in direct mode, but crashed on real PX4 on a busy machine."""
 _THRUST_LAG_S = 0.1
 _NEAREST_FACES = 12
+_REFERENCE_STEP_S = 0.01
 _STEPS = len(_INTERVALS_S)
 
 
@@ -96,7 +97,7 @@ def _linearisation(attitude_lag_s: float) -> Any:
         thrust += (wanted_thrust - thrust) * (1 - math.exp(-dt / _THRUST_LAG_S))
         next_a = acceleration(lean, thrust)
         p, v = p + dt * v + dt**2 * (a / 3 + next_a / 6), v + dt * (a + next_a) / 2
-        for _ in range(parts := math.ceil(dt / 0.01)):
+        for _ in range(parts := math.ceil(dt / _REFERENCE_STEP_S)):
             change = dt / parts * goal_acceleration()
             goal_p, goal_v = goal_p + dt / parts * (goal_v + change / 2), goal_v + change
             lead += dt / parts * lead_v
