@@ -73,6 +73,9 @@ class Phase(StrEnum):
     """PX4 or the human pilot has the vehicle. No setpoint is ever sent again."""
 
 
+LAST_PHASES = (Phase.DONE, Phase.RELEASED)
+
+
 @dataclass(frozen=True, slots=True)
 class ControlStep:
     """One control step's answer and its record. Vectors are in the mission frame."""

@@ -22,7 +22,7 @@ def __getattr__(name: str) -> Any:
         return __dir__()
     for home in () if name.startswith("_") else _PACKAGES_NEEDED_BY:
         if name in (module := _load(home)).__all__:
-            return getattr(module, name)
+            return globals().setdefault(name, getattr(module, name))  # So it is looked up only once.
     raise AttributeError(f"module 'safe_ogd' has no attribute {name!r}")
 
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from constraints.kernel import Array
 from mapping.planner import Plan
 from offboard.control.guard import guard
-from offboard.messages import ControlStep, Phase, Status
+from offboard.messages import LAST_PHASES, ControlStep, Phase, Status
 from offboard.pilot.pilot import Pilot
 from sitl.fault_schedule import FaultSchedule
 from sitl.geometry.world import World
@@ -34,7 +34,7 @@ def fly_direct(
     counts_solve_time, solving_s = scenario.control.controller == "rnmpc", 0.0
     plan: Plan | None = None
     plan_due_s, give_up_s = math.inf, _LONGEST_WAIT_S
-    while pilot.phase not in (Phase.DONE, Phase.RELEASED) and simulator.time_s < give_up_s:
+    while pilot.phase not in LAST_PHASES and simulator.time_s < give_up_s:
         simulator.advance(max(STEP_S - solving_s, 0.0))
         now_s, t = simulator.time_s, simulator.t
         if faults:

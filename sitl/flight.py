@@ -94,13 +94,14 @@ class SimulatedFlight(Flight):
         return truth, {"depth": simulator.depth, "setup": setup}
 
     def _start_simulator(self) -> AbstractContextManager[SimulatorHandle]:
-        from sitl.gazebo.launcher import run_gazebo
-        from sitl.mavlink.run import run_builtin
-
         scenario = self._scenario
         logs = self._folder or Path(self._resources.enter_context(TemporaryDirectory()))
         if self._gazebo is None:
+            from sitl.mavlink.run import run_builtin
+
             return run_builtin(scenario, self._world, scenario.seed, logs)
+        from sitl.gazebo.launcher import run_gazebo
+
         return run_gazebo(scenario, self._world, scenario.seed, logs, self._gazebo, self._gui)
 
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from constraints.kernel import Array
 from mapping.planner import Plan
-from offboard.messages import ControlStep, Phase
+from offboard.messages import LAST_PHASES, ControlStep, Phase
 from offboard.pilot.pilot import Pilot
 from offboard.pilot.planning_jobs import PlanningJob
 from offboard.process.main import fly_vehicle
@@ -54,7 +54,7 @@ class _ProcessFaults:
 
     def run_job(self, job: PlanningJob) -> Plan:
         while self._pilot and self._faults.active("planner_hang", self._t):
-            if self._pilot.phase in (Phase.DONE, Phase.RELEASED):
+            if self._pilot.phase in LAST_PHASES:
                 break
             time.sleep(0.02)
         if self._faults.active("planner_raise", self._t):

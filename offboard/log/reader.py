@@ -57,7 +57,7 @@ class LogReader:
                 topics[record.id] = record.topic
 
     def parse(self, entry: Entry) -> wire.Message:
-        """For the topics of `log_format.MESSAGE_OF`."""
+        """For the topics of `wire.MESSAGE_OF`."""
         try:
             return wire.MESSAGE_OF[entry.topic].FromString(entry.data)
         except DecodeError:

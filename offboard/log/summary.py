@@ -59,13 +59,13 @@ class Summary:
         """It arrived without contact."""
         return self.reached_goal and not self.collided
 
-    @property
-    def place(self) -> str:
-        """Where it flew, in words."""
-        return _PLACES.get(self.flown_in, self.flown_in)
-
     def to_json(self) -> str:
         return json.dumps(asdict(self), indent=2, allow_nan=False)
+
+
+def place_of(summary: Summary) -> str:
+    """Where it flew, in words."""
+    return _PLACES.get(summary.flown_in, summary.flown_in)
 
 
 def read_summary(path: Path) -> Summary:

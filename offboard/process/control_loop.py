@@ -6,7 +6,7 @@ from collections import Counter
 
 from offboard.control.guard import guard
 from offboard.histogram import Histogram
-from offboard.messages import ControlStep, Phase, State, Status
+from offboard.messages import LAST_PHASES, ControlStep, Phase, State, Status
 from offboard.process.planner_thread import PlannerThread
 from offboard.px4.clock import SETTLE_S, STALL_S
 from offboard.px4.link import ARM_DISARM, RETRY_S, Link
@@ -19,7 +19,6 @@ IDLE_STEP_S = 0.018
 ANSWER_AGE_LIMIT_S = 0.25
 """A setpoint is not sent if this process stood still for so long while working it out."""
 CLOCK_JUMP_S = 0.1
-ENDED = (Phase.DONE, Phase.RELEASED)
 
 
 class ControlLoop:
@@ -42,7 +41,7 @@ class ControlLoop:
         loop, arrived = asyncio.get_running_loop(), self._link.state_arrived
         planner = PlannerThread(self._hooks.run_job)
         try:
-            while self._pilot.phase not in ENDED:
+            while self._pilot.phase not in LAST_PHASES:
                 timer = loop.call_later(self._host_s + IDLE_STEP_S - time.monotonic(), arrived.set)
                 await asyncio.sleep(0) if arrived.is_set() else await arrived.wait()
                 timer.cancel()
@@ -98,12 +97,12 @@ class ControlLoop:
 
         The pilot then gets the empty steps that it would have had on a real vehicle.
         """
-        while self._now_s + IDLE_STEP_S < now_s and self._pilot.phase not in ENDED:
+        while self._now_s + IDLE_STEP_S < now_s and self._pilot.phase not in LAST_PHASES:
             self._now_s += IDLE_STEP_S
             self._hooks.on_step(*self._step(None, self._now_s))
 
     def _send(self, step: ControlStep) -> None:
-        if step.setpoint is None or step.phase in ENDED:
+        if step.setpoint is None or step.phase in LAST_PHASES:
             return
         setpoint = guard(step.setpoint, self._limits)
         host_s = time.monotonic()
@@ -124,7 +123,7 @@ class ControlLoop:
 
     def _plan(self, planner: PlannerThread) -> None:
         pilot = self._pilot
-        if pilot.phase in ENDED:
+        if pilot.phase in LAST_PHASES:
             return
         while self._frames is not None and (frame := self._frames.take()) is not None:
             self.counts["frames"] += 1

@@ -79,10 +79,12 @@ class FlightProgress:
 
 
 def show_summary(summary: "Summary") -> None:
+    from offboard.log.summary import place_of  # It loads the pilot, which --help must not wait for.
+
     verdict = summary.outcome.replace("_", " ").capitalize()
     contact = {None: "", False: " without contact", True: f" with {summary.contact}"}[summary.collided]
     out.print(
-        f"\n{verdict}{contact}, in {summary.place}",
+        f"\n{verdict}{contact}, in {place_of(summary)}",
         style="bold green" if summary.passed else "bold red",
     )
     envelope = "held" if summary.envelope_held else "EXCEEDED, so the guarantee did not apply"

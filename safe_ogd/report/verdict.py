@@ -1,5 +1,6 @@
 """A flight's result in words."""
 
+from offboard.log.summary import place_of
 from safe_ogd.report.flight_folder import FlightFolder
 from safe_ogd.report.page import Level
 
@@ -21,7 +22,7 @@ def setting(flight: FlightFolder) -> str:
     if flight.world is not None:
         parts.append(f"world {flight.world.name}")
     if summary is not None:
-        parts.append(summary.place)
+        parts.append(place_of(summary))
         parts += [] if summary.flown_in == "connect" else [f"seed {summary.seed}"]
     elif len(log.time_s):
         parts.append(f"the log ends at t = {log.time_s[-1]:.1f} s, in phase {log.phase[-1]}")

@@ -1,4 +1,3 @@
-import re
 import socket
 import subprocess
 import sys
@@ -12,6 +11,7 @@ from mapping.frames import DepthImage, Pinhole, PointCloud
 from offboard.errors import InputError
 from offboard.sensors.stream import HEADER, Clock, FrameReceiver, FrameSender
 from tests.support.paths import DOCS
+from tests.support.programs import code_blocks
 
 IMAGE = DepthImage(12.5, np.array([[1, np.inf, np.nan], [0, -np.inf, 6]], np.float32), Pinhole(2, 3, 1, 0.5))
 GOOD_HEADER = {"magic": b"SOGD", "version": 1, "kind": 3, "clock": 0, "time": 1.0, "width": 2, "height": 2}
@@ -106,8 +106,7 @@ def test_a_busy_port_is_an_input_error(receiver):
 
 
 def test_the_example_in_the_docs_works_without_any_package(receiver):
-    page = (DOCS / "sensors.md").read_text(encoding="utf-8")
-    example = re.search(r"```python\n(.*?)```", page, re.DOTALL)[1].replace("14650", str(receiver.port))
+    example = code_blocks(DOCS / "sensors.md", "python")[0].replace("14650", str(receiver.port))
     before_s = time.monotonic()
     subprocess.run([sys.executable, "-IS", "-c", example], check=True, timeout=30)
     image = eventually(receiver.take)

@@ -1,14 +1,13 @@
-import re
-
 import numpy as np
 
 from tests.support.paths import DOCS
+from tests.support.programs import code_blocks
 
 PAGE = DOCS / "library.md"
 
 
 def test_the_example_runs_safely_and_brings_the_cart_home():
-    example = re.search(r"```python\n(.*?)```", PAGE.read_text(encoding="utf-8"), re.DOTALL)[1]
+    example = code_blocks(PAGE, "python")[0]
     assert len(example.splitlines()) <= 20
     names = {}
     exec(example, names)
