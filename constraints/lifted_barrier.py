@@ -13,16 +13,21 @@ from constraints.dcbf import robust_dcbf_rows
 from constraints.kernel import Array, kernel
 from constraints.polytope import Polytope
 
-LOOKAHEAD_S = 0.25
-"""T: the position follows the lifted point through two lags of this length, so it never overshoots it."""
-DECAY_PER_S = 5.0
-"""α / dt: the fastest rate at which a barrier may shrink."""
-INPUT_LAG_S = 0.1
-"""The lag from the input to the thrust vector, which the attitude law brings about."""
 STEP_S = 0.01
 """The model's time step. The rows hardly depend on it, so a late state needs no other."""
 
 _SPEED_FACES = 8
+
+
+class Timing(NamedTuple):
+    """How briskly the barriers work. The defaults suit PX4's x500."""
+
+    lookahead_s: float = 0.25
+    """T: the position follows the lifted point through two lags of this length, so it never overshoots it."""
+    decay_per_s: float = 5.0
+    """α / dt: the fastest rate at which a barrier may shrink."""
+    input_lag_s: float = 0.1
+    """The lag from the input to the thrust vector, which the attitude law brings about."""
 
 
 class Motion(NamedTuple):
@@ -33,35 +38,45 @@ class Motion(NamedTuple):
     acceleration: Array
 
 
-def lift_faces(free_space: Polytope) -> Polytope:
+def lift_faces(free_space: Polytope, lookahead_s: float) -> Polytope:
     """A polytope of positions as a polytope of states (p, v, a)."""
     n = free_space.normals
-    return Polytope(np.hstack([n, 2 * LOOKAHEAD_S * n, LOOKAHEAD_S**2 * n]), free_space.offsets)
+    return Polytope(np.hstack([n, 2 * lookahead_s * n, lookahead_s**2 * n]), free_space.offsets)
 
 
-def speed_faces(horizontal: float, vertical: float) -> Polytope:
+def speed_faces(horizontal: float, vertical: float, lookahead_s: float) -> Polytope:
     """Speed limits in m/s as a polytope of states: n·(v + T a) <= limit."""
     angles = np.arange(_SPEED_FACES) * 2 * np.pi / _SPEED_FACES
     level = np.column_stack([np.cos(angles), np.sin(angles), np.zeros(_SPEED_FACES)])
     n = np.vstack([level, [0, 0, 1], [0, 0, -1]])
     limits = np.array([horizontal] * _SPEED_FACES + [vertical] * 2)
-    return Polytope(np.hstack([np.zeros_like(n), n, LOOKAHEAD_S * n]), limits)
+    return Polytope(np.hstack([np.zeros_like(n), n, lookahead_s * n]), limits)
 
 
-def stopping_path(motion: Motion) -> Array:
+def stopping_path(motion: Motion, lookahead_s: float) -> Array:
     """Three points whose hull holds the position from now on, if the last one stands still."""
     p, v, a = motion
-    return np.array([p, p + LOOKAHEAD_S * v, p + 2 * LOOKAHEAD_S * v + LOOKAHEAD_S**2 * a])
+    return np.array([p, p + lookahead_s * v, p + 2 * lookahead_s * v + lookahead_s**2 * a])
 
 
-def standoff_m(residual: float) -> float:
+def standoff_m(residual: float, timing: Timing) -> float:
     """How far from a face the ‖L‖W tightening holds a vehicle at rest, for a residual in m/s²."""
-    return float(np.linalg.norm([1, 2 * LOOKAHEAD_S, LOOKAHEAD_S**2])) * residual / DECAY_PER_S
+    return (
+        float(np.linalg.norm([1, 2 * timing.lookahead_s, timing.lookahead_s**2]))
+        * residual
+        / timing.decay_per_s
+    )
 
 
 @kernel
 def barrier_rows(
-    normals: Array, offsets: Array, state: Array, thrust: Array, residual: float
+    normals: Array,
+    offsets: Array,
+    state: Array,
+    thrust: Array,
+    residual: float,
+    decay_per_s: float,
+    input_lag_s: float,
 ) -> tuple[Array, Array]:
     """Lemma 2's rows on the input for a polytope of states.
 
@@ -72,12 +87,12 @@ def barrier_rows(
     for axis in range(3):
         drift[axis] = state[axis] + STEP_S * state[3 + axis]
         drift[3 + axis] = state[3 + axis] + STEP_S * state[6 + axis]
-        drift[6 + axis] = state[6 + axis] - STEP_S / INPUT_LAG_S * thrust[axis]
-        input_matrix[6 + axis, axis] = STEP_S / INPUT_LAG_S
+        drift[6 + axis] = state[6 + axis] - STEP_S / input_lag_s * thrust[axis]
+        input_matrix[6 + axis, axis] = STEP_S / input_lag_s
     barrier = offsets.copy()
     for face in range(len(offsets)):
         for i in range(9):
             barrier[face] -= normals[face, i] * state[i]
     return robust_dcbf_rows(
-        normals, offsets, barrier, drift, input_matrix, residual * STEP_S, DECAY_PER_S * STEP_S
+        normals, offsets, barrier, drift, input_matrix, residual * STEP_S, decay_per_s * STEP_S
     )

@@ -18,6 +18,7 @@ NODE_M = 2 * VOXEL_M
 UNIT_M = 0.02
 """One count of a stored clearance."""
 _MOST_FORBIDDEN = 256
+_WIDENING_SPARE_M = 0.06
 
 _SHAPE = np.array([448, 448, 96])
 _SLACK = np.array([48, 48, 12])
@@ -30,19 +31,18 @@ class ClearanceField:
     def __init__(self, far_m: float, vertical_scale: float, heights_m: tuple[float, float]) -> None:
         """Only nodes between `heights_m` are kept up to date, and none reads more than `far_m`."""
         self._levels = math.floor(heights_m[0] / NODE_M) - 1, math.ceil(heights_m[1] / NODE_M) + 2
-        self._far = math.ceil(far_m / UNIT_M)
-        self._reach = 2 * math.ceil(far_m * max(1.0, 1 / vertical_scale) / NODE_M)
-        steps = np.arange(self._reach + 1)
-        self._costs = [
-            np.rint(_SQUARE_SCALE * (scale * steps) ** 2).astype(np.int16) for scale in (1, vertical_scale)
-        ]
-        squares = np.arange(_SQUARE_SCALE * self._reach**2 + 1)
-        metres = np.sqrt(squares / _SQUARE_SCALE) * VOXEL_M
-        self._from_square = np.minimum(np.rint(metres / UNIT_M), self._far).astype(np.uint8)
-        self._from_square[-1] = self._far
+        self._vertical_scale = vertical_scale
+        self._measure_up_to(far_m)
         self.values: Clearances = np.full(_SHAPE, self._far, np.uint8)
         self.origin: Index = -_SHAPE // 2
         self._forbidden: list[Index] = []
+
+    def widen(self, far_m: float, grid: OccupancyGrid) -> None:
+        """Tell distances apart up to at least `far_m` from now on."""
+        if (old_far := self._far) < math.ceil(far_m / UNIT_M):
+            self._measure_up_to(far_m + _WIDENING_SPARE_M)
+            np.putmask(self.values, self.values == old_far, self._far)
+            grid.touch_all()
 
     def follow(self, position: Array) -> None:
         origin = np.rint(position / NODE_M).astype(np.int64) - _SHAPE // 2
@@ -88,6 +88,19 @@ class ClearanceField:
     def forget(self) -> None:
         self.values[:] = self._far
         self._forbidden = []
+
+    def _measure_up_to(self, far_m: float) -> None:
+        vertical_scale = self._vertical_scale
+        self._far = math.ceil(far_m / UNIT_M)
+        self._reach = 2 * math.ceil(far_m * max(1.0, 1 / vertical_scale) / NODE_M)
+        steps = np.arange(self._reach + 1)
+        self._costs = [
+            np.rint(_SQUARE_SCALE * (scale * steps) ** 2).astype(np.int16) for scale in (1, vertical_scale)
+        ]
+        squares = np.arange(_SQUARE_SCALE * self._reach**2 + 1)
+        metres = np.sqrt(squares / _SQUARE_SCALE) * VOXEL_M
+        self._from_square = np.minimum(np.rint(metres / UNIT_M), self._far).astype(np.uint8)
+        self._from_square[-1] = self._far
 
     def _nodes(self, low: Index, high: Index) -> Clearances:
         return self.values[overlap(self.origin, self.values.shape, low, high)]

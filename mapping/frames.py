@@ -28,7 +28,7 @@ class Pinhole:
 
 @dataclass(frozen=True, slots=True)
 class DepthImage:
-    """Depth along the optical axis. +inf is "nothing in range"; NaN, 0 and −inf are "no reading"."""
+    """Depth along the optical axis. +inf is "nothing in range"; NaN, 0 and −inf are "no return"."""
 
     time_s: float
     """When it was captured, on PX4's clock."""
@@ -44,7 +44,9 @@ class PointCloud:
     time_s: float
     """When it was captured, on PX4's clock."""
     points_m: NDArray[np.float32]
-    """One row of x, y, z for each return. Rows that are not finite are ignored."""
+    """One row of x, y, z for each return. Rows that are zero or not finite are ignored."""
+    delays_s: NDArray[np.float32] | None = None
+    """For a scan: how long after `time_s` each point was measured."""
 
 
 Frame = DepthImage | PointCloud

@@ -32,21 +32,24 @@ def free_polytope(
     margin: Margin,
     unseen_blocked: bool = True,
     ignore_below_m: float = -math.inf,
+    time_s: float = 0.0,
 ) -> Polytope:
     """The space that the body's centre may use.
 
     `seeds` starts at the vehicle. The first `essential` of them are its stopping path, and are given
     up only for an obstacle that lies across it. The rest are kept as far as convexity allows.
-    Voxels below `ignore_below_m` are the ground of a take-off or a landing.
+    Voxels below `ignore_below_m` are the ground of a take-off or a landing. Obstacles grow with their age at `time_s`.
     """
     reach = margin.route_m + _ROOM_M
-    low = np.maximum(voxel_of(seeds.min(axis=0) - reach), grid.origin + 1)
-    high = np.minimum(voxel_of(seeds.max(axis=0) + reach), grid.origin + grid.cells.shape - 2)
-    lower, upper = low * VOXEL_M, high * VOXEL_M
+    most_growth = round(float(margin.stale_m(math.inf)) / VOXEL_M)
+    low = np.maximum(voxel_of(seeds.min(axis=0) - reach) - most_growth, grid.origin + 1)
+    high = np.minimum(voxel_of(seeds.max(axis=0) + reach) + most_growth, grid.origin + grid.cells.shape - 2)
+    lower, upper = (low + most_growth) * VOXEL_M, (high - most_growth) * VOXEL_M
     if ignore_below_m > lower[2]:
         low[2], lower[2] = math.ceil(ignore_below_m / VOXEL_M), -math.inf
     points = _surface_voxels(grid.cells, grid.origin, low, high, UNKNOWN if unseen_blocked else OCCUPIED)
-    normals, offsets = separate(points, seeds, essential, margin.route_m, margin.vertical_scale)
+    radii = margin.stale_m(grid.ages_s(points, time_s)) if most_growth else np.zeros(len(points))
+    normals, offsets = separate(points, radii, seeds, essential, margin.route_m, margin.vertical_scale)
     faces = Polytope(normals, offsets).intersect(Polytope.box(lower, upper))
     half_voxel = 0.5 * VOXEL_M * np.abs(faces.normals).sum(axis=1)
     return Polytope(
@@ -78,22 +81,22 @@ def _surface_voxels(cells: Cells, origin: Index, low: Index, high: Index, blocke
 
 @kernel
 def separate(
-    points: Array, seeds: Array, essential: int, needed_m: float, vertical_scale: float
+    points: Array, radii: Array, seeds: Array, essential: int, needed_m: float, vertical_scale: float
 ) -> tuple[Array, Array]:
-    """Planes that leave every point outside: take the nearest, cut it off from the seeds, repeat."""
-    distance, nearest = _distances_to_segment(points, seeds[0], seeds[-1])
+    """Planes that leave every ball outside: take the nearest, cut it off from the seeds, repeat."""
+    distance, nearest = _distances_to_segment(points, radii, seeds[0], seeds[-1])
     remaining = np.arange(len(points))
     count, kept, faces = len(points), len(seeds), 0
     normals, offsets = np.empty((_MOST_FACES, 3)), np.empty(_MOST_FACES)
     while count > 0:
         normal, point = normals[faces], points[nearest]
-        kept = _best_plane(point, seeds, kept, essential, needed_m, vertical_scale, normal)
+        kept = _best_plane(point, seeds, kept, essential, needed_m + radii[nearest], vertical_scale, normal)
         nx, ny, nz = normal[0], normal[1], normal[2]
-        offset = nx * point[0] + ny * point[1] + nz * point[2] - _FLATNESS_M
+        offset = nx * point[0] + ny * point[1] + nz * point[2] - radii[nearest] - _FLATNESS_M
         left, least = 0, np.inf
         for n in range(count):
             index = remaining[n]
-            along = nx * points[index, 0] + ny * points[index, 1] + nz * points[index, 2]
+            along = nx * points[index, 0] + ny * points[index, 1] + nz * points[index, 2] - radii[index]
             if faces == _MOST_FACES - 1:
                 offset = min(offset, along)  # The last face must cut off all that is left.
             elif along < offset:
@@ -107,8 +110,8 @@ def separate(
 
 
 @kernel
-def _distances_to_segment(points: Array, start: Array, end: Array) -> tuple[Array, int]:
-    """Squared distances, and the index of the least."""
+def _distances_to_segment(points: Array, radii: Array, start: Array, end: Array) -> tuple[Array, int]:
+    """From each ball's surface, and the index of the least."""
     ex, ey, ez = end[0] - start[0], end[1] - start[1], end[2] - start[2]
     inverse = 1.0 / max(ex * ex + ey * ey + ez * ez, 1e-12)
     distance = np.empty(len(points))
@@ -116,7 +119,9 @@ def _distances_to_segment(points: Array, start: Array, end: Array) -> tuple[Arra
     for n in range(len(points)):
         x, y, z = points[n, 0] - start[0], points[n, 1] - start[1], points[n, 2] - start[2]
         share = min(max((x * ex + y * ey + z * ez) * inverse, 0.0), 1.0)
-        distance[n] = (x - share * ex) ** 2 + (y - share * ey) ** 2 + (z - share * ez) ** 2
+        distance[n] = (
+            math.sqrt((x - share * ex) ** 2 + (y - share * ey) ** 2 + (z - share * ez) ** 2) - radii[n]
+        )
         if distance[n] < least:
             least, nearest = distance[n], n
     return distance, nearest

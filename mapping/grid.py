@@ -29,6 +29,9 @@ OCCUPIED = 2
 PINNED = 127
 """From a prior map or a fence. No reading clears it."""
 
+BLOCK = 4
+"""The time of the newest hit is kept for each cube of this many voxels a side."""
+
 _TILE = 32
 _OFF_CENTRE_TILES = 0.7
 _TILES = np.array([7, 7, 5])
@@ -60,6 +63,7 @@ class OccupancyGrid:
         self.cells: Cells = np.zeros(_TILES * _TILE, np.int8)
         self.origin: Index = np.zeros(3, np.int64)
         """The index of cells[0, 0, 0]."""
+        self.seen_s = np.full(_TILES * _TILE // BLOCK, -np.inf, np.float32)
         self.changed: Index = _no_change()
         """Lowest and highest index at which an obstacle has come or gone since `take_changes`."""
         self._placed = False
@@ -81,7 +85,9 @@ class OccupancyGrid:
             self._remember(tile)
         cells = np.zeros_like(self.cells)
         shifted(self.cells, self.origin, origin, cells)
-        self.cells, self.origin, self._placed = cells, origin, True
+        seen_s = np.full_like(self.seen_s, -np.inf)
+        shifted(self.seen_s, self.origin // BLOCK, origin // BLOCK, seen_s)
+        self.cells, self.seen_s, self.origin, self._placed = cells, seen_s, origin, True
         for tile in sorted(after - before):
             self._restore(tile)
         self._pin_fences()
@@ -117,7 +123,7 @@ class OccupancyGrid:
         """Make all suspect voxels unknown again, and say whether there were any."""
         suspects = self.cells == SUSPECT
         self.cells[suspects] = UNKNOWN
-        self._touch_all()
+        self.touch_all()
         return bool(suspects.any())
 
     def forget_beyond(self, point: Array, radius_m: float) -> None:
@@ -127,7 +133,16 @@ class OccupancyGrid:
         self.cells[self.cells != PINNED] = UNKNOWN
         kept[:] = saved
         self._remembered.clear()
-        self._touch_all()
+        self.touch_all()
+
+    def ages_s(self, points: Array, time_s: float) -> Array:
+        """How long ago the sensor saw the obstacle at each point. 0 for unseen voxels and for pinned ones."""
+        voxels = voxel_of(points) - self.origin
+        cells = self.cells[tuple(voxels.T)]
+        sensed = (cells >= OCCUPIED) & (cells != PINNED)
+        return np.where(sensed, np.maximum(time_s - self.seen_s[tuple(voxels.T // BLOCK)], 0.0), 0.0).astype(
+            float
+        )
 
     def occupied_points(self) -> Array:
         return np.asarray((np.argwhere(self.cells >= OCCUPIED) + self.origin) * VOXEL_M)
@@ -140,7 +155,7 @@ class OccupancyGrid:
     def _touch(self, low: Index, high: Index) -> None:
         self.changed = np.array([np.minimum(self.changed[0], low), np.maximum(self.changed[1], high)])
 
-    def _touch_all(self) -> None:
+    def touch_all(self) -> None:
         self._touch(self.origin, self.origin + self.cells.shape - 1)
 
     def _tile_cells(self, tile: tuple[int, ...]) -> tuple[Cells, Index]:
@@ -169,7 +184,7 @@ class OccupancyGrid:
         columns = columns[np.all((columns >= 0) & (columns < self.cells.shape[:2]), axis=1)]
         if len(columns):
             self.cells[columns[:, 0], columns[:, 1]] = PINNED
-            self._touch_all()
+            self.touch_all()
 
 
 def _no_change() -> Index:

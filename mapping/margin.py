@@ -3,12 +3,21 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from constraints.kernel import Array
 from mapping.grid import VOXEL_M
 
 _VOXEL_REACH_M = 0.6 * VOXEL_M
 """How far a voxel typically reaches from its centre, sideways."""
+_DRIFT_PER_ROOT_S = 0.77
+_MOST_DRIFT = 2.8
+"""Both are factors on the reported accuracy. docs/guarantee.md derives them."""
+
+
+def drift_m(accuracy_m: float, ages_s: ArrayLike) -> Array:
+    """How far the position may stray along any one direction in these times."""
+    return np.asarray(accuracy_m * np.minimum(_DRIFT_PER_ROOT_S * np.sqrt(ages_s), _MOST_DRIFT))
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,6 +29,14 @@ class Margin:
     vertical_gust_m: float
     standoff_m: float
     """How far inside a face the ‖L‖W tightening holds the vehicle."""
+    state_error_m: float = 0.0
+    """The part of `body_m` that allows for drift."""
+    accuracy_m: float = 0.0
+    """The position error that PX4 reports."""
+
+    def stale_m(self, ages_s: ArrayLike) -> Array:
+        """How much more room an obstacle needs that was last seen so long ago."""
+        return np.maximum(drift_m(self.accuracy_m, ages_s) - self.state_error_m, 0.0)
 
     def gust_allowance(self, normals: Array) -> Array:
         """The room for gusts along each unit normal."""

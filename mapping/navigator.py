@@ -71,6 +71,14 @@ class Navigator:
         """An unseen point that holds the vehicle up."""
         self.obstruction: Obstruction | None = None
 
+    def keep(self, margin: Margin) -> None:
+        """Route with this margin from now on."""
+        if margin.route_m != self._margin.route_m:
+            strict = self._least_m == self._margin.route_m - _ROUNDING_M
+            self._least_m = margin.route_m - _ROUNDING_M - (0.0 if strict else _CLOSER_LOOK_M)
+            self.field.widen(margin.route_m + COMFORT_M, self._grid)
+        self._margin = margin
+
     def pause(self) -> None:
         self._goal = np.full(3, np.nan)
 

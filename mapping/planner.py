@@ -1,7 +1,7 @@
 """One planning cycle: fuse the new frames, update the route, and grow the next free polytope."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 
 import numpy as np
@@ -15,7 +15,8 @@ from mapping.landing_site import GROUND_LAYER_M, find_landing_site
 from mapping.margin import Margin
 from mapping.navigator import Navigator, Obstruction
 from mapping.route import SPACING_M, resample
-from mapping.sensor_health import SensorHealth
+from mapping.sensing.health import SensorHealth
+from mapping.sensing.models import SensorModel
 
 _KEPT_AFTER_RESET_M = 1.5
 _GAZE_AHEAD_M = 1.2
@@ -23,6 +24,8 @@ _COLUMN_AHEAD_M = 3
 _COLUMN_SPARE_M = 0.3
 """The take-off column is marked clear up to the first above the vehicle, plus its margin and the second."""
 _APPROACH_HEIGHT_M = 1.4
+_LANDING_S = 5.0
+"""A landing site keeps clear of obstacles that have gone unseen for this long."""
 _GLIDE_SLOPE = 0.5
 """A descent sinks this much for each metre that it still has to go sideways."""
 BELOW_GROUND_M = 3.0
@@ -47,6 +50,7 @@ class Task(StrEnum):
 @dataclass(frozen=True, slots=True)
 class PlannerSettings:
     margin: Margin
+    """The least that a request will ask for."""
     box: tuple[Array, Array]
     unseen_blocked: bool
     range_m: float
@@ -54,8 +58,8 @@ class PlannerSettings:
     column_m: float
     slope: float
     """The steepest climb that stays well inside the sensor's view."""
-    clear_radius_m: float
     seed_length_m: float
+    model: SensorModel | None
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,6 +76,9 @@ class Request:
     """The height of the take-off point."""
     realign: bool
     """The heading has been reset, so that only the nearest part of the map still lines up."""
+    margin: Margin
+    clear_radius_m: float
+    """Of the take-off column."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -95,13 +102,14 @@ class Planner:
         self._settings, self.grid = settings, grid
         slope = settings.slope if settings.unseen_blocked else math.inf
         self._navigator = Navigator(grid, settings.margin, settings.box, slope)
-        self._health = SensorHealth(settings.range_m)
+        self._health = SensorHealth(settings.range_m, settings.model)
         self._newest_frame_s = -math.inf
         self._defect: str | None = None
         self._site: Array | None = None
         self._approach: Array | None = None
 
     def plan(self, request: Request) -> Plan:
+        self._navigator.keep(request.margin)
         self._update_map(request)
         if request.task is Task.WATCH:
             return Plan(request, self._defect, self._newest_frame_s)
@@ -124,12 +132,12 @@ class Planner:
             self.grid.forget_beyond(position, _KEPT_AFTER_RESET_M)
             self._navigator.field.forget()
         if request.task is Task.CLIMB:
-            radius_m = settings.clear_radius_m
+            radius_m = request.clear_radius_m
             foot = np.append(request.target[:2], max(request.ground_m + VOXEL_M, position[2] - radius_m))
             self.grid.declare_clear(
                 foot,
                 min(request.target[2], position[2] + _COLUMN_AHEAD_M)
-                + settings.margin.route_m
+                + request.margin.route_m
                 + _COLUMN_SPARE_M,
                 radius_m,
             )
@@ -138,7 +146,14 @@ class Planner:
             if self._defect is None:
                 self._newest_frame_s = sighting.frame.time_s
                 if not request.on_ground and request.task is not Task.WATCH:
-                    fuse(self.grid, sighting, settings.range_m, settings.body_radius_m, settings.column_m)
+                    fuse(
+                        self.grid,
+                        sighting,
+                        settings.range_m,
+                        settings.body_radius_m,
+                        settings.column_m,
+                        settings.model,
+                    )
 
     def _straight_line(self, request: Request) -> Array | None:
         self._navigator.pause()
@@ -160,7 +175,9 @@ class Planner:
         settings, lead = self._settings, request.stopping_path[-1]
         if self._site is None:
             assumed_ground_m = None if settings.unseen_blocked and not settings.column_m else request.ground_m
-            self._site = find_landing_site(self.grid, lead, settings.margin, assumed_ground_m)
+            stale_m = float(request.margin.stale_m(_LANDING_S))
+            margin = replace(request.margin, body_m=request.margin.body_m + stale_m)
+            self._site = find_landing_site(self.grid, lead, margin, assumed_ground_m)
             if self._site is not None:
                 self._approach = np.append(self._site[:2], lead[2])
         if self._approach is None:
@@ -179,9 +196,10 @@ class Planner:
             self.grid,
             seeds,
             len(request.stopping_path),
-            settings.margin,
+            request.margin,
             settings.unseen_blocked and request.task is not Task.DESCEND_BLIND,
             -math.inf if ground_m is None else ground_m + GROUND_LAYER_M,
+            request.time_s,
         )
         low, high = settings.box
         return free_space.intersect(Polytope.box(low if ground_m is None else [*low[:2], -math.inf], high))

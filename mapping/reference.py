@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from constraints.kernel import Array, kernel, length
-from constraints.lifted_barrier import LOOKAHEAD_S, Motion
+from constraints.lifted_barrier import Motion
 from constraints.polytope import Polytope
 from constraints.projection import project
 from mapping.route import SPACING_M, nearest_index
@@ -47,11 +47,11 @@ class Pace:
 
 
 class Reference:
-    def __init__(self, motion: Motion, yaw_rad: float, delay_s: float) -> None:
+    def __init__(self, motion: Motion, yaw_rad: float, delay_s: float, lookahead_s: float) -> None:
         """`motion` is the vehicle's, predicted `delay_s` ahead."""
         p, v, a = motion
-        self._delay_s = delay_s
-        lead = p + 2 * LOOKAHEAD_S * v + LOOKAHEAD_S**2 * a
+        self._delay_s, self.lookahead_s = delay_s, lookahead_s
+        lead = p + 2 * lookahead_s * v + lookahead_s**2 * a
         self._rows = np.array([lead, v, p, v, a, np.zeros(3), p - delay_s * v])
         self.lead, self.lead_velocity = self._rows[_LEAD], self._rows[_LEAD_VELOCITY]
         self.predicted = Motion(self._rows[_AHEAD], self._rows[_VELOCITY], self._rows[_ACCELERATION])
@@ -79,7 +79,11 @@ class Reference:
             pace.speed, pace.climb_speed, pace.acceleration, dt_s,
         )  # fmt: skip
         _trail(
-            self._rows, project(velocity, Polytope(free_space.normals, allowed)).point, self._delay_s, dt_s
+            self._rows,
+            project(velocity, Polytope(free_space.normals, allowed)).point,
+            self._delay_s,
+            self.lookahead_s,
+            dt_s,
         )
 
     def follow_yaw_reset(self, turn_rad: float) -> None:
@@ -144,7 +148,7 @@ def _steer(
 
 
 @kernel
-def _trail(rows: Array, lead_velocity: Array, delay_s: float, dt_s: float) -> None:
+def _trail(rows: Array, lead_velocity: Array, delay_s: float, lookahead_s: float, dt_s: float) -> None:
     """Move the lead point, and pass it through the two lags and the delay."""
     lead, jerk, position = rows[_LEAD], rows[_JERK], rows[_PRESENT]
     p, v, a = rows[_AHEAD], rows[_VELOCITY], rows[_ACCELERATION]
@@ -157,5 +161,5 @@ def _trail(rows: Array, lead_velocity: Array, delay_s: float, dt_s: float) -> No
             position[axis] += dt * (p[axis] - position[axis]) / delay_s
             p[axis] += dt * v[axis]
             v[axis] += dt * a[axis]
-            a[axis] = (lead[axis] - p[axis] - 2 * LOOKAHEAD_S * v[axis]) / LOOKAHEAD_S**2
-        jerk[axis] = (lead_velocity[axis] - v[axis] - 2 * LOOKAHEAD_S * a[axis]) / LOOKAHEAD_S**2
+            a[axis] = (lead[axis] - p[axis] - 2 * lookahead_s * v[axis]) / lookahead_s**2
+        jerk[axis] = (lead_velocity[axis] - v[axis] - 2 * lookahead_s * a[axis]) / lookahead_s**2

@@ -18,8 +18,15 @@ class State:
     attitude: Array
     body_rates: Array
     specific_force: Array
-    """The newest accelerometer reading, in the body frame: about (0, 0, 9.8) at rest."""
+    """In the body frame: about (0, 0, 9.8) at rest. From PX4, it is the newest accelerometer reading."""
     reset_counter: int = 0
+    horizontal_accuracy_m: float = 0.0
+    vertical_accuracy_m: float = 0.0
+    """The standard deviations that PX4 reports for its position, the first over both axes. 0 is unknown."""
+
+    @property
+    def accuracy_m(self) -> float:
+        return max(self.horizontal_accuracy_m, self.vertical_accuracy_m)
 
 
 @dataclass(frozen=True, slots=True)

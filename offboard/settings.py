@@ -1,13 +1,16 @@
 """Every setting that flight code reads, declared once with its unit and range."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from constraints.projection import Solver
+from mapping.sensing.models import SENSOR_MODELS, SensorModel, SensorModelName
 
 GRAVITY = 9.8
 """m/s². The thrust model absorbs the local difference."""
+
+_WIDEST_CAMERA_DEG = 150
 
 Vector = tuple[float, float, float]
 Positive = Annotated[float, Field(gt=0)]
@@ -31,7 +34,7 @@ class VehicleProfile(Table):
     version: Literal[1] = 1
     """The format's version."""
     mass_kg: Positive = 2.064
-    """Take-off mass. It only converts gusts given in newtons."""
+    """Take-off mass. The controller only uses it to convert gusts given in newtons."""
     hover_thrust: float = Field(0.728, gt=0.1, lt=0.95)
     """PX4's normalised thrust in hover."""
     thrust_slope: float = Field(1.61, ge=0.8, le=2.2)
@@ -62,7 +65,9 @@ class Envelope(Table):
     residual: float = Field(0.15, ge=0)
     """W: the lasting error of the force estimate, m/s²."""
     state_error_m: float = Field(0.08, ge=0)
-    """Largest position error relative to the map."""
+    """Largest drift of the position since an obstacle was seen. PX4's reported accuracy can raise it."""
+    position_accuracy_m: Positive = 0.5
+    """The envelope is broken while PX4 reports a position error above this, sideways or vertically."""
     latency_s: float = Field(0.02, ge=0, le=0.2)
     """Time from a measurement until the setpoint that answers it reaches PX4."""
 
@@ -87,8 +92,10 @@ class Limits(Table):
 
 
 class Sensor(Table):
-    """The range sensor. The defaults are a wide depth camera."""
+    """The range sensor. The defaults are a wide, ideal depth camera."""
 
+    model: SensorModelName = "ideal"
+    """Sets the defaults of the view and the range, and what "no return" means, simulated or real."""
     source: SensorSource = "simulator"
     """Where frames come from. `simulator` needs --sim."""
     port: int = Field(14650, ge=1, le=65535)
@@ -101,12 +108,49 @@ class Sensor(Table):
     """Added to each frame's time stamp."""
     range_m: float = Field(8.0, ge=2, le=9)
     """Readings beyond this only clear space."""
-    horizontal_fov_deg: float = Field(105.0, ge=30, le=150)
-    """Width of the view."""
+    horizontal_fov_deg: float = Field(105.0, ge=30, le=360)
+    """Width of the view. A camera's is at most 150."""
     vertical_fov_deg: float = Field(85.0, ge=30, le=150)
     """Height of the view."""
     column_m: float = Field(0.0, ge=0, le=3)
     """For planar lidars: each ray stands for a column this far up and down. Obstacles must be upright."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _take_the_models_defaults(cls, table: Any) -> Any:
+        model = SENSOR_MODELS.get(str(table.get("model"))) if isinstance(table, dict) else None
+        if model is None:
+            return table
+        return {
+            key: getattr(model, key) for key in ("horizontal_fov_deg", "vertical_fov_deg", "range_m")
+        } | table
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        model = self.traits
+        if model is not None and self.column_m:
+            raise ValueError(f"column_m is for planar lidars, and {self.model} sees in 3D; remove it")
+        if model is None or not model.scans:
+            if self.horizontal_fov_deg > _WIDEST_CAMERA_DEG:
+                raise ValueError(
+                    f"horizontal_fov_deg cannot be {self.horizontal_fov_deg:g}: a camera sees at most "
+                    f'{_WIDEST_CAMERA_DEG}°; lower it, or set model = "mid360"'
+                )
+        elif self.source == "realsense":
+            raise ValueError(f'a RealSense is no {self.model}; set model = "d435", or source = "stream"')
+        elif (self.horizontal_fov_deg, self.vertical_fov_deg) != (
+            model.horizontal_fov_deg,
+            model.vertical_fov_deg,
+        ):
+            raise ValueError(
+                f"the view of {self.model} is fixed; remove horizontal_fov_deg and vertical_fov_deg"
+            )
+        return self
+
+    @property
+    def traits(self) -> SensorModel | None:
+        """None for the ideal sensor, whose readings mean just what they say."""
+        return SENSOR_MODELS.get(self.model)
 
 
 class MapSettings(Table):
@@ -123,7 +167,7 @@ class MapSettings(Table):
 
 
 class Control(Table):
-    """The controller and its tuning. Unset gains take the values tuned for that controller."""
+    """The controller and its tuning. Unset gains follow from the controller and the vehicle profile."""
 
     controller: ControllerName = "safe-ogd"
     """As --controller."""
@@ -136,7 +180,7 @@ class Control(Table):
     learning_rate: float | None = Field(None, ge=0)
     """The learner's step size η."""
     estimator_filter_s: float = Field(0.04, ge=0.01, le=0.5)
-    """Time constant of the force estimate. Raise it on a frame that vibrates."""
+    """Shortest time constant of the force estimate. It lengthens by itself on a frame that vibrates."""
     on_stop: Literal["land", "hold"] = "land"
     """After braking for Ctrl-C or a lasting fault: land, or hand over to PX4's Hold."""
 

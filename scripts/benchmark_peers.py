@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from constraints.kernel import Array
-from constraints.lifted_barrier import DECAY_PER_S, INPUT_LAG_S, lift_faces
+from constraints.lifted_barrier import Timing, lift_faces
 from constraints.polytope import Polytope
 from mapping.frames import DepthImage
 from mapping.fusion import Sighting
@@ -25,22 +25,22 @@ def cbfpy_filter(faces: int) -> Callable[[Polytope, Array], Callable[[], object]
 
     class Config(cbfpy.CBFConfig):  # type: ignore[misc]
         def f(self, z: Any, *_: Any) -> Any:
-            return jnp.concatenate([z[3:], -z[6:] / INPUT_LAG_S])
+            return jnp.concatenate([z[3:], -z[6:] / Timing().input_lag_s])
 
         def g(self, z: Any, *_: Any) -> Any:
-            return jnp.vstack([jnp.zeros((6, 3)), jnp.eye(3) / INPUT_LAG_S])
+            return jnp.vstack([jnp.zeros((6, 3)), jnp.eye(3) / Timing().input_lag_s])
 
         def h_1(self, z: Any, normals: Any, offsets: Any) -> Any:
             return offsets - normals @ z
 
         def alpha(self, h: Any, *_: Any) -> Any:
-            return DECAY_PER_S * h
+            return Timing().decay_per_s * h
 
     most = np.array([GRAVITY, GRAVITY, 6.0])
     cbf = cbfpy.CBF.from_config(Config(9, 3, -most, most, init_args=(np.ones((faces, 9)), np.ones(faces))))
 
     def prepare(free_space: Polytope, state: Array) -> Callable[[], object]:
-        lifted = lift_faces(free_space)
+        lifted = lift_faces(free_space, Timing().lookahead_s)
         arguments = state, state[6:], jnp.asarray(lifted.normals), jnp.asarray(lifted.offsets)
         return lambda: np.asarray(cbf.safety_filter(*arguments))
 

@@ -12,14 +12,15 @@ from constraints.kernel import Array
 from offboard.errors import InputError, naming
 from offboard.log.summary import Summary
 from offboard.mission.prior_map import load_prior
+from offboard.mission.takeoff_column import clear_radius_m
 from offboard.pilot.pilot import Pilot
-from offboard.pilot.planning_jobs import clear_radius_m
 from offboard.pilot.warm_up import warm_up
 from offboard.process.flight import Flight
 from offboard.process.preparation import Preparation, prepare
 from offboard.settings import FlightSettings
 from sitl.direct import fly_direct
 from sitl.gazebo.installation import find_installation
+from sitl.geometry.outline import outline_of
 from sitl.geometry.world import World
 from sitl.process.handle import SimulatorHandle
 from sitl.referee.summary import refereed
@@ -63,7 +64,9 @@ class SimulatedFlight(Flight):
         truth, context = self._fly_direct() if self._sim == "direct" else self._fly_over_mavlink()
         self._save("truth.csv", lambda path: write_truth(path, truth))
         summary = self._summarise(flown_in=self._sim, seed=self._scenario.seed, **context)
-        return refereed(summary, self.settings, self._world, truth, self._totals.tracked_s)
+        return refereed(
+            summary, self.settings, self._world, outline_of(self._scenario), truth, self._totals.tracked_s
+        )
 
     def _make_pilot(self, preparation: Preparation) -> Pilot:
         pilot = super()._make_pilot(preparation)

@@ -1,16 +1,23 @@
 """The scenario file: what to fly, in which world and weather, and what goes wrong on the way."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from offboard.mission.keys import FlightKeys
 from offboard.settings import (
     Positive,
+    Sensor,
     Table,
     Vector,
 )
 from worlds.gust import Gust
+
+Positioning = Literal["gazebo", "mocap", "vio", "gnss"]
+VIBRATION_NAMES = ("none", "moderate", "loud")
+_SENSOR_DEFAULTS: dict[str, dict[str, Any]] = {
+    "d435": {"sensor_pixels": (212, 120), "sensor_rate_hz": 15.0, "sensor_noise": 0.002},
+}
 
 Pixels = Annotated[int, Field(ge=16, le=1280)]
 FaultKind = Literal[
@@ -57,8 +64,12 @@ class Fault(Table):
 class Simulation(Table):
     """How the simulated vehicle and sensor really are. The controller is not told."""
 
-    model: Literal["x500", "x500_depth", "x500_lidar_2d"] = "x500"
-    """PX4's model to fly."""
+    model: Literal["x500", "x500_depth", "x500_lidar_2d", "profile"] = "x500"
+    """PX4's model to fly, or `profile` for one built from `vehicle`, as `racer` and `heavy` imply."""
+    vibration: str = "none"
+    """`moderate`, `loud`, or a CSV of t,ax,ay,az,gx,gy,gz (FLU, SI), looped and added to the IMU."""
+    positioning: Positioning = "gazebo"
+    """What PX4's position comes from. `gazebo` is that simulator's nearly perfect GNSS."""
     depth: Literal["auto", "raycast", "rendered"] = "auto"
     """In Gazebo: its own rendered sensor, or our ray caster. `auto` renders where Ogre 2 is installed."""
     mass_scale: float = Field(1.0, ge=0.5, le=1.5)
@@ -70,15 +81,15 @@ class Simulation(Table):
     latency_s: float = Field(0.012, ge=0, le=0.3)
     """From a measurement to its setpoint's arrival. Over MAVLink, what exceeds the default is added."""
     drift_m: float = Field(0.02, ge=0, le=1)
-    """Standard deviation of the estimator's slow position error, on each axis."""
+    """Standard deviation of the estimator's wander on each axis, with `positioning = "gazebo"`."""
     sensor_dropout: float = Field(0.0, ge=0, le=1)
     """Share of sensor frames lost."""
     sensor_noise: float = Field(0.001, ge=0, le=0.02)
-    """Depth noise is 5 mm plus this times the depth squared, m."""
+    """Depth noise is this times the depth squared, m. The ideal sensor adds 5 mm; `d435` starts at 0.002."""
     sensor_rate_hz: float = Field(10.0, ge=2, le=60)
-    """Frames a second."""
+    """Frames a second. `d435` starts at 15."""
     sensor_pixels: tuple[Pixels, Pixels] = (128, 96)
-    """Width and height of the depth image."""
+    """Width and height of the depth image. `d435` starts at 212 by 120."""
 
 
 class Scenario(FlightKeys):
@@ -95,3 +106,28 @@ class Scenario(FlightKeys):
     fault: tuple[Fault, ...] = ()
     """Any number of injected faults."""
     simulation: Simulation = Simulation()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _take_the_sensors_defaults(cls, tables: Any) -> Any:
+        if not isinstance(tables, dict) or not isinstance(tables.get("simulation", {}), dict):
+            return tables
+        sensor = tables.get("sensor")
+        model = (
+            sensor.get("model") if isinstance(sensor, dict) else isinstance(sensor, Sensor) and sensor.model
+        )
+        return tables | {"simulation": _SENSOR_DEFAULTS.get(str(model), {}) | tables.get("simulation", {})}
+
+    @model_validator(mode="after")
+    def _check_simulation(self) -> Self:
+        simulation = self.simulation
+        if simulation.model == "x500_lidar_2d" and self.sensor.traits is not None:
+            raise ValueError(
+                f'x500_lidar_2d carries a planar lidar, not a {self.sensor.model}; set simulation.model = "x500"'
+            )
+        if simulation.positioning != "gazebo" and simulation.drift_m != Simulation().drift_m:
+            raise ValueError(
+                f"simulation.positioning = {simulation.positioning!r} has a drift of its own; "
+                "remove simulation.drift_m"
+            )
+        return self

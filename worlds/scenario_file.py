@@ -9,7 +9,7 @@ from offboard.errors import InputError, naming
 from offboard.input_files import find_file, match_path, read_toml, suggestion, validate
 from offboard.settings import VehicleProfile
 from worlds import Kind, bundled, bundled_names
-from worlds.scenario import Scenario
+from worlds.scenario import VIBRATION_NAMES, Scenario
 
 DEFAULT_SCENARIO = "paper"
 
@@ -83,6 +83,14 @@ def with_absolute_paths(tables: dict[str, Any], folder: Path) -> dict[str, Any]:
         path = locate(name, "vehicle", folder)
         return validate(VehicleProfile, read_toml(path), str(path)).model_dump()
 
+    def vibration(name: str, _: Path) -> str | Path:
+        word = name.strip().lower()
+        if word in VIBRATION_NAMES:
+            return word
+        if word.isidentifier() and match_path(folder / name) is None:
+            raise InputError(f"simulation.vibration cannot be {name!r}; {suggestion(name, VIBRATION_NAMES)}")
+        return find_file(name, folder, "vibration")
+
     def found(table: Any, key: str, find: Callable[[str, Path], object]) -> Any:
         if not (isinstance(table, dict) and isinstance(table.get(key), str | Path)):
             return table  # Validation says what is wrong with it.
@@ -90,6 +98,10 @@ def with_absolute_paths(tables: dict[str, Any], folder: Path) -> dict[str, Any]:
         return table | {key: str(value) if isinstance(value, Path) else value}
 
     tables = dict(found(tables, "world", world))
+    if _names_a_vehicle_without_a_model(tables.get("vehicle"), folder):
+        tables = merge({"simulation": {"model": "profile"}}, tables)
+    if "simulation" in tables:
+        tables = tables | {"simulation": found(tables["simulation"], "vibration", vibration)}
     tables = dict(found(tables, "vehicle", profile))
     tables = dict(found(tables, "plan", partial(find_file, kind="plan")))
     if "map" in tables:
@@ -99,3 +111,10 @@ def with_absolute_paths(tables: dict[str, Any], folder: Path) -> dict[str, Any]:
             "gust": [found(gust, "file", partial(find_file, kind="wind series")) for gust in tables["gust"]]
         }
     return tables
+
+
+def _names_a_vehicle_without_a_model(vehicle: object, folder: Path) -> bool:
+    """PX4 has no model of these bundled vehicles, so the simulator builds them from their profiles."""
+    if not isinstance(vehicle, str) or vehicle.strip().lower().startswith("x500"):
+        return False
+    return locate(vehicle, "vehicle", folder) == bundled("vehicle", vehicle)

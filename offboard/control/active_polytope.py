@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from constraints.kernel import Array, kernel
-from constraints.lifted_barrier import LOOKAHEAD_S, Motion, stopping_path
+from constraints.lifted_barrier import Motion, stopping_path
 from constraints.polytope import Polytope
 from mapping.margin import Margin
 
@@ -17,20 +17,22 @@ _FLOOR_NORMAL_Z = -0.3
 
 
 class ActivePolytope:
-    def __init__(self, margin: Margin, around: Array) -> None:
-        self._margin = margin
+    def __init__(self, margin: Margin, around: Array, lookahead_s: float) -> None:
+        self._margin, self._lookahead_s = margin, lookahead_s
         self._refused_s = math.inf
         self._backing_out = False
         self._take(Polytope.box(around - _FIRST_BOX_M, around + _FIRST_BOX_M))
 
-    def offer(self, time_s: float, free_space: Polytope, motion: Motion, at_once: bool = False) -> bool:
+    def offer(
+        self, time_s: float, free_space: Polytope, margin: Margin, motion: Motion, at_once: bool = False
+    ) -> bool:
         """Take it if the state meets its barriers, or meets them no worse than the present ones.
 
         The present polytope stays safe only as long as the map that it came from is right. So one that
         the state lies outside is taken too, if it is far outside or no better one comes: the vehicle
         then backs out, and those steps are not certified.
         """
-        path = stopping_path(motion).T
+        path = stopping_path(motion, self._lookahead_s).T
         slack = float((free_space.offsets[:, None] - free_space.normals @ path).min())
         present = float((self.free_space.offsets[:, None] - self.free_space.normals @ path).min())
         if slack < min(present, 0.0) - _ROUNDING_M and not at_once:
@@ -38,7 +40,7 @@ class ActivePolytope:
             if slack > -self._margin.gust_m and time_s - self._refused_s < _PATIENCE_S:
                 return False
             self._backing_out = True
-        self._refused_s = math.inf
+        self._refused_s, self._margin = math.inf, margin
         self._take(free_space)
         return True
 
@@ -50,7 +52,12 @@ class ActivePolytope:
     def assess(self, position: Array, state: Array) -> tuple[float, bool]:
         """The least barrier value, and whether the vehicle is where the guarantee says it must be."""
         barrier_m, room_m = _least_slack(
-            self.free_space.normals, self.free_space.offsets, self._allowance, position, state
+            self.free_space.normals,
+            self.free_space.offsets,
+            self._allowance,
+            position,
+            state,
+            self._lookahead_s,
         )
         self._backing_out &= barrier_m < 0
         return barrier_m, room_m >= 0 and not self._backing_out
@@ -62,13 +69,13 @@ class ActivePolytope:
 
 @kernel
 def _least_slack(
-    normals: Array, offsets: Array, allowance: Array, position: Array, state: Array
+    normals: Array, offsets: Array, allowance: Array, position: Array, state: Array, lookahead_s: float
 ) -> tuple[float, float]:
     barrier, room = np.inf, np.inf
     for face in range(len(offsets)):
         lifted, here = 0.0, 0.0
         for axis in range(3):
-            ahead = state[axis] + 2 * LOOKAHEAD_S * state[3 + axis] + LOOKAHEAD_S**2 * state[6 + axis]
+            ahead = state[axis] + 2 * lookahead_s * state[3 + axis] + lookahead_s**2 * state[6 + axis]
             lifted += normals[face, axis] * ahead
             here += normals[face, axis] * position[axis]
         barrier = min(barrier, offsets[face] - lifted)

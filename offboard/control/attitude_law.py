@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from constraints.kernel import Array, kernel, length
-from constraints.lifted_barrier import INPUT_LAG_S
 from offboard.control.force_estimator import ForceEstimator
 from offboard.control.thrust_curve import ThrustCurve
 from offboard.messages import AttitudeSetpoint, State
@@ -40,7 +39,7 @@ class AttitudeLaw:
     def __init__(self, settings: FlightSettings, estimator: ForceEstimator) -> None:
         self._estimator, self._curve = estimator, ThrustCurve(settings.vehicle)
         self._lag_s = settings.vehicle.attitude_lag_s
-        self._overdrive_gain = settings.vehicle.attitude_lag_s / INPUT_LAG_S
+        self._overdrive_gain = settings.vehicle.attitude_lag_s / estimator.timing.input_lag_s
         self._most_turn_rad = MOST_TILT_RATE_RAD_S * settings.vehicle.attitude_lag_s
         self._most_tilt_rad = setpoint_tilt_limit_rad(settings.limits)
         self._most_thrust_m_s2, self._command = self._curve.thrust_m_s2(1.0), 0.0
@@ -68,7 +67,7 @@ class AttitudeLaw:
             self._most_turn_rad, self._most_tilt_rad, self._lag_s / estimator.delay_s,
         )  # fmt: skip
         change = (max(along_up, LEAST_THRUST_M_S2) / estimator.scale - estimator.commanded) * min(
-            dt_s / INPUT_LAG_S, 1.0
+            dt_s / estimator.timing.input_lag_s, 1.0
         )
         return self._send(attitude, estimator.commanded + change)
 

@@ -1,4 +1,4 @@
-"""Estimates the gust as accelerometer minus modelled thrust and drag, and predicts past the delays."""
+"""Estimates the gust as specific force minus modelled thrust and drag, and predicts past the delays."""
 
 import math
 
@@ -6,11 +6,16 @@ import numpy as np
 
 from constraints.kernel import Array, kernel
 from constraints.lifted_barrier import Motion
+from offboard.control.bandwidth import Bandwidth
+from offboard.control.timing import timing_of
 from offboard.messages import State
 from offboard.rotations import rotation_matrix
 from offboard.settings import GRAVITY, FlightSettings
 
 _ADAPTATION_S = 1.5
+_AVERAGING_LAG_S = 0.005
+"""The specific force is a mean since the last state, so it has this part of the filter's lag already."""
+_LIFT_OFF_FILTER_S = 0.06
 _LEAST_SCALE = 0.6
 _MOST_SCALE = 1.5
 _LEAST_DELIVERED_M_S2 = 1.0
@@ -18,8 +23,10 @@ _LEAST_UPRIGHTNESS = 0.5
 """The cosine of the largest tilt at which PX4's thrust is inferred."""
 
 # One array holds all the vectors, so that the kernel is cheap to call. These are its rows.
-_ROWS = 8
-_POSITION, _VELOCITY, _ACCELERATION, _THRUST, _GUST, _DISTURBANCE, _UP, _PREDICTED_UP = range(_ROWS)
+_ROWS = 10
+_POSITION, _VELOCITY, _ACCELERATION, _THRUST, _GUST, _DISTURBANCE, _UP, _PREDICTED_UP, _RESIDUAL, _STEADY = (
+    range(_ROWS)
+)
 
 
 class ForceEstimator:
@@ -28,8 +35,9 @@ class ForceEstimator:
     def __init__(self, settings: FlightSettings, use_gust: bool = True) -> None:
         vehicle = settings.vehicle
         self.delay_s = vehicle.attitude_delay_s + settings.envelope.latency_s
-        self._thrust_lag_s = vehicle.thrust_lag_s + settings.envelope.latency_s / 2
-        self._filter_s, self._drag_per_s = settings.control.estimator_filter_s, vehicle.drag_per_s
+        self._thrust_lag_s = vehicle.thrust_lag_s + settings.envelope.latency_s / 2 + _AVERAGING_LAG_S
+        self.timing, self.bandwidth = timing_of(vehicle), Bandwidth(settings.control.estimator_filter_s)
+        self._drag_per_s = vehicle.drag_per_s
         self._use_gust = float(use_gust)
         self._rows = np.zeros((_ROWS, 3))
         self.predicted = Motion(self._rows[_POSITION], self._rows[_VELOCITY], self._rows[_ACCELERATION])
@@ -42,6 +50,9 @@ class ForceEstimator:
         )
         """The predicted thrust vector; the gust; and gust plus drag, as the controller may use it."""
         self.up, self.predicted_up = self._rows[_UP], self._rows[_PREDICTED_UP]
+        self.steady_gust = self._rows[_STEADY]
+        """The gust with its noise smoothed away, to be compared with the envelope."""
+        self._smooth_felt = self._smooth_delivered = 0.0
         self.scale = 1.0
         """True thrust over the profile's: it follows changes of mass and battery."""
         self.commanded = self._delivered = 0.0
@@ -50,11 +61,20 @@ class ForceEstimator:
     def update(self, state: State, dt_s: float, measured: bool, adapt: bool) -> None:
         """Without `measured` the gust keeps its value: on the ground, or with no fresh reading."""
         self._delivered += (self.commanded - self._delivered) * (1 - math.exp(-dt_s / self._thrust_lag_s))
+        smoothing = 1 - math.exp(-dt_s / _LIFT_OFF_FILTER_S)
+        self._smooth_felt += smoothing * (float(state.specific_force[2]) - self._smooth_felt)
+        self._smooth_delivered += smoothing * (self._delivered - self._smooth_delivered)
+        level, vertical = (
+            (1 - math.exp(-dt_s / (filter_s - _AVERAGING_LAG_S))) * measured
+            for filter_s in self.bandwidth.filters_s
+        )
         _estimate(
             self._rows, state.position, state.velocity, state.attitude, state.body_rates,
             state.specific_force, self.scale * self._delivered, self.scale * self.commanded, self._drag_per_s,
-            (1 - math.exp(-dt_s / self._filter_s)) * measured, self.delay_s, self._use_gust,
+            level, vertical, 1 - math.exp(-dt_s / max(self.bandwidth.steadying_s, 1e-6)), self.delay_s, self._use_gust,
         )  # fmt: skip
+        if measured:
+            self.bandwidth.measure(self._rows[_RESIDUAL], dt_s)
         if measured and adapt:
             # A lasting vertical residual is taken for an error of the thrust model.
             change = float(self.gust[2]) / GRAVITY * dt_s / _ADAPTATION_S
@@ -64,10 +84,10 @@ class ForceEstimator:
         """This has just been commanded, and will act after the motors' lag."""
         self.commanded = thrust_m_s2
 
-    def lift_off(self, state: State) -> None:
-        """The ground no longer carries any weight, so the accelerometer shows the true thrust."""
+    def lift_off(self) -> None:
+        """The ground no longer carries any weight, so the specific force shows the true thrust."""
         self.scale = min(
-            max(float(state.specific_force[2]) / max(self._delivered, _LEAST_DELIVERED_M_S2), _LEAST_SCALE),
+            max(self._smooth_felt / max(self._smooth_delivered, _LEAST_DELIVERED_M_S2), _LEAST_SCALE),
             _MOST_SCALE,
         )
 
@@ -92,7 +112,9 @@ def _estimate(
     delivered: float,
     commanded: float,
     drag_per_s: float,
-    blend: float,
+    level_blend: float,
+    vertical_blend: float,
+    steadying: float,
     delay_s: float,
     use_gust: float,
 ) -> None:
@@ -104,7 +126,10 @@ def _estimate(
         up, gravity = r[axis, 2], GRAVITY * (axis == 2)
         drag = -drag_per_s * (velocity[axis] - along_up * up)
         felt = r[axis, 0] * specific_force[0] + r[axis, 1] * specific_force[1] + up * specific_force[2]
-        rows[_GUST, axis] += blend * (felt - delivered * up - drag - rows[_GUST, axis])
+        rows[_RESIDUAL, axis] = felt - delivered * up - drag
+        blend = vertical_blend if axis == 2 else level_blend
+        rows[_GUST, axis] += blend * (rows[_RESIDUAL, axis] - rows[_GUST, axis])
+        rows[_STEADY, axis] += steadying * (rows[_GUST, axis] - rows[_STEADY, axis])
         disturbance = use_gust * rows[_GUST, axis] + drag
         predicted_up = (up + turn_x * r[axis, 0] + turn_y * r[axis, 1]) / norm
         rows[_POSITION, axis] = position[axis] + delay_s * velocity[axis]

@@ -32,7 +32,7 @@ Message = Any
 # A field's number is its place in the list: only ever append.
 _FIELDS = {
     "State": "double time_s, doubles position, doubles velocity, doubles attitude, doubles body_rates,"
-    "doubles specific_force, int64 reset_counter",
+    "doubles specific_force, int64 reset_counter, double horizontal_accuracy_m, double vertical_accuracy_m",
     "Status": "bool armed, bool offboard, bool landed, bool estimate_valid, double battery_fraction",
     "AttitudeSetpoint": "doubles attitude, double thrust",
     "PositionSetpoint": "doubles position, doubles velocity, doubles acceleration, double yaw_rad",
@@ -42,7 +42,8 @@ _FIELDS = {
     "bool counted",
     "Timing": "double step_s",
     "Polytope": "doubles normals, doubles offsets",
-    "Frame": "double time_s, doubles pinhole, int64 rows, int64 columns, string dtype, bytes planes",
+    "Frame": "double time_s, doubles pinhole, int64 rows, int64 columns, string dtype, bytes planes,"
+    "bytes delays",
     "Plan": "bool failed, double asked_s, string task, doubles target, string sensor_defect,"
     "double newest_frame_s, Polytope free_space, doubles route, doubles gaze, string obstruction,"
     "doubles landing_site",
@@ -145,6 +146,7 @@ def decode_polytope(message: Message) -> Polytope:
 def encode_frame(frame: Frame) -> Message:
     """All first bytes, then all second bytes, and so on: floats compress better that way."""
     values = frame.depth_m if isinstance(frame, DepthImage) else frame.points_m
+    delays_s = frame.delays_s if isinstance(frame, PointCloud) else None
     planes = np.ascontiguousarray(values).reshape(-1).view(np.uint8).reshape(-1, values.itemsize).T
     return MESSAGE_OF[FRAME](
         time_s=frame.time_s,
@@ -153,6 +155,7 @@ def encode_frame(frame: Frame) -> Message:
         columns=values.shape[1],
         dtype=values.dtype.str,
         planes=planes.tobytes(),
+        delays=None if delays_s is None else delays_s.astype("<f4").tobytes(),
     )
 
 
@@ -162,7 +165,8 @@ def decode_frame(message: Message) -> Frame:
     values = planes.T.copy().reshape(-1).view(dtype).reshape(message.rows, message.columns)
     if message.pinhole:
         return DepthImage(message.time_s, values, Pinhole(*message.pinhole))
-    return PointCloud(message.time_s, values)
+    delays_s = np.frombuffer(message.delays, "<f4").copy() if message.HasField("delays") else None
+    return PointCloud(message.time_s, values, delays_s)
 
 
 def encode_plan(plan: Plan | None) -> Message:

@@ -52,8 +52,9 @@ class Airborne:
             limits.speed, min(_TOUCHDOWN_SPEED_M_S, limits.climb_speed), self._cruise.acceleration
         )
         self._standoff_m = margin.standoff_m + _SPARE_M
+        self._lookahead_s = controller.estimator.timing.lookahead_s
         self.reference = self._reference_at(state)
-        self._polytope = ActivePolytope(margin, state.position)
+        self._polytope = ActivePolytope(margin, state.position, self._lookahead_s)
         self._confine()
         self._heading_rad = self.reference.yaw_rad
         self._was_braking = self._has_own_way_down = False
@@ -72,13 +73,13 @@ class Airborne:
     def seeds(self, state: State) -> Array:
         """What the next polytope must hold, the vehicle first."""
         here = state.position if self._controller.keeps_inside else self.reference.position
-        return np.vstack([here, stopping_path(self._motion())[1:], self.reference.lead])
+        return np.vstack([here, stopping_path(self._motion(), self._lookahead_s)[1:], self.reference.lead])
 
     def adopt(self, time_s: float, plan: Plan, braking: bool, mission_heading_rad: float | None) -> None:
         """Take over the plan's polytope if it fits, and with it the route and the way to face."""
         task = plan.request.task
         if plan.free_space is None or not self._polytope.offer(
-            time_s, plan.free_space, self._motion(), at_once=task is Task.CLIMB
+            time_s, plan.free_space, plan.request.margin, self._motion(), at_once=task is Task.CLIMB
         ):
             return
         self._confine()
@@ -146,7 +147,7 @@ class Airborne:
     def _reference_at(self, state: State) -> Reference:
         estimator = self._controller.estimator
         start = Motion(state.position + estimator.delay_s * state.velocity, state.velocity, np.zeros(3))
-        return Reference(start, yaw_of(state.attitude), estimator.delay_s)
+        return Reference(start, yaw_of(state.attitude), estimator.delay_s, self._lookahead_s)
 
     def _motion(self) -> Motion:
         return (

@@ -14,7 +14,8 @@ from constraints.lifted_barrier import stopping_path
 from mapping.frames import Frame
 from mapping.planner import Plan, Task
 from offboard.control.controllers.catalogue import make_controller
-from offboard.control.envelope import EnvelopeMonitor, check_envelope, derive_margin
+from offboard.control.envelope import EnvelopeMonitor, check_envelope
+from offboard.control.margins import Margins
 from offboard.messages import ControlStep, Phase, PositionSetpoint, Setpoint, State, Status
 from offboard.pilot.airborne import Airborne
 from offboard.pilot.landing.descent import Descent
@@ -65,7 +66,9 @@ class Pilot:
         self, settings: FlightSettings, prior_points: Array | None = None, recorder: Recorder | None = None
     ) -> None:
         check_envelope(settings.vehicle, settings.envelope, settings.limits)
-        self.settings, self.margin = settings, derive_margin(settings)
+        self.settings, self._margins = settings, Margins(settings)
+        self.margin = self._margins.least
+        """That of the newest planning job."""
         self.envelope = EnvelopeMonitor(settings.envelope)
         self._recorder = recorder
         self._machine = StateMachine()
@@ -140,13 +143,22 @@ class Pilot:
             return None
         if self._recorder:
             self._recorder.job()
+        estimator = self._controller.estimator
+        self.margin = self._margins.at(estimator.bandwidth.filters_s, state.accuracy_m)
         path = (
-            stopping_path(self._controller.estimator.predicted)
+            stopping_path(estimator.predicted, estimator.timing.lookahead_s)
             if self._airborne is None
             else self._airborne.seeds(state)
         )
         return self._planning.job(
-            state.time_s, task, target, path, yaw_of(state.attitude), self._tracker, self._on_ground
+            state.time_s,
+            task,
+            target,
+            path,
+            yaw_of(state.attitude),
+            self._tracker,
+            self._on_ground,
+            self.margin,
         )
 
     def deliver(self, plan: Plan | None) -> None:
@@ -186,6 +198,7 @@ class Pilot:
             tracker.coast(
                 now_s - self.settings.envelope.latency_s / 2, self._setpoint, self._controller.estimator
             )
+        self._controller.estimator.bandwidth.feel_vibration(tracker.dealiaser.vibration_m_s2)
         machine.take(*watch_control(machine.stage, status, gap_s, self._state_age_s()))
         step = self._answer(status, measured)
         self._setpoint = step.setpoint
@@ -264,7 +277,7 @@ class Pilot:
         )
         if machine.stage is Stage.CLIMB:
             if controller.sends_attitude:
-                controller.estimator.lift_off(state)
+                controller.estimator.lift_off()
             self._leave_ground(state)
         if controller.sends_attitude:
             return controller.law.level(spool_thrust_m_s2(machine.phase_age_s), self._yaw_rad)
@@ -289,7 +302,11 @@ class Pilot:
 
         descent = descent or self._descent.guidance(machine.stage, state.position)  # It may just have begun.
         near_ground = descent is not None and descent.feet_height_m <= _GROUND_PUSH_HEIGHT_M
-        in_envelope = near_ground or machine.takeoff_end_s is None or self.envelope.holds(state.time_s, gust)
+        in_envelope = (
+            near_ground
+            or machine.takeoff_end_s is None
+            or self.envelope.holds(state.time_s, self._controller.estimator.steady_gust, state.accuracy_m)
+        )
         if self._descent.forced:
             in_envelope = False
             self.envelope.note_breach()

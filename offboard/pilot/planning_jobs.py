@@ -3,22 +3,27 @@
 import math
 from collections import deque
 from dataclasses import dataclass
+from typing import NamedTuple
 
+import numpy as np
 from scipy.spatial.transform import Rotation
 
 from constraints.kernel import Array
-from mapping.frames import Frame
+from mapping.frames import Frame, PointCloud
 from mapping.fusion import Sighting
 from mapping.grid import OccupancyGrid
 from mapping.margin import Margin
 from mapping.planner import Plan, Planner, PlannerSettings, Request, Task
+from mapping.sensing.scan import Sweep
 from offboard.mission.flight_box import flight_box
+from offboard.mission.takeoff_column import clear_radius_m
 from offboard.pilot.state_tracker import StateTracker
 from offboard.settings import FlightSettings
 
 _SHORTEST_PERIOD_S = 0.05
 _LONGEST_PERIOD_S = 0.15
 _FRAMES_A_JOB = 3
+_POSES_A_SCAN = 7
 _OWN_BODY_SPARE_M = 0.03
 """Returns from this far beyond the vehicle's radius are still taken for its own body."""
 _CLIMB_SHARE_OF_VIEW = 0.27
@@ -39,17 +44,16 @@ class PlanningJob:
         return self.planner.plan(self.request)
 
 
+class _Waiting(NamedTuple):
+    frame: Frame
+    stamp_s: float
+    first_s: float
+    last_s: float
+    """When its scan began and ended, after the stamp."""
+
+
 def unseen_is_blocked(settings: FlightSettings) -> bool:
     return settings.map.unseen == "blocked" and settings.map.prior is None
-
-
-def clear_radius_m(settings: FlightSettings, margin: Margin) -> float:
-    """The declared take-off column: by default just wide enough for body and margin to enter the view."""
-    sensor = settings.sensor
-    half_view = math.radians(min(sensor.horizontal_fov_deg, sensor.vertical_fov_deg)) / 2
-    return settings.map.clear_radius_m or margin.route_m / math.sin(half_view) + math.hypot(
-        *sensor.position[:2]
-    )
 
 
 class PlanningJobs:
@@ -64,22 +68,29 @@ class PlanningJobs:
                 body_radius_m=settings.vehicle.radius_m + _OWN_BODY_SPARE_M,
                 column_m=sensor.column_m,
                 slope=math.tan(math.radians(_CLIMB_SHARE_OF_VIEW * sensor.vertical_fov_deg)),
-                clear_radius_m=clear_radius_m(settings, margin),
                 seed_length_m=_SEED_M + _SEED_S * speed + _SEED_S2_PER_M * speed**2,
+                model=sensor.traits,
             ),
             OccupancyGrid(prior_points, (mission.fence, *mission.keep_out)),
         )
-        self._sensor, self._ground_m = sensor, mission.start[2]
+        self._settings, self._sensor, self._ground_m = settings, sensor, mission.start[2]
         self._body_from_sensor = Rotation.from_euler("xyz", sensor.rotation_deg, degrees=True).as_matrix()
-        self._frames: deque[Frame] = deque(maxlen=2 * _FRAMES_A_JOB)
+        self._frames: deque[_Waiting] = deque(maxlen=2 * _FRAMES_A_JOB)
         self._asked_s, self._asked_for, self._busy = -math.inf, Task.WATCH, False
-        self._newest_frame_s = -math.inf
+        self._newest_frame_s = self._added_s = -math.inf
         self.planned_s = -math.inf
         """The time of the request behind the newest plan."""
         self._must_realign = False
 
     def add_frame(self, frame: Frame) -> None:
-        self._frames.append(frame)
+        model, span_s = self._sensor.traits, (0.0, 0.0)
+        if isinstance(frame, PointCloud) and model is not None and model.scans and len(frame.points_m):
+            if frame.delays_s is None:
+                span_s = 0.0, min(max(frame.time_s - self._added_s, 0.0), model.frame_period_s)
+            else:
+                span_s = float(frame.delays_s.min()), float(frame.delays_s.max())
+        self._added_s = frame.time_s
+        self._frames.append(_Waiting(frame, frame.time_s + self._sensor.clock_offset_s, *span_s))
 
     def realign(self) -> None:
         """The heading has been reset, so the next job must forget the distant map."""
@@ -103,18 +114,25 @@ class PlanningJobs:
         yaw_rad: float,
         tracker: StateTracker,
         on_ground: bool,
+        margin: Margin,
     ) -> PlanningJob:
         sightings = []
         while self._has_frame(tracker.measured_s):
-            frame = self._frames.popleft()
-            pose = tracker.pose_at(frame.time_s + self._sensor.clock_offset_s)
-            if pose is not None:
-                position, rotation = pose
-                eye = position + rotation @ self._sensor.position
-                sightings.append(Sighting(frame, eye, rotation @ self._body_from_sensor, position))
+            if (sighting := self._sighting(self._frames.popleft(), tracker)) is not None:
+                sightings.append(sighting)
         newest = tuple(sightings[-_FRAMES_A_JOB:])
         request = Request(
-            time_s, task, target, path, yaw_rad, newest, on_ground, self._ground_m, self._must_realign
+            time_s,
+            task,
+            target,
+            path,
+            yaw_rad,
+            newest,
+            on_ground,
+            self._ground_m,
+            self._must_realign,
+            margin,
+            clear_radius_m(self._settings, margin),
         )
         self._asked_s, self._asked_for, self._busy, self._must_realign = time_s, task, True, False
         return PlanningJob(self._planner, request)
@@ -125,6 +143,20 @@ class PlanningJobs:
             self.planned_s = plan.request.time_s
             self._newest_frame_s = plan.newest_frame_s + self._sensor.clock_offset_s
 
+    def _sighting(self, waiting: _Waiting, tracker: StateTracker) -> Sighting | None:
+        frame, stamp_s, first_s, last_s = waiting
+        count = _POSES_A_SCAN if last_s > first_s else 1
+        poses = [
+            tracker.pose_at(stamp_s + delay_s) for delay_s in np.linspace(first_s, last_s, count).tolist()
+        ]
+        known = [pose for pose in poses if pose is not None]
+        if len(known) < count:
+            return None
+        eyes = np.array([position + rotation @ self._sensor.position for position, rotation in known])
+        rotations = np.array([rotation @ self._body_from_sensor for _, rotation in known])
+        sweep = Sweep(first_s, last_s, eyes, rotations) if count > 1 else None
+        return Sighting(frame, eyes[count // 2], rotations[count // 2], known[count // 2][0], sweep)
+
     def _has_frame(self, measured_s: float) -> bool:
-        """A frame waits until an estimate from after its stamp has come."""
-        return bool(self._frames) and self._frames[0].time_s + self._sensor.clock_offset_s <= measured_s
+        """A frame waits until an estimate from after its stamp, or its whole scan, has come."""
+        return bool(self._frames) and self._frames[0].stamp_s + self._frames[0].last_s <= measured_s

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from constraints.kernel import Array, kernel
+from offboard.control.dealiasing import Dealiaser
 from offboard.control.force_estimator import ForceEstimator
 from offboard.messages import AttitudeSetpoint, Setpoint, State
 from offboard.rotations import attitude_from_axis, rotation_matrix, tilt_of, yaw_of
@@ -38,6 +39,7 @@ class StateTracker:
         self.state: State | None = None
         self.measured_s = -math.inf
         """The stamp of the newest estimate that was accepted."""
+        self.dealiaser = Dealiaser()
         self._reset: Reset | None = None
         self._history: deque[State] = deque(maxlen=_HISTORY)
 
@@ -53,7 +55,8 @@ class StateTracker:
             self._absorb_reset(raw, self.state)
         self.state = State(
             raw.time_s, raw.position + self.offset, raw.velocity, raw.attitude, raw.body_rates,
-            raw.specific_force, raw.reset_counter,
+            self.dealiaser.specific_force(raw), raw.reset_counter, raw.horizontal_accuracy_m,
+            raw.vertical_accuracy_m,
         )  # fmt: skip
         self.measured_s = raw.time_s
         self._history.append(self.state)
@@ -102,6 +105,8 @@ class StateTracker:
             rates,
             last.specific_force,
             last.reset_counter,
+            last.horizontal_accuracy_m,
+            last.vertical_accuracy_m,
         )
 
     def pose_at(self, time_s: float) -> tuple[Array, Array] | None:

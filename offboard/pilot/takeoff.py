@@ -40,6 +40,8 @@ class Takeoff:
         self._top_m = self._ground_m + min(settings.map.takeoff_height_m, first_height_m)
         self._longest_spool_s = _LONGEST_SPOOL_S if sends_attitude else _LONGEST_PX4_SPOOL_S
         self._rested_s = math.inf
+        self._standing_m_s = 0.0
+        """The climb that the estimate shows while the vehicle surely stands."""
         self.target: Array = np.append(mission.start[:2], self._top_m)
         """Where the climb ends."""
 
@@ -55,7 +57,9 @@ class Takeoff:
         if stage in BRAKING or elapsed_s > self._longest_spool_s:
             give_up = stop(self._on_stop, fault or Outcome.TAKEOFF_FAILED, "the vehicle has not lifted off")
             return [give_up, Cue(Trigger.NO_LIFT_OFF)]
-        rising = elapsed_s > _SPOOL_S and float(state.velocity[2]) > _LIFT_OFF_SPEED_M_S
+        if elapsed_s <= _SPOOL_S:
+            self._standing_m_s = float(state.velocity[2])
+        rising = float(state.velocity[2]) - self._standing_m_s > _LIFT_OFF_SPEED_M_S
         return [Cue(Trigger.LIFTED_OFF)] if rising else []
 
     def watch_climb(self, elapsed_s: float, state: State, resting: bool, yaw_rate: float) -> list[Cue]:

@@ -18,7 +18,7 @@ def warm_up(settings: FlightSettings) -> None:
         update={
             "mission": Mission(waypoints=((4.0, 0.0, 1.5),)),
             "limits": Limits(tilt_deg=settings.limits.tilt_deg),
-            "sensor": Sensor(),
+            "sensor": Sensor(model=settings.sensor.model),
             "map": MapSettings(),
         }
     )
@@ -32,7 +32,7 @@ def warm_up(settings: FlightSettings) -> None:
         )
         pilot.step(None if tick == 14 else state, status, time_s)
         pilot.add_frame(DepthImage(time_s - 0.01, np.full((12, 16), 7 + time_s / 2, np.float32), pinhole))
-        pilot.add_frame(PointCloud(time_s, np.full((4, 3), 3 + time_s, np.float32)))
+        pilot.add_frame(PointCloud(time_s, np.full((400, 3), 3 + time_s, np.float32)))
         if (job := pilot.next_job()) is not None:
             pilot.deliver(job.run())
     grid = OccupancyGrid()

@@ -20,6 +20,8 @@ ARMED_FLAG = 128
 ON_GROUND = 1
 FRAME_BODY_FRD = 12
 IMU_AGE_LIMIT_S = 0.25
+POSITION_VARIANCES = (0, 6, 11)
+"""Their places in the upper triangle of ODOMETRY's pose covariance."""
 EARTH_RADIUS_M = 6_371_000.0
 """As in PX4's map projection."""
 ESTIMATE_FLAGS = {
@@ -143,6 +145,9 @@ class Telemetry:
             specific_force = [math.nan] * 3
         else:
             specific_force = _vector(imu, "xacc", "yacc", "zacc")
+        north, east, down = (
+            max(odometry["pose_covariance"][index] or 0.0, 0.0) for index in POSITION_VARIANCES
+        )
         return State(
             time_s=time_s,
             position=np.array(swap_world(_vector(odometry, "x", "y", "z")), float),
@@ -151,4 +156,6 @@ class Telemetry:
             body_rates=np.array(swap_body(_vector(odometry, "rollspeed", "pitchspeed", "yawspeed")), float),
             specific_force=np.array(swap_body(specific_force), float),
             reset_counter=odometry["reset_counter"],
+            horizontal_accuracy_m=math.sqrt(north + east),
+            vertical_accuracy_m=math.sqrt(down),
         )

@@ -4,7 +4,8 @@ The flight listens and the driver connects. Each frame is a 40-byte header and i
 
     4s  b"SOGD"
     B   version: 1
-    B   kind: 1 depth as float32 metres, 2 points as float32 x, y, z, 3 depth as uint16 millimetres
+    B   kind: 1 depth as float32 metres, 2 points as float32 x, y, z, 3 depth as uint16 millimetres,
+        4 points as float32 x, y, z and seconds after the capture time
     B   clock: 0 PX4's, 1 this host's CLOCK_MONOTONIC
     x   padding
     d   capture time, s
@@ -34,6 +35,7 @@ VERSION = 1
 HEADER = struct.Struct("<4sBBBxdII4f")
 MAX_ELEMENTS = 2**21
 """Pixels or points in one frame: 1920 × 1080 fits."""
+LONGEST_SCAN_S = 0.5
 KEPT_FRAMES = 4
 SEND_TIMEOUT_S = 0.25
 RECONNECT_PERIOD_S = 0.2
@@ -45,6 +47,7 @@ class Kind(IntEnum):
     DEPTH_M = 1
     POINTS = 2
     DEPTH_MM = 3
+    TIMED_POINTS = 4
 
 
 class Clock(IntEnum):
@@ -52,7 +55,7 @@ class Clock(IntEnum):
     HOST = 1
 
 
-ELEMENT_BYTES = {Kind.DEPTH_M: 4, Kind.POINTS: 12, Kind.DEPTH_MM: 2}
+ELEMENT_BYTES = {Kind.DEPTH_M: 4, Kind.POINTS: 12, Kind.DEPTH_MM: 2, Kind.TIMED_POINTS: 16}
 
 
 class StreamError(ValueError):
@@ -66,6 +69,8 @@ def encode(frame: Frame, clock: Clock = Clock.PX4) -> bytes:
     else:
         kind, data, lens = Kind.POINTS, frame.points_m, Pinhole(0, 0, 0, 0)
         height, width = 1, len(data)
+        if frame.delays_s is not None:
+            kind, data = Kind.TIMED_POINTS, np.column_stack([data, frame.delays_s])
     header = HEADER.pack(
         MAGIC, VERSION, kind, clock, frame.time_s, width, height, lens.fx, lens.fy, lens.cx, lens.cy
     )
@@ -80,14 +85,14 @@ def data_size(header: bytes) -> int:
     if version != VERSION:
         raise StreamError(f"the format's version is {version}, and only {VERSION} is known")
     if kind not in ELEMENT_BYTES:
-        raise StreamError(f"kind is {kind}, not 1 (depth, m), 2 (points) or 3 (depth, mm)")
+        raise StreamError(f"kind is {kind}, not 1 (depth, m), 2 (points), 3 (depth, mm) or 4 (timed points)")
     if clock not in tuple(Clock):
         raise StreamError(f"clock is {clock}, not 0 (PX4's) or 1 (the host's monotonic clock)")
     if not math.isfinite(time_s):
         raise StreamError(f"the time stamp is {time_s}")
     if max(width, height, width * height) > MAX_ELEMENTS:
         raise StreamError(f"{width} × {height} is over the limit of {MAX_ELEMENTS} pixels or points")
-    if kind != Kind.POINTS:
+    if kind in (Kind.DEPTH_M, Kind.DEPTH_MM):
         if min(width, height) < 2:
             raise StreamError(f"an image of {width} × {height} is too small")
         if not (0 < fx < math.inf and 0 < fy < math.inf and 0 <= cx < width and 0 <= cy < height):
@@ -106,6 +111,11 @@ def decode(header: bytes, data: bytes | bytearray, px4_time_of: Callable[[float]
         values = np.frombuffer(data, "<f4")
     if kind == Kind.POINTS:
         return PointCloud(time_s, values.reshape(-1, 3))
+    if kind == Kind.TIMED_POINTS:
+        rows = values.reshape(-1, 4)
+        if not (np.abs(rows[:, 3]) <= LONGEST_SCAN_S).all():
+            raise StreamError(f"a point's time is not within {LONGEST_SCAN_S:g} s of the frame's stamp")
+        return PointCloud(time_s, rows[:, :3].copy(), rows[:, 3].copy())
     return DepthImage(time_s, values.reshape(height, width), Pinhole(*lens))
 
 

@@ -2,16 +2,16 @@
 
 from pathlib import Path
 
-from offboard.control.envelope import derive_margin
+from offboard.control.margins import Margins
 from offboard.findings import Finding
-from offboard.pilot.planning_jobs import clear_radius_m
+from offboard.mission.takeoff_column import clear_radius_m
 from sitl.flight import SimulatedFlight
 from worlds.scenario import Scenario
 
 
 def check_simulated(scenario: Scenario, source: str, gazebo: bool, px4_dir: Path | None) -> list[Finding]:
     settings = SimulatedFlight(scenario, "direct", source).settings
-    margin = derive_margin(settings)
+    margin = Margins(settings).least
     goal = ", ".join(f"{value:g}" for value in settings.mission.waypoints[-1])
     findings = [
         Finding(

@@ -96,7 +96,7 @@ def read_flight_folder(folder: Path) -> FlightFolder:
     if truth is not None or log.settings.sensor.source == "simulator":
         world = optional("scenario.toml", simulated.read_world, "The true obstacles are left out")
     if truth is not None and world is not None:
-        referee = simulated.judge(world, truth, log.settings.mission.start)
+        referee = simulated.judge_again(world, truth, log.settings, folder / "scenario.toml")
         if (
             summary is not None
             and abs(referee.min_clearance_m - (summary.min_clearance_m or 0.0)) > _SAME_CLEARANCE_M

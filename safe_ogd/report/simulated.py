@@ -7,18 +7,25 @@ import numpy as np
 from constraints.kernel import Array
 from offboard.errors import InputError
 from offboard.input_files import read_toml
+from offboard.settings import FlightSettings
 from safe_ogd.report.timeline import Timeline
 from safe_ogd.report.track import TrueTrack, sample
+from sitl.geometry.outline import X500, outline_of_profile
 from sitl.geometry.world import World
-from sitl.referee.judge import judge
+from sitl.referee.judge import Verdict, judge
 from sitl.referee.truth import GUST, POSITION, TIME, read_truth
 from sitl.sdf import load_world
-
-__all__ = ["judge", "on_log_time", "read_sound_truth", "read_world"]
 
 
 def read_world(scenario: Path) -> World:
     return load_world(str(read_toml(scenario).get("world", "open")))
+
+
+def judge_again(world: World, truth: Array, settings: FlightSettings, scenario: Path) -> Verdict:
+    simulation = read_toml(scenario).get("simulation")
+    from_profile = isinstance(simulation, dict) and simulation.get("model") == "profile"
+    outline = outline_of_profile(settings.vehicle) if from_profile else X500
+    return judge(world, truth, settings.mission.start, outline)
 
 
 def read_sound_truth(path: Path) -> Array:

@@ -14,8 +14,6 @@ from dataclasses import dataclass
 from multiprocessing.connection import Connection
 from pathlib import Path
 
-import numpy as np
-
 from constraints.kernel import Array
 from mapping.frames import Frame
 from offboard.errors import InputError
@@ -45,7 +43,7 @@ from sitl.sensor.simulated import SimulatedSensor
 from worlds.scenario import Scenario, Simulation
 
 POSSIBLE_FAULTS = ("sensor_", "planner_", "emergency_stop", "control_stall", "interrupt", "mode_change")
-IMPOSSIBLE_VARIATIONS = ("mass_scale", "thrust_scale", "latency_s", "drift_m")
+IMPOSSIBLE_VARIATIONS = ("mass_scale", "thrust_scale", "latency_s", "drift_m", "vibration", "positioning")
 LOAD_FAILURES = ("Error while loading", "Failed to load system plugin [gz-sim-")
 """PX4's models also name plugins of its own, which a flight does not need."""
 STAGE_TIMEOUT_S = 150.0
@@ -100,6 +98,8 @@ def refuse_what_gazebo_cannot_do(scenario: Scenario) -> None:
     varied = (
         name for name in IMPOSSIBLE_VARIATIONS if getattr(scenario.simulation, name) != getattr(usual, name)
     )
+    if scenario.simulation.model == "profile":
+        asked.append("a vehicle built from a profile")
     if asked := [*asked, *(f"simulation.{name}" for name in varied)]:
         raise InputError(f"Gazebo cannot simulate {', '.join(asked)}; remove that, or use --sim builtin")
 
@@ -128,7 +128,6 @@ class _Run:
         self._link = stack.enter_context(closing(TruthLink()))
         self._programs: list[Program] = []
         self._faults = FaultSchedule(launch.scenario.fault)
-        self._dropouts = np.random.default_rng(launch.seed)
         self._receiver: FrameReceiver | None = None
         self._takeoff_end_s: float | None = None
         self._first_row = 0
@@ -169,9 +168,8 @@ class _Run:
         t = -math.inf if self._takeoff_end_s is None else row[TIME] - self._takeoff_end_s
         if self._receiver is None:
             self._feed.offer_pose(row[TIME], t, row[POSITION], row[QUATERNION])
-        elif frame := self._receiver.take():
-            lost = self._dropouts.random() < self._launch.scenario.simulation.sensor_dropout
-            self._feed.offer_frame(frame, t, lost)
+        else:
+            self._feed.offer_rendered(row[TIME], t, row[POSITION], row[QUATERNION], self._receiver.take())
         if self._faults.due("mode_change", t):
             self._px4.switch_to_hold()
 

@@ -80,7 +80,9 @@ def _obstacle_to_rendering(scenario: Scenario, can_render: bool) -> str | None:
     sensor, model = scenario.sensor, scenario.simulation.model
     if not can_render:
         return "Gazebo has no Ogre 2 or no sensors system; install them"
-    if scenario.simulation.sensor_noise != Simulation().sensor_noise:
+    if sensor.traits is not None and sensor.traits.scans:
+        return f"Gazebo cannot render the scan of a {sensor.model}; choose another sensor.model"
+    if sensor.traits is None and scenario.simulation.sensor_noise != Simulation().sensor_noise:
         return "Gazebo cannot render simulation.sensor_noise; remove it"
     if (stock := STOCK_SENSORS.get(model)) is None:
         return None

@@ -9,8 +9,9 @@ from xml.etree import ElementTree
 
 from sitl.gazebo.rendering import CAMERA_TOPIC, camera_pixels
 from sitl.geodetic import world_origin
+from sitl.geometry.outline import X500
 from sitl.geometry.world import World
-from sitl.model.airframe import LEG_HEIGHT_M, MASS_KG
+from sitl.model.builds import build_of
 from sitl.model.simulator import standing_point
 from sitl.sdf.writer import world_to_sdf
 from sitl.wind.resolve import resolve_gusts
@@ -29,7 +30,7 @@ CLASS_NAMES = {"navsat": "NavSat"}
 
 def write_gusts(path: Path, scenario: Scenario, world: World, seed: int) -> None:
     """A scenario's gusts, of any kind, as the plugin's <gusts_file>."""
-    gusts = resolve_gusts(scenario.gust, world, MASS_KG[scenario.simulation.model], seed)
+    gusts = resolve_gusts(scenario.gust, world, build_of(scenario.simulation, scenario.vehicle).mass_kg, seed)
     path.write_text(json.dumps({"version": 1, "gusts": gusts}))
 
 
@@ -65,7 +66,7 @@ def write_server_config(path: Path, rendered: bool) -> None:
 
 def _vehicle(scenario: Scenario, world: World, rendered: bool) -> ElementTree.Element:
     x, y, z = standing_point(scenario, world)
-    pose = x, y, z + LEG_HEIGHT_M + DROP_M - BASE_LINK_Z, 0, 0, math.radians(scenario.start_yaw_deg)
+    pose = x, y, z + X500.leg_height_m + DROP_M - BASE_LINK_Z, 0, 0, math.radians(scenario.start_yaw_deg)
     model = scenario.simulation.model
     return ElementTree.fromstring(
         f"""<model name="{VEHICLE_NAME}">

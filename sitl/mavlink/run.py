@@ -53,7 +53,8 @@ def serve(
         server = MavlinkServer(scenario, world, seed, {})
         simulator, hover, shown = server.simulator, FirstHover(), ""
         commander, body = simulator.commander, simulator.vehicle.body
-        on_message(f"Serving a simulated x500 in {world.name} on {to_url}")
+        vehicle = "quadrotor" if scenario.simulation.model == "profile" else "x500"
+        on_message(f"Serving a simulated {vehicle} in {world.name} on {to_url}")
         for _ in _real_time(server, port, scenario.sensor.port):
             now_s = simulator.time_s
             if simulator.takeoff_end_s is None and hover.reached(

@@ -23,7 +23,7 @@ ESTIMATE_VALID = 0x33F
 ESTIMATE_WITHOUT_POSITION = 0xA5
 CAPABILITIES = 0xE8FF
 PX4_VERSION = 0x01110000
-POSE_VARIANCES = (0.0115, 0.0115, 0.0286, 3.5e-5, 3.5e-5, 0.023)
+ATTITUDE_VARIANCES = (3.5e-5, 3.5e-5, 0.023)
 VELOCITY_VARIANCES = (0.004, 0.004, 0.002, 0.0, 0.0, 0.0)
 UNCHANGED_MODE_PERIOD_S = 0.5
 
@@ -159,7 +159,9 @@ class TelemetryStreams:
             swap_attitude(state.attitude.tolist()),
             *swap_world(state.velocity.tolist()),
             *swap_body(state.body_rates.tolist()),
-            _upper_triangle(POSE_VARIANCES),
+            _upper_triangle(
+                (*[state.horizontal_accuracy_m**2 / 2] * 2, state.vertical_accuracy_m**2, *ATTITUDE_VARIANCES)
+            ),
             _upper_triangle(VELOCITY_VARIANCES),
             state.reset_counter,
             mavlink.MAV_ESTIMATOR_TYPE_AUTOPILOT,
@@ -229,7 +231,9 @@ class TelemetryStreams:
     def _estimator_status(self) -> Message:
         flags = ESTIMATE_VALID if self._commander.estimate_valid else ESTIMATE_WITHOUT_POSITION
         ratios = 0.01, 0.005, 0.002, 0.02, math.nan, math.nan
-        return mavlink.MAVLink_estimator_status_message(self.time_us, flags, *ratios, 0.15, 0.17)
+        return mavlink.MAVLink_estimator_status_message(
+            self.time_us, flags, *ratios, *self._simulator.vehicle.accuracy_m
+        )
 
     def _battery_status(self) -> Message:
         voltage_mv, percent = self._battery()

@@ -1,4 +1,7 @@
-"""PX4's x500 as a rigid body: rotors, drag and the ground. World frame ENU, body frame FLU."""
+"""A quadrotor as a rigid body: rotors, drag and the ground. World frame ENU, body frame FLU.
+
+The lengths here are the x500's, and grow with a body's `scale`. `sitl.model.builds` has all else that differs.
+"""
 
 import math
 
@@ -24,29 +27,17 @@ from sitl.model.tuple_algebra import (
 )
 
 STEP_S = 0.002
-MASS_KG = {"x500": 2.064, "x500_depth": 2.125, "x500_lidar_2d": 2.434}
-LEG_HEIGHT_M = 0.227
-INERTIA_KG_M2 = (0.0239, 0.0239, 0.0440)
 
 ARM_M = 0.174
 ROTORS = ((ARM_M, -ARM_M, 0.06), (-ARM_M, ARM_M, 0.06), (ARM_M, ARM_M, 0.06), (-ARM_M, -ARM_M, 0.06))
 YAW_REACTION = (-1.0, -1.0, 1.0, 1.0)
-IDLE_RAD_S = 150.0
-SPAN_RAD_S = 850.0
-SPIN_UP = 1 - math.exp(-STEP_S / 0.0125)
-SPIN_DOWN = 1 - math.exp(-STEP_S / 0.025)
-THRUST_N_S2 = 8.54858e-6
 TORQUE_PER_THRUST_M = 0.016
-DRAG_N_S2_PER_M = 8.06428e-5
-ROLLING_N_S2 = 1e-6
+ROLLING_PER_DRAG_M = 0.0124
 
-# The ends of the skids, then the blade tips, on which an overturned vehicle lies.
-CONTACTS = tuple(
-    (sign_x * x, sign_y * y, z)
-    for x, y, z in ((0.125, 0.132, -LEG_HEIGHT_M), (0.272, 0.272, 0.06))
-    for sign_x in (1, -1)
-    for sign_y in (1, -1)
-)
+# It stands on the ends of its skids, and lies on its blade tips when it has overturned.
+FOOT_M = (0.125, 0.132)
+TIP_M = (0.272, 0.272, 0.06)
+CONTACTS = 8
 FRICTION = 1.0
 CONTACT_SWEEPS = 8
 MOST_SPIN_RAD_S = 30.0
@@ -62,18 +53,22 @@ BODY = np.dtype(
         ("rates", "f8", 3),
         ("specific_force", "f8", 3),
         ("rotor_rad_s", "f8", 4),
-        ("impulses", "f8", 3 * len(CONTACTS)),
+        ("impulses", "f8", 3 * CONTACTS),
         ("inertia", "f8", 3),
         ("mass_kg", "f8"),
         ("thrust_scale", "f8"),
         ("ground_z", "f8"),
+        ("contacts", "f8", 3 * CONTACTS),
+        ("contact_reach_m", "f8"),
+        ("scale", "f8"),
+        ("speed_squared", "f8", 3),
+        ("hover_rad_s", "f8"),
+        ("spin_up", "f8"),
+        ("spin_down", "f8"),
+        ("thrust_n_s2", "f8"),
+        ("drag_n_s2_per_m", "f8"),
     ]
 )
-
-
-def hover_thrust(mass_kg: float, thrust_scale: float) -> float:
-    """The normalised motor command that carries the weight."""
-    return (math.sqrt(mass_kg * GRAVITY / (4 * THRUST_N_S2 * thrust_scale)) - IDLE_RAD_S) / SPAN_RAD_S
 
 
 @kernel_part
@@ -83,25 +78,30 @@ def step_body(body: Record, motors: Quaternion, armed: bool) -> None:
     airspeed = rotate(conjugate(attitude), add_scaled(before, -1.0, triple(body.wind)))
     force = torque = (0.0, 0.0, 0.0)
     for index in range(4):
-        change = (IDLE_RAD_S + SPAN_RAD_S * motors[index] if armed else 0.0) - body.rotor_rad_s[index]
-        body.rotor_rad_s[index] += change * (SPIN_UP if change > 0 else SPIN_DOWN)
+        curve, command = body.speed_squared, motors[index]
+        wanted = math.sqrt(max(curve[0] + command * (curve[1] + command * curve[2]), 0.0)) if armed else 0.0
+        change = wanted - body.rotor_rad_s[index]
+        body.rotor_rad_s[index] += change * (body.spin_up if change > 0 else body.spin_down)
+        hub = add_scaled((0.0, 0.0, 0.0), body.scale, ROTORS[index])
         speed = body.rotor_rad_s[index]
-        thrust_n = body.thrust_scale * THRUST_N_S2 * speed * speed
-        flow = add_scaled(airspeed, 1.0, cross(rates, ROTORS[index]))
+        thrust_n = body.thrust_scale * body.thrust_n_s2 * speed * speed
+        flow = add_scaled(airspeed, 1.0, cross(rates, hub))
         across = (-speed * flow[0], -speed * flow[1], 0.0)
-        rotor_force = add_scaled((0.0, 0.0, thrust_n), DRAG_N_S2_PER_M, across)
+        rotor_force = add_scaled((0.0, 0.0, thrust_n), body.drag_n_s2_per_m, across)
         twist = add_scaled(
-            (0.0, 0.0, YAW_REACTION[index] * TORQUE_PER_THRUST_M * thrust_n), ROLLING_N_S2, across
+            (0.0, 0.0, YAW_REACTION[index] * body.scale * TORQUE_PER_THRUST_M * thrust_n),
+            body.scale * ROLLING_PER_DRAG_M * body.drag_n_s2_per_m,
+            across,
         )
         force = add_scaled(force, 1.0, rotor_force)
-        torque = add_scaled(add_scaled(torque, 1.0, twist), 1.0, cross(ROTORS[index], rotor_force))
+        torque = add_scaled(add_scaled(torque, 1.0, twist), 1.0, cross(hub, rotor_force))
 
     inertia = triple(body.inertia)
     momentum = (inertia[0] * rates[0], inertia[1] * rates[1], inertia[2] * rates[2])
     rates = add_scaled(rates, STEP_S, _over(add_scaled(torque, -1.0, cross(rates, momentum)), inertia))
     outside = add_scaled(triple(body.gust), -GRAVITY, (0.0, 0.0, 1.0))
     velocity = add_scaled(before, STEP_S, add_scaled(outside, 1.0 / body.mass_kg, rotate(attitude, force)))
-    if body.position[2] - body.ground_z < 0.45:
+    if body.position[2] - body.ground_z < body.contact_reach_m:
         velocity, rates = _stand_on_ground(body, velocity, rates)
     spin = math.sqrt(dot(rates, rates))
     if spin > MOST_SPIN_RAD_S:
@@ -128,14 +128,15 @@ def _stand_on_ground(body: Record, velocity: Triple, rates: Triple) -> tuple[Tri
     to_body = conjugate(quaternion(body.attitude))
     body_axes = (rotate(to_body, axes[0]), rotate(to_body, axes[1]), rotate(to_body, axes[2]))
     for sweep in range(CONTACT_SWEEPS + 1):
-        for point in range(len(CONTACTS)):
-            gap = body.position[2] + dot(body_axes[0], CONTACTS[point]) - body.ground_z
+        for point in range(CONTACTS):
+            contact = (body.contacts[3 * point], body.contacts[3 * point + 1], body.contacts[3 * point + 2])
+            gap = body.position[2] + dot(body_axes[0], contact) - body.ground_z
             for axis in range(3):
                 slot = 3 * point + axis
                 if gap > 0.03:
                     body.impulses[slot] = 0.0
                     continue
-                lever = cross(CONTACTS[point], body_axes[axis])
+                lever = cross(contact, body_axes[axis])
                 spin = _over(lever, triple(body.inertia))
                 change = body.impulses[slot]  # The first sweep applies the last step's solution.
                 if sweep > 0:

@@ -7,7 +7,6 @@ import numpy as np
 
 from sitl.geometry.shapes import Primitive
 from sitl.geometry.world import World
-from sitl.model.airframe import LEG_HEIGHT_M
 
 NEAR_M = 0.1
 NEAR_STRIDE_M = 0.03
@@ -19,8 +18,8 @@ STEP_UP_M = 0.05
 class GroundBelow:
     """Casts no ray over a bare level plane, and elsewhere casts often only when about to touch."""
 
-    def __init__(self, world: World, height_m: float) -> None:
-        self._world, self._height_m = world, height_m
+    def __init__(self, world: World, height_m: float, leg_height_m: float) -> None:
+        self._world, self._height_m, self._leg_height_m = world, height_m, leg_height_m
         level = [
             s for s in world.shapes if isinstance(s, Primitive) and s.is_ground and s.rotation[2, 2] == 1
         ]
@@ -34,7 +33,7 @@ class GroundBelow:
         if math.dist(position, self._known_at) <= self._valid_within_m:
             return self._height_m
         x, y, z = self._known_at = position
-        feet_z = z - LEG_HEIGHT_M
+        feet_z = z - self._leg_height_m
         bare_m = (np.abs(self._middles - (x, y)) - self._half_sizes).max(axis=1).min(initial=math.inf)
         if bare_m > 0:
             self._height_m = self._plane_m

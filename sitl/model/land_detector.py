@@ -36,7 +36,7 @@ def step_land_detector(detector: Record, loops: Record, estimate: Record) -> Non
     idle = (
         detector.contact_s >= STAGE_S
         and loops.thrust <= idle_thrust
-        and math.hypot(estimate.rates[0], estimate.rates[1]) < slack * MOST_ROTATION_RAD_S
+        and math.hypot(loops.rates_filtered[0], loops.rates_filtered[1]) < slack * MOST_ROTATION_RAD_S
         and dot(force, force) > FREE_FALL_M_S2**2
     )
     detector.idle_s = detector.idle_s + STEP_S if idle else 0.0

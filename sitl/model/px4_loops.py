@@ -1,4 +1,4 @@
-"""Cascaded position, attitude and rate loops and a mixer that respond like PX4's, with the x500's gains."""
+"""Cascaded position, attitude and rate loops and a mixer that respond like PX4's, with its default gains."""
 
 import math
 import struct
@@ -81,6 +81,8 @@ LOOPS = np.dtype(
         ("unallocated", "f8", 3),
         ("hover_thrust", "f8"),
         ("tilt_gain", "f8"),
+        ("rate_gain_scale", "f8"),
+        ("rate_lead_scale", "f8"),
         ("climb_demand", "f8"),
         ("armed", "f8"),
     ]
@@ -189,7 +191,8 @@ def _control_rates(loops: Record, rates: Triple, landed: bool) -> None:
         loops.rates_filtered[axis] += change
         loops.spin_filtered[axis] += SPIN_FILTER * (change / STEP_S - loops.spin_filtered[axis])
         error = loops.rate_target[axis] - loops.rates_filtered[axis]
-        torque = RATE_P[axis] * error + loops.rate_integral[axis] - RATE_D[axis] * loops.spin_filtered[axis]
+        damping = loops.rate_lead_scale * RATE_D[axis] * loops.spin_filtered[axis]
+        torque = loops.rate_gain_scale * (RATE_P[axis] * error + loops.rate_integral[axis] - damping)
         loops.torque[axis] += (YAW_FILTER if axis == 2 else 1.0) * (torque - loops.torque[axis])
         if not loops.armed:
             loops.rate_integral[axis] = 0.0

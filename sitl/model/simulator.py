@@ -1,4 +1,4 @@
-"""The built-in simulator: an x500 under PX4 with weather, latency and faults. No I/O, no clock."""
+"""The built-in simulator: a quadrotor under PX4 with weather, latency and faults. No I/O, no clock."""
 
 import math
 from array import array
@@ -13,8 +13,9 @@ from mapping.frames import Frame
 from offboard.errors import InputError
 from offboard.messages import Setpoint, State, Status
 from sitl.fault_schedule import FaultSchedule, size_of
+from sitl.geometry.outline import X500, outline_of
 from sitl.geometry.world import World
-from sitl.model.airframe import LEG_HEIGHT_M, STEP_S
+from sitl.model.airframe import STEP_S
 from sitl.model.ground_below import GroundBelow
 from sitl.model.px4_modes import Commander, SimulatedMode
 from sitl.model.px4_parameters import OFFBOARD_READY
@@ -33,7 +34,7 @@ TRUTH_ORDER = [0, 1, 2, 3, 7, 8, 9, 10, 4, 5, 6, 11, 12, 13]
 def standing_point(scenario: Scenario, world: World) -> tuple[float, float, float]:
     """The point of the ground, or of whatever else is there, on which the vehicle starts."""
     x, y, z = scenario.start
-    ground_z = world.ground_height(x, y, z + LEG_HEIGHT_M)
+    ground_z = world.ground_height(x, y, z + X500.leg_height_m)
     if not math.isfinite(ground_z):
         raise InputError(f"{world.source or world.name}: nothing is under start = {[x, y, z]}; move it")
     return x, y, ground_z
@@ -48,7 +49,9 @@ class Simulator:
         simulation = scenario.simulation
         vehicle_rng, self._link_rng = np.random.default_rng(seed).spawn(2)
         ground = standing_point(scenario, world)
-        self.vehicle = Vehicle(simulation, ground, math.radians(scenario.start_yaw_deg), vehicle_rng)
+        self.vehicle = Vehicle(
+            simulation, ground, math.radians(scenario.start_yaw_deg), vehicle_rng, scenario.vehicle
+        )
         self.vehicle.body["wind"] = world.wind
         self.commander = Commander(self.vehicle, parameters)
         self.sensor = SimulatedSensor(scenario, world, seed)
@@ -68,7 +71,7 @@ class Simulator:
         self._last_state = self.vehicle.state(self._age_steps)
         self._last_status = self.commander.status()
         self._swap = False
-        self._ground = GroundBelow(world, ground[2])
+        self._ground = GroundBelow(world, ground[2], outline_of(scenario).leg_height_m)
         self._ground_z = ground[2]
         self._truth = array("d")
         self._update()
@@ -114,11 +117,11 @@ class Simulator:
 
     def frame(self) -> Frame | None:
         """A new sensor frame, if one is due and not lost."""
+        motion = self.vehicle.motion
+        self.sensor.follow(self.vehicle.time_s, motion[:3], motion[6:10])
         if not self.sensor.due(self.time_s):
             return None
-        body = self.vehicle.body
-        frame = self.sensor.capture(self.vehicle.time_s, body["position"], body["attitude"])
-        return self.sensor.with_faults(frame, self.t)
+        return self.sensor.with_faults(self.sensor.capture(self.sensor.trail()), self.t)
 
     def command(self, setpoint: Setpoint) -> None:
         if self.packet_arrives():

@@ -1,4 +1,4 @@
-"""Judges contact and clearance from the true pose, the whole x500 and the world's true geometry."""
+"""Judges contact and clearance from the true pose, the whole body and the world's true geometry."""
 
 import math
 from dataclasses import dataclass
@@ -7,9 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sitl.geometry.convex import PLANE, TRIANGLE
+from sitl.geometry.outline import X500, Outline
 from sitl.geometry.proximity import Indices, Mask, Pieces
-from sitl.geometry.shapes import Array, Primitive, rotation_from_euler, rotations_from_quaternions, upright
+from sitl.geometry.shapes import Array, rotations_from_quaternions
 from sitl.geometry.world import DOWN, World
+from sitl.referee.hull import Hull, hull_of
 from sitl.referee.truth import POSITION, QUATERNION, TIME, VELOCITY
 
 CONTACT_M = 0.001
@@ -27,41 +29,6 @@ FOOT_TOLERANCE_M = 0.05
 """A surface this near to a foot carries it."""
 SWEEP_ERROR_M = 0.02
 """How much a dip in clearance between two samples may be missed by. Contact is never missed."""
-
-_SKID_RADIUS_M = 0.0075
-_SKID_Y_M = 0.132
-_SOLE_Z_M = -0.227
-_BODY_RADIUS_M = 0.392
-
-
-def _leg(side: int) -> Primitive:
-    top, foot = (
-        np.array([0, side * 0.05, -0.018]),
-        np.array([0, side * _SKID_Y_M, _SOLE_Z_M + _SKID_RADIUS_M]),
-    )
-    half_size = np.array([_SKID_RADIUS_M, _SKID_RADIUS_M, np.linalg.norm(top - foot) / 2])
-    lean = math.atan2(foot[1] - top[1], top[2] - foot[2])
-    return Primitive("leg", "capsule", (top + foot) / 2, half_size, rotation_from_euler(lean, 0, 0))
-
-
-FRAME = (
-    *(
-        upright("rotor", "cylinder", (x, y, 0.06), (0.28, 0.28, 0.002))
-        for x in (0.174, -0.174)
-        for y in (0.174, -0.174)
-    ),
-    upright("hub", "box", (0, 0, 0.007), (0.354, 0.354, 0.05)),
-)
-GEAR = (
-    *(
-        upright("skid", "box", (0, y, _SOLE_Z_M + _SKID_RADIUS_M), (0.25, 0.015, 0.015))
-        for y in (_SKID_Y_M, -_SKID_Y_M)
-    ),
-    _leg(1),
-    _leg(-1),
-)
-_FEET = np.array([(x, y, _SOLE_Z_M) for x in (0.125, 0.0, -0.125) for y in (_SKID_Y_M, 0.0, -_SKID_Y_M)])
-_FRAME, _GEAR, _BODY = Pieces.of(FRAME), Pieces.of(GEAR), Pieces.of(FRAME + GEAR)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +54,7 @@ class _Stretch:
     """Where the body's centre is when it stands there."""
 
 
-def judge(world: World, truth: Array, start: ArrayLike) -> Verdict:
+def judge(world: World, truth: Array, start: ArrayLike, outline: Outline = X500) -> Verdict:
     """`truth` has the columns of `sitl.referee.truth`; `start` is where the vehicle stood."""
     if len(truth) == 0 or not np.isfinite(truth[:, : VELOCITY.stop]).all():
         raise ValueError("the truth is empty or not finite, so the flight cannot be judged")
@@ -96,14 +63,19 @@ def judge(world: World, truth: Array, start: ArrayLike) -> Verdict:
         around = world.tree.nearest_to_points(truth[:1, POSITION]).shape[0]
         return Verdict(True, 0.0, float(truth[0, TIME]), world.shapes[around].name, np.zeros(len(truth)))
     clearance = np.full(len(truth), MAX_CLEARANCE_M)
-    least, contacts = MAX_CLEARANCE_M, []
-    for stretch in _stretches(world, truth, np.asarray(start, dtype=float)):
+    hull, least, contacts = hull_of(outline), MAX_CLEARANCE_M, []
+    for stretch in _stretches(world, hull, truth, np.asarray(start, dtype=float)):
         rows = truth[stretch.rows]
-        clearance[stretch.rows], closest, contact = _sweep(world, _BODY, rows, ~stretch.support)
+        clearance[stretch.rows], closest, contact = _sweep(
+            world, hull.whole, hull.reach_m, rows, ~stretch.support
+        )
         least = min(least, closest)
         contacts.append(contact)
         if stretch.support.any():
-            contacts += [_sweep(world, _FRAME, rows, stretch.support)[2], _bad_footing(world, rows, stretch)]
+            contacts += [
+                _sweep(world, hull.frame, hull.reach_m, rows, stretch.support)[2],
+                _bad_footing(world, hull, rows, stretch),
+            ]
     if not any(contacts):
         return Verdict(False, least, None, None, clearance)
     time_s, shape = min(contact for contact in contacts if contact)
@@ -115,14 +87,16 @@ Contact = tuple[float, int]
 """A time, and the index of a shape."""
 
 
-def _stretches(world: World, truth: Array, start: Array) -> list[_Stretch]:
+def _stretches(world: World, hull: Hull, truth: Array, start: Array) -> list[_Stretch]:
     """Take-off, flight and the final landing. Neighbours share a row, so no motion goes unjudged."""
     last = len(truth) - 1
     positions, heights = truth[:, POSITION], truth[:, POSITION][:, 2]
     stood = np.maximum.accumulate(heights) < heights[0] + BOUNCE_M
     lift_off = min(int(np.count_nonzero(stood | (truth[:, TIME] < 0))), last)
     standing = truth[heights[: max(np.count_nonzero(stood), 1)].argmin()]
-    takeoff = _Stretch(slice(0, lift_off + 1), _support(world, standing), np.append(start[:2], standing[3]))
+    takeoff = _Stretch(
+        slice(0, lift_off + 1), _support(world, hull, standing), np.append(start[:2], standing[3])
+    )
 
     # The final landing is the last unbroken descent, within a funnel over the resting place.
     aside = np.linalg.norm(positions[:, :2] - positions[-1, :2], axis=1)
@@ -133,16 +107,16 @@ def _stretches(world: World, truth: Array, start: Array) -> list[_Stretch]:
     if top > heights[-1] + 2 * BOUNCE_M:
         descent += np.flatnonzero(heights[descent:] > top - BOUNCE_M)[-1]
     descent = max(descent, lift_off)
-    landing = _Stretch(slice(descent, last + 1), _support(world, truth[-1]), positions[-1])
+    landing = _Stretch(slice(descent, last + 1), _support(world, hull, truth[-1]), positions[-1])
 
     flight = _Stretch(slice(lift_off, descent + 1), np.zeros_like(landing.support), start)
     return [takeoff, landing, flight] if descent > lift_off else [takeoff, landing]
 
 
-def _support(world: World, standing: Array) -> Mask:
+def _support(world: World, hull: Hull, standing: Array) -> Mask:
     """The pieces that form the upward-facing surface under the feet, in this row of the truth."""
     pieces = world.tree.pieces
-    feet = standing[POSITION] + _FEET @ rotations_from_quaternions(standing[QUATERNION]).T
+    feet = standing[POSITION] + hull.feet @ rotations_from_quaternions(standing[QUATERNION]).T
     origins = feet - 2 * FOOT_TOLERANCE_M * DOWN
     drops, normals = world.rays.hits(origins, DOWN)
     least_upward = math.cos(math.radians(MAX_SLOPE_DEG))
@@ -166,10 +140,10 @@ def _support(world: World, standing: Array) -> Mask:
     return support
 
 
-def _bad_footing(world: World, rows: Array, stretch: _Stretch) -> Contact | None:
+def _bad_footing(world: World, hull: Hull, rows: Array, stretch: _Stretch) -> Contact | None:
     """The first row in which the gear meets its support too fast, too tilted, or in the wrong place."""
     positions, rotations = rows[:, POSITION], rotations_from_quaternions(rows[:, QUATERNION])
-    nearest = world.tree.nearest(_GEAR, positions, rotations, stretch.support, 1.0)
+    nearest = world.tree.nearest(hull.gear, positions, rotations, stretch.support, 1.0)
     # The impact itself may fall between two rows, and the second then shows the speed that was left.
     fall_m = np.maximum(-rows[:, VELOCITY][:, 2], 0) * np.diff(rows[:, TIME], append=rows[-1, TIME])
     touching = nearest.gap_m <= CONTACT_M
@@ -184,7 +158,9 @@ def _bad_footing(world: World, rows: Array, stretch: _Stretch) -> Contact | None
     return (float(rows[bad[0], TIME]), int(nearest.shape[bad[0]])) if bad.size else None
 
 
-def _sweep(world: World, body: Pieces, rows: Array, among: Mask) -> tuple[Array, float, Contact | None]:
+def _sweep(
+    world: World, body: Pieces, reach_m: float, rows: Array, among: Mask
+) -> tuple[Array, float, Contact | None]:
     """The gap at each row, the least gap, and the first contact, of `body` with the pieces marked.
 
     No point of the body moves faster than its centre plus its turning, so the gaps at two poses bound the gap
@@ -209,7 +185,7 @@ def _sweep(world: World, body: Pieces, rows: Array, among: Mask) -> tuple[Array,
         poses, gaps, shapes = poses[:end], gaps[:end], shapes[:end]
         steps = np.diff(poses, axis=0)
         turn = 4 * np.arcsin(np.linalg.norm(steps[:, QUATERNION], axis=1) / 2)
-        travel = np.linalg.norm(steps[:, POSITION], axis=1) + _BODY_RADIUS_M * turn
+        travel = np.linalg.norm(steps[:, POSITION], axis=1) + reach_m * turn
         bound = (gaps[:-1] + gaps[1:] - travel) / 2
         doubtful = np.flatnonzero((bound < max(gaps.min() - SWEEP_ERROR_M, 0.0)) & (travel > CONTACT_M))
         if doubtful.size == 0:

@@ -7,17 +7,18 @@ import numpy as np
 from constraints.kernel import Array
 from offboard.log.summary import GOAL_RADIUS_M, Summary, rounded
 from offboard.settings import FlightSettings, Vector
+from sitl.geometry.outline import Outline
 from sitl.geometry.world import World
 from sitl.referee.judge import judge
 from sitl.referee.truth import GUST, POSITION, TIME
 
 
 def refereed(
-    summary: Summary, settings: FlightSettings, world: World, truth: Array, tracked_s: float
+    summary: Summary, settings: FlightSettings, world: World, outline: Outline, truth: Array, tracked_s: float
 ) -> Summary:
     """`tracked_s` is how long the mission ran after take-off, and stands in if it never arrived."""
     mission, arrived = settings.mission, summary.reached_goal
-    verdict = judge(world, truth, mission.start)
+    verdict = judge(world, truth, mission.start, outline)
     flight = truth[truth[:, TIME] >= 0]
     arrival = _arrival_row(flight[:, POSITION], mission.waypoints) if arrived else None
     flight = flight[: np.searchsorted(flight[:, TIME], tracked_s) if arrival is None else arrival + 1]

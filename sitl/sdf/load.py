@@ -11,7 +11,7 @@ import numpy as np
 
 from offboard.errors import InputError
 from offboard.input_files import find_file, match_path, suggestion
-from sitl.geometry.forest import DEFAULT_DENSITY, generate_forest
+from sitl.geometry.forest import DEFAULT_DENSITY, GAP_M, generate_forest
 from sitl.geometry.shapes import Array, Shape
 from sitl.geometry.world import World
 from sitl.sdf.geometry import placed
@@ -21,12 +21,14 @@ from worlds import bundled, bundled_names
 
 
 def load_world(reference: str | Path) -> World:
-    """A bundled name, `forest:SEED[:DENSITY]` or a path. A file is read again only once it changes."""
+    """A bundled name, `forest:SEED[:DENSITY[:GAP]]` or a path. A file is read again only once it changes."""
     name = str(reference).strip()
     if name.lower().startswith("forest:"):
-        if not (parts := re.fullmatch(r"forest:(\d+)(?::(\d+\.?\d*))?", name.lower())):
-            raise InputError(f"{name}: write forest:SEED or forest:SEED:DENSITY, such as forest:7:10")
-        return _generated(int(parts[1]), float(parts[2] or DEFAULT_DENSITY))
+        if not (parts := re.fullmatch(r"forest:(\d+)(?::(\d+\.?\d*))?(?::(\d+\.?\d*))?", name.lower())):
+            raise InputError(
+                f"{name}: write forest:SEED, forest:SEED:DENSITY or forest:SEED:DENSITY:GAP, such as forest:7:10"
+            )
+        return _generated(int(parts[1]), float(parts[2] or DEFAULT_DENSITY), gap_m=float(parts[3] or GAP_M))
     path = bundled("world", name)
     if path is None and re.fullmatch(r"[\w-]*", name) and match_path(Path(name or "?")) is None:
         raise InputError(f"no bundled world is named {name!r}; {suggestion(name, bundled_names('world'))}")

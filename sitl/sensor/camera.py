@@ -1,13 +1,13 @@
-"""A simulated range sensor: rays cast into the true world, with noise and dropouts."""
+"""The ideal range sensor: rays cast into the true world, with a little noise and lost frames."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mapping.frames import DepthImage, Frame, Pinhole, PointCloud
-from offboard.rotations import rotation_matrix
+from mapping.frames import DepthImage, Frame, PointCloud
 from offboard.settings import Sensor
-from sitl.geometry.shapes import rotation_from_euler
 from sitl.geometry.world import World
+from sitl.sensor.mounting import Mounting
+from sitl.sensor.pixel_rays import PixelRays
 from worlds.scenario import Simulation
 
 NEAR_M = 0.2
@@ -22,25 +22,16 @@ class RaycastCamera:
 
     def __init__(self, world: World, sensor: Sensor, simulation: Simulation, seed: int) -> None:
         self._scene, self._sensor, self._simulation = world.rays, sensor, simulation
-        self._random = np.random.default_rng(seed)
-        self._mount = np.array(sensor.position)
-        self._body_from_sensor = rotation_from_euler(*np.radians(sensor.rotation_deg))
-        self._pinhole: Pinhole | None = None
+        self._random, self._mounting = np.random.default_rng(seed), Mounting(sensor)
+        self._pixels: PixelRays | None = None
         if simulation.model == "x500_lidar_2d":
             angles = np.radians(np.linspace(-LIDAR_HALF_ANGLE_DEG, LIDAR_HALF_ANGLE_DEG, LIDAR_RAYS))
-            rays = [np.cos(angles), np.sin(angles), np.zeros(LIDAR_RAYS)]
-        else:
-            width, height = simulation.sensor_pixels
-            pinhole = self._pinhole = Pinhole.from_field_of_view(
-                width, height, sensor.horizontal_fov_deg, sensor.vertical_fov_deg
+            self._rays = np.column_stack([np.cos(angles), np.sin(angles), np.zeros(LIDAR_RAYS)]).astype(
+                np.float32
             )
-            rows, columns = np.indices((height, width)).reshape(2, -1)
-            # Rays are cast in bands of eight rows, so that 64 in a row form a square that is culled as one.
-            order = np.lexsort((rows, columns, rows // 8))
-            rows, columns, self._ray_of_pixel = rows[order], columns[order], np.argsort(order)
-            # Each ray is one unit long on the optical axis, so the number of its lengths is the depth.
-            rays = [np.ones(rows.size), (pinhole.cx - columns) / pinhole.fx, (pinhole.cy - rows) / pinhole.fy]
-        self._rays = np.column_stack(rays).astype(np.float32)
+        else:
+            self._pixels = PixelRays(sensor, *simulation.sensor_pixels)
+            self._rays = self._pixels.rays
         # The first cast compiles and builds the scene, which must not stall a flight in real time.
         self._scene.fan(np.zeros(3), self._rays, sensor.range_m)
 
@@ -48,19 +39,14 @@ class RaycastCamera:
         """What it sees with the body at that true pose, or None if the frame is lost."""
         if self._random.random() < self._simulation.sensor_dropout:
             return None
-        world_from_body = rotation_matrix(np.array(quaternion, dtype=float))
-        origin = np.asarray(position) + world_from_body @ self._mount
-        directions = self._rays @ (world_from_body @ self._body_from_sensor).T.astype(np.float32, order="C")
-        depth = self._scene.fan(origin, directions, self._sensor.range_m)
-
+        depth = self._mounting.at(position, quaternion).cast(self._scene, self._rays, self._sensor.range_m)
         too_near = depth < NEAR_M
         seen = np.flatnonzero(depth < np.inf)
         returns = depth[seen]
         deviation = NOISE_FLOOR_M + self._simulation.sensor_noise * returns * returns
         depth[seen] = returns + deviation * self._random.standard_normal(seen.size, dtype=np.float32)
-        if self._pinhole is None:
+        if self._pixels is None:
             depth[too_near] = np.nan
             return PointCloud(time_s, self._rays * np.minimum(depth, LIDAR_MISS_M)[:, None])
         depth[too_near] = -np.inf
-        image = depth.take(self._ray_of_pixel).reshape(self._simulation.sensor_pixels[::-1])
-        return DepthImage(time_s, image, self._pinhole)
+        return DepthImage(time_s, self._pixels.image(depth), self._pixels.pinhole)

@@ -1,6 +1,7 @@
-"""A scenario's range sensor in a simulated flight: its pace, its ray-cast frames and its faults."""
+"""A scenario's range sensor in a simulated flight: its pace, its latency, its frames and its faults."""
 
 import math
+from collections import deque
 from dataclasses import replace
 from functools import cached_property
 
@@ -11,7 +12,13 @@ from mapping.frames import DepthImage, Frame
 from sitl.fault_schedule import FaultSchedule
 from sitl.geometry.world import World
 from sitl.sensor.camera import RaycastCamera
+from sitl.sensor.lidar import ScanningLidar
+from sitl.sensor.mounting import Mounting
+from sitl.sensor.pixel_rays import PixelRays
+from sitl.sensor.stereo import FARTHEST_M, StereoDefects
 from worlds.scenario import Scenario
+
+_TRAIL_SPARE_S = 0.1
 
 
 class SimulatedSensor:
@@ -21,6 +28,21 @@ class SimulatedSensor:
         self._period_s = 1 / scenario.simulation.sensor_rate_hz
         self._next_s = 0.0 if scenario.sensor.source == "simulator" else math.inf
         self._last: Frame | None = None
+        self._model, self._mounting = scenario.sensor.traits, Mounting(scenario.sensor)
+        self.latency_s = 0.0 if self._model is None else self._model.latency_s
+        self._trail: deque[Array] = deque()
+        self._dropouts = np.random.default_rng([seed, 1])
+
+    def follow(self, time_s: float, position: Array, attitude: Array) -> None:
+        """Note the body's true pose. A late or scanned frame is taken along these."""
+        trail = self._trail
+        sign = -1.0 if trail and trail[-1][4:] @ attitude < 0 else 1.0
+        trail.append(np.concatenate([[time_s], position, sign * attitude]))
+        while len(trail) > 1 and trail[1][0] < time_s - self._period_s - self.latency_s - _TRAIL_SPARE_S:
+            trail.popleft()
+
+    def trail(self) -> Array:
+        return np.array(self._trail)
 
     def due(self, time_s: float) -> bool:
         """True once in each frame period."""
@@ -29,9 +51,31 @@ class SimulatedSensor:
         self._next_s = max(self._next_s + self._period_s, time_s + self._period_s / 2)
         return True
 
-    def capture(self, time_s: float, position: Array, attitude: Array) -> Frame | None:
-        """A sound frame from the body's true pose, or None for a dropout."""
-        return self._camera.capture(time_s, position, attitude)
+    def capture(self, trail: Array) -> Frame | None:
+        """The sound frame that arrives at the end of `trail`, or None for a dropout."""
+        if self._model is None:
+            return self._camera.capture(trail[-1, 0], trail[-1, 1:4], trail[-1, 4:])
+        if self._is_lost():
+            return None
+        time_s = trail[-1, 0] - self.latency_s
+        if self._model.scans:
+            return self._lidar.scan(time_s - self._period_s, self._period_s, trail)
+        (eye,), pixels = self._mounting.along(trail, time_s), self._pixels
+        depth = pixels.image(eye.cast(self._world.rays, pixels.rays, FARTHEST_M))
+        return self._defects.over(DepthImage(time_s, depth, pixels.pinhole), eye)
+
+    def from_rendered(self, frame: Frame, trail: Array) -> Frame | None:
+        """What this sensor makes of a frame that Gazebo has rendered, or None for a dropout."""
+        if self._is_lost():
+            return None
+        if self._model is None or not isinstance(frame, DepthImage):
+            return frame
+        return self._defects.over(frame, *self._mounting.along(trail, frame.time_s))
+
+    def warm_up(self) -> None:
+        """The first frame compiles kernels and builds the scene, which must not stall a flight in real time."""
+        if self._model is not None:
+            self.capture(np.array([[0.0, 0, 0, 1, 1, 0, 0, 0]]))
 
     def with_faults(self, frame: Frame | None, t: float) -> Frame | None:
         """What is left of a frame `t` seconds after take-off. A frozen picture keeps getting fresh stamps."""
@@ -46,9 +90,24 @@ class SimulatedSensor:
             return _filled(frame, math.inf)
         return frame
 
+    def _is_lost(self) -> bool:
+        return self._dropouts.random() < self._scenario.simulation.sensor_dropout
+
     @cached_property
     def _camera(self) -> RaycastCamera:
         return RaycastCamera(self._world, self._scenario.sensor, self._scenario.simulation, self._seed)
+
+    @cached_property
+    def _pixels(self) -> PixelRays:
+        return PixelRays(self._scenario.sensor, *self._scenario.simulation.sensor_pixels)
+
+    @cached_property
+    def _defects(self) -> StereoDefects:
+        return StereoDefects(self._scenario.simulation.sensor_noise, self._seed)
+
+    @cached_property
+    def _lidar(self) -> ScanningLidar:
+        return ScanningLidar(self._world, self._scenario.sensor, self._seed)
 
 
 def _filled(frame: Frame, value: float) -> Frame:

@@ -9,6 +9,7 @@ from constraints.projection import project
 from mapping.reference import Reference
 from offboard.control.attitude_law import LEAST_THRUST_M_S2
 from offboard.control.controllers.base import TrackingController
+from offboard.control.timing import slowness
 from offboard.messages import Setpoint, State
 from offboard.settings import GRAVITY, FlightSettings
 
@@ -24,8 +25,9 @@ class GeometricController(TrackingController):
 
     def __init__(self, settings: FlightSettings) -> None:
         super().__init__(settings)
-        self._position_gain = settings.control.position_gain or _POSITION_GAIN_PER_S2
-        self._velocity_gain = settings.control.velocity_gain or _VELOCITY_GAIN_PER_S
+        factor = slowness(settings.vehicle)
+        self._position_gain = settings.control.position_gain or _POSITION_GAIN_PER_S2 / factor**2
+        self._velocity_gain = settings.control.velocity_gain or _VELOCITY_GAIN_PER_S / factor
         self._limits = thrust_limits(
             math.radians(settings.limits.tilt_deg), LEAST_THRUST_M_S2, self.law.most_thrust
         )

@@ -11,7 +11,6 @@ import daqp
 import numpy as np
 
 from constraints.kernel import Array
-from constraints.lifted_barrier import LOOKAHEAD_S
 from mapping.reference import Reference
 from offboard.control.attitude_law import LEAST_THRUST_M_S2, setpoint_tilt_limit_rad
 from offboard.control.controllers.base import TrackingController
@@ -35,7 +34,7 @@ class RobustNmpcController(TrackingController):
 
     def __init__(self, settings: FlightSettings) -> None:
         super().__init__(settings)
-        self._linearised = _linearisation(settings.vehicle.attitude_lag_s)
+        self._linearised = _linearisation(settings.vehicle.attitude_lag_s, self.estimator.timing.lookahead_s)
         self._inputs = np.tile([0.0, 0.0, GRAVITY], _STEPS)
         """For each interval: the tilt setpoint's x and y, and the thrust in m/s²."""
         self._tube_m = 0.5 * settings.envelope.residual * np.cumsum(_INTERVALS_S) ** 2
@@ -75,7 +74,7 @@ class RobustNmpcController(TrackingController):
         return np.asarray(change[:count]) if status > 0 else np.zeros(count)
 
 
-def _linearisation(attitude_lag_s: float) -> Any:
+def _linearisation(attitude_lag_s: float, lookahead_s: float) -> Any:
     """From inputs and known values: the cost's residuals, the predicted points, and their Jacobians."""
     inputs, known = casadi.SX.sym("inputs", 3 * _STEPS), casadi.SX.sym("known", 24)
     p, v, lean, thrust, disturbance, goal_p, goal_v, lead, lead_v = casadi.vertsplit(
@@ -87,7 +86,9 @@ def _linearisation(attitude_lag_s: float) -> Any:
         return thrust * up + disturbance - casadi.DM([0, 0, GRAVITY])
 
     def goal_acceleration() -> Any:
-        return (lead - goal_p - 2 * LOOKAHEAD_S * goal_v) / LOOKAHEAD_S**2
+        return (
+            lead - goal_p - 2 * lookahead_s * goal_v
+        ) / lookahead_s**2
 
     residuals, points = [], []
     for step, dt in enumerate(_INTERVALS_S):

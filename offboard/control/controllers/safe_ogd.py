@@ -8,12 +8,13 @@ from scipy.linalg import solve_discrete_are
 from constraints.input_limits import thrust_limits
 from constraints.kernel import Array, kernel
 from constraints.learner import SafeOgd
-from constraints.lifted_barrier import INPUT_LAG_S, STEP_S, barrier_rows, lift_faces, speed_faces
+from constraints.lifted_barrier import STEP_S, barrier_rows, lift_faces, speed_faces
 from constraints.polytope import Polytope
 from constraints.projection import project
 from mapping.reference import Reference
 from offboard.control.attitude_law import LEAST_THRUST_M_S2
 from offboard.control.controllers.base import TrackingController
+from offboard.control.timing import slowness
 from offboard.messages import Setpoint, State
 from offboard.settings import GRAVITY, FlightSettings
 
@@ -49,8 +50,12 @@ class SafeOgdController(TrackingController):
     def __init__(self, settings: FlightSettings) -> None:
         super().__init__(settings)
         control, limits = settings.control, settings.limits
+        self._timing, factor = self.estimator.timing, slowness(settings.vehicle)
         self._gains = np.array(
-            [control.position_gain or self.position_gain, control.velocity_gain or self.velocity_gain]
+            [
+                control.position_gain or self.position_gain / factor**2,
+                control.velocity_gain or self.velocity_gain / factor,
+            ]
         )
         rate = self.learning_rate if control.learning_rate is None else control.learning_rate
         self._learner = SafeOgd(np.zeros(3))
@@ -62,7 +67,9 @@ class SafeOgdController(TrackingController):
         )  # Stable at any step size.
         self._most_slope = _TILT_SHARE * math.tan(math.radians(limits.tilt_deg))
         self._speed = speed_faces(
-            limits.speed + _SPEED_HEADROOM_M_S, limits.climb_speed + _SPEED_HEADROOM_M_S
+            limits.speed + _SPEED_HEADROOM_M_S,
+            limits.climb_speed + _SPEED_HEADROOM_M_S,
+            self._timing.lookahead_s,
         )
         self._limited_to = math.inf
         self.confine(self.free_space)
@@ -73,7 +80,7 @@ class SafeOgdController(TrackingController):
         The loss is eᵀPe on the next error e, with P from the Riccati equation of the lagging vehicle.
         The input's weight is the one that makes the optimal position gain ours.
         """
-        lag = STEP_S / INPUT_LAG_S
+        lag = STEP_S / self._timing.input_lag_s
         dynamics, entry = (
             np.array([[1, STEP_S, 0], [0, 1, STEP_S], [0, 0, 1 - lag]]),
             np.array([[0], [0], [lag]]),
@@ -84,14 +91,14 @@ class SafeOgdController(TrackingController):
 
     def confine(self, free_space: Polytope) -> None:
         super().confine(free_space)
-        self._barriers = lift_faces(free_space).intersect(self._speed)
+        self._barriers = lift_faces(free_space, self._timing.lookahead_s).intersect(self._speed)
 
     def command(self, state: State, reference: Reference, dt_s: float) -> tuple[Setpoint, bool]:
         estimator, learner = self.estimator, self._learner
         self._follow_thrust_model()
         base, gradient = _base_law(
             estimator.state, estimator.disturbance, *reference.predicted, reference.jerk,
-            self._gains, self._gradient_weights, learner.decision, dt_s / STEP_S,
+            self._gains, self._gradient_weights, learner.decision, dt_s / STEP_S, self._timing.input_lag_s,
         )  # fmt: skip
         _keep_height(base, estimator.disturbance, self._most_slope, _THRUST_SHARE * self.law.most_thrust)
         size = math.hypot(*learner.decision.tolist())
@@ -101,6 +108,7 @@ class SafeOgdController(TrackingController):
         normals, offsets = _offset_rows(
             self._limits.normals, self._limits.offsets, self._barriers.normals, self._barriers.offsets,
             estimator.state, estimator.thrust, self.settings.envelope.residual, base,
+            self._timing.decay_per_s, self._timing.input_lag_s,
         )  # fmt: skip
         safe_set, limit_rows = Polytope(normals, offsets), len(self._limits.offsets)
         offset, feasible = learner.update(
@@ -166,13 +174,14 @@ def _base_law(
     weights: Array,
     offset: Array,
     steps: float,
+    input_lag_s: float,
 ) -> tuple[Array, Array]:
     """f_d = −kp e_p − kv e_v + v̇_r + g − f̃_w, led by the reference's jerk; and the loss's gradient."""
     base, gradient = np.empty(3), np.empty(3)
     for axis in range(3):
         e_p, e_v = state[axis] - position[axis], state[3 + axis] - velocity[axis]
         e_a = state[6 + axis] - acceleration[axis]
-        forward = acceleration[axis] + INPUT_LAG_S * jerk[axis] + GRAVITY * (axis == 2) - disturbance[axis]
+        forward = acceleration[axis] + input_lag_s * jerk[axis] + GRAVITY * (axis == 2) - disturbance[axis]
         base[axis] = forward - gains[0] * e_p - gains[1] * e_v
         gradient[axis] = steps * (
             weights[0] * e_p + weights[1] * e_v + weights[2] * e_a + weights[3] * offset[axis]
@@ -200,9 +209,11 @@ def _offset_rows(
     thrust: Array,
     residual: float,
     base: Array,
+    decay_per_s: float,
+    input_lag_s: float,
 ) -> tuple[Array, Array]:
     """U_t as rows on the learned offset: the input limits, then the barriers."""
-    rows, bounds = barrier_rows(face_normals, face_offsets, state, thrust, residual)
+    rows, bounds = barrier_rows(face_normals, face_offsets, state, thrust, residual, decay_per_s, input_lag_s)
     normals, offsets = np.concatenate((limit_normals, rows)), np.concatenate((limit_offsets, bounds))
     for row in range(len(offsets)):
         offsets[row] -= normals[row, 0] * base[0] + normals[row, 1] * base[1] + normals[row, 2] * base[2]

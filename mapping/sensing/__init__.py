@@ -1,0 +1,1 @@
+"""What a sensor's readings mean, and how they become evidence in the grid."""

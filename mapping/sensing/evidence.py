@@ -1,0 +1,84 @@
+"""How hits and misses change a voxel's count of evidence."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from constraints.kernel import Array, kernel
+from mapping.grid import BLOCK, OCCUPIED, SUSPECT, VOXEL_M, Cells, Index
+
+Floats = NDArray[np.float32]
+
+HIT = 8
+MOST_OCCUPIED = 16
+"""A hit adds the first of these to a voxel's count of evidence, up to the second."""
+MISS_RESOLVED = 4
+MISS_DISTANT = 1
+"""A thin obstacle can slip between distant rays, so a distant miss counts for little."""
+FREE = -1
+ALL_FREE = np.uint64(0x8080808080808080)
+"""The sign bits of eight voxels. Most of the view is free already, and is skipped eight at a time."""
+HALF_WIDTH_VOXELS = 0.7
+HALF_DEPTH_VOXELS = 0.9
+"""How far a voxel, turned any way, reaches from its centre: across the view and toward the eye."""
+
+
+@kernel
+def miss_weight(value: int, measured: bool, resolved: bool) -> int:
+    """A surface that goes dark returns nothing, so silence never clears what has been hit repeatedly."""
+    if not measured:
+        return MISS_DISTANT if value < MOST_OCCUPIED else 0
+    return MISS_RESOLVED if resolved else MISS_DISTANT
+
+
+@kernel
+def count_miss(cells: Cells, changed: Index, origin: Index, i: int, j: int, k: int, weight: int) -> None:
+    value = cells[i, j, k]
+    if value - weight >= OCCUPIED:
+        cells[i, j, k] = value - weight
+        return
+    cells[i, j, k] = FREE
+    if value >= SUSPECT:
+        _touch(changed, origin, i, j, k)
+
+
+@kernel
+def mark_hits(
+    cells: Cells,
+    changed: Index,
+    origin: Index,
+    seen_s: Floats,
+    time_s: float,
+    eye: Array,
+    r: Array,
+    points: Array,
+    column: int,
+    precise_m: float,
+) -> None:
+    """One return is enough to make a voxel occupied, however often it was seen free.
+
+    Returns from beyond `precise_m` scatter over several voxels, so they never count for more than one hit.
+    """
+    for n in range(len(points)):
+        x, y, z = points[n, 0] / VOXEL_M, points[n, 1] / VOXEL_M, points[n, 2] / VOXEL_M
+        i = math.floor(eye[0] + r[0, 0] * x + r[0, 1] * y + r[0, 2] * z + 0.5)
+        j = math.floor(eye[1] + r[1, 0] * x + r[1, 1] * y + r[1, 2] * z + 0.5)
+        middle = math.floor(eye[2] + r[2, 0] * x + r[2, 1] * y + r[2, 2] * z + 0.5)
+        if not (0 <= i < cells.shape[0] and 0 <= j < cells.shape[1]):
+            continue
+        most = MOST_OCCUPIED if points[n, 0] < precise_m else HIT
+        for k in range(max(0, middle - column), min(cells.shape[2], middle + column + 1)):
+            value = cells[i, j, k]
+            if value < SUSPECT:
+                _touch(changed, origin, i, j, k)
+            if value < most:
+                cells[i, j, k] = min(max(value, 0) + HIT, most)
+            seen_s[i // BLOCK, j // BLOCK, k // BLOCK] = time_s
+
+
+@kernel
+def _touch(changed: Index, origin: Index, i: int, j: int, k: int) -> None:
+    for axis, index in enumerate((i, j, k)):
+        changed[0, axis] = min(changed[0, axis], origin[axis] + index)
+        changed[1, axis] = max(changed[1, axis], origin[axis] + index)

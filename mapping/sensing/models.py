@@ -1,0 +1,70 @@
+"""What is known about each kind of real sensor, and so what its readings may be trusted to mean.
+
+docs/sensors.md explains the rules that these numbers set, and docs/guarantee.md what they assume.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+SensorModelName = Literal["ideal", "d435", "mid360"]
+
+
+@dataclass(frozen=True, slots=True)
+class SensorModel:
+    """A sensor that reports nothing both for open space and for a surface that it failed to measure."""
+
+    horizontal_fov_deg: float
+    vertical_fov_deg: float
+    middle_deg: float
+    """The elevation of the middle of its view."""
+    range_m: float
+    blind_m: float
+    """A surface nearer than this returns nothing."""
+    precise_m: float
+    """Within this, its noise is under half a voxel."""
+    patch_deg: float
+    """A surface in range is assumed to return something within this angle of each point of it."""
+    resolution_deg: float
+    """A pole that fills this angle gives returns that confirm each other."""
+    frame_period_s: float
+    latency_s: float
+    """From a frame's capture, or the end of its scan, until it arrives."""
+    scans: bool
+    """It gathers a point cloud over the whole frame period."""
+
+    @property
+    def elevations_rad(self) -> tuple[float, float]:
+        """The lower and the upper edge of its view."""
+        middle, half = math.radians(self.middle_deg), math.radians(self.vertical_fov_deg / 2)
+        return middle - half, middle + half
+
+
+SENSOR_MODELS: dict[str, SensorModel] = {
+    "d435": SensorModel(
+        horizontal_fov_deg=87.0,
+        vertical_fov_deg=58.0,
+        middle_deg=0.0,
+        range_m=8.0,
+        blind_m=0.28,
+        precise_m=5.0,
+        patch_deg=6.0,
+        resolution_deg=0.55,
+        frame_period_s=1 / 15,
+        latency_s=0.06,
+        scans=False,
+    ),
+    "mid360": SensorModel(
+        horizontal_fov_deg=360.0,
+        vertical_fov_deg=59.0,
+        middle_deg=22.5,
+        range_m=9.0,
+        blind_m=0.1,
+        precise_m=math.inf,
+        patch_deg=6.0,
+        resolution_deg=0.3,
+        frame_period_s=0.1,
+        latency_s=0.01,
+        scans=True,
+    ),
+}
