@@ -116,10 +116,9 @@ def _clear_by_scan(
         left_view = (sines.min(axis=2) < math.sin(lowest_rad)) | (sines.max(axis=2) > math.sin(highest_rad))
         nearest[left_view & np.isnan(nearest)] = 0.0
     clear_to = fill_silence(nearest, round(math.radians(model.patch_deg) / BIN_RAD), model.blind_m, True)
-    floor_m = float((rays @ rotation[2] * np.minimum(clear_to, range_m)).min())
     clear_around(
         grid.cells, grid.changed, grid.origin, eye, rotation, clear_to * _PER_VOXEL, nearest > 0, lowest_rad,
-        floor_m / VOXEL_M - 1, range_m / VOXEL_M,
+        range_m / VOXEL_M,
     )  # fmt: skip
     return hits
 

@@ -105,6 +105,11 @@ class OccupancyGrid:
         inside = (x[:, None] ** 2 + y[None, :] ** 2 <= radius_m**2)[:, :, None]
         cells[inside & (cells == UNKNOWN)] = -1
 
+    def is_unseen(self, points: Array) -> Mask:
+        """For points near the vehicle."""
+        voxels = np.clip(voxel_of(points) - self.origin, 0, np.array(self.cells.shape) - 1)
+        return np.asarray(self.cells[tuple(voxels.T)] == UNKNOWN)
+
     def unseen_near(self, point: Array, radius_m: float) -> Index:
         reach = int(radius_m / VOXEL_M) + 1
         cells, first = self.view(voxel_of(point) - reach, voxel_of(point) + reach + 1)

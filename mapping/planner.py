@@ -1,5 +1,6 @@
 """One planning cycle: fuse the new frames, update the route, and grow the next free polytope."""
 
+from mapping.nodding import Nodder
 import math
 from dataclasses import dataclass, replace
 from enum import StrEnum
@@ -26,6 +27,8 @@ _COLUMN_SPARE_M = 0.3
 _APPROACH_HEIGHT_M = 1.4
 _LANDING_S = 5.0
 """A landing site keeps clear of obstacles that have gone unseen for this long."""
+_AT_APPROACH_M = 0.3
+_LOOK_ROUND_RAD = 0.8
 _GLIDE_SLOPE = 0.5
 """A descent sinks this much for each metre that it still has to go sideways."""
 BELOW_GROUND_M = 3.0
@@ -103,6 +106,9 @@ class Planner:
         slope = settings.slope if settings.unseen_blocked else math.inf
         self._navigator = Navigator(grid, settings.margin, settings.box, slope)
         self._health = SensorHealth(settings.range_m, settings.model)
+        nods = settings.model is not None and settings.unseen_blocked
+        self._nodder = Nodder(grid, settings.model) if settings.model and nods else None
+        self._view: Sighting | None = None
         self._newest_frame_s = -math.inf
         self._defect: str | None = None
         self._site: Array | None = None
@@ -118,6 +124,11 @@ class Planner:
         gaze = self._navigator.gaze if navigating else None
         if gaze is None and navigating and route is not None:
             gaze = route[min(round(_GAZE_AHEAD_M / SPACING_M), len(route) - 1)]
+        if navigating and route is not None and self._nodder is not None and self._view is not None:
+            nod = self._nodder.route(request.time_s, request.stopping_path[-1], route, request.margin, self._view)
+            route, gaze = (route, gaze) if nod is None else (nod, self._nodder.gaze)
+        if request.task is Task.APPROACH and self._site is None:
+            gaze = self._look_round(request, gaze)
         obstruction = self._navigator.obstruction if navigating else None
         free_space = self._free_space(request, route)
         return Plan(
@@ -144,7 +155,7 @@ class Planner:
         for sighting in request.sightings:
             self._defect = self._health.defect(sighting, request.on_ground)
             if self._defect is None:
-                self._newest_frame_s = sighting.frame.time_s
+                self._newest_frame_s, self._view = sighting.frame.time_s, sighting
                 if not request.on_ground and request.task is not Task.WATCH:
                     fuse(
                         self.grid,
@@ -183,6 +194,14 @@ class Planner:
         if self._approach is None:
             self._approach = np.append(lead[:2], min(lead[2], request.target[2] + _APPROACH_HEIGHT_M))
         return self._approach
+
+    def _look_round(self, request: Request, gaze: Array | None) -> Array | None:
+        """With no landing site in the map, turn on the spot. In a wind it sees most of the ground upwind."""
+        position = request.stopping_path[0]
+        if self._approach is None or math.dist(position, self._approach) > _AT_APPROACH_M:
+            return gaze
+        yaw_rad = request.yaw_rad + _LOOK_ROUND_RAD
+        return np.asarray(position + _GAZE_AHEAD_M * np.array([math.cos(yaw_rad), math.sin(yaw_rad), 0.0]))
 
     def _free_space(self, request: Request, route: Array | None) -> Polytope:
         settings, seeds = self._settings, request.stopping_path

@@ -1,5 +1,6 @@
 """Tells a working sensor from one that is frozen, blind, or reports open sky whatever it faces."""
 
+from mapping.sensing.view import within_view
 import numpy as np
 
 from constraints.kernel import Array
@@ -58,15 +59,7 @@ class SensorHealth:
         ranges, before = self._last
         near = (ranges > 0) & (ranges < _NEAR_SHARE * self._range_m)
         points = _points(before)[near] @ before.world_from_sensor.T + before.position
-        x, y, z = ((points - sighting.position) @ sighting.world_from_sensor).T
-        frame, in_view = sighting.frame, np.ones(len(x), bool)
-        if isinstance(frame, DepthImage):
-            lens = frame.pinhole
-            in_view = (np.abs(y) * lens.fx < x * lens.cx) & (np.abs(z) * lens.fy < x * lens.cy)
-        elif self._model is not None and self._model.scans:
-            lowest_rad, highest_rad = self._model.elevations_rad
-            elevation = np.arctan2(z, np.hypot(x, y))
-            in_view = (elevation > lowest_rad) & (elevation < highest_rad)
+        in_view = np.logical_and(*within_view(sighting, self._model, points))
         return self._ranges(before)[1] * int(np.count_nonzero(in_view)) > _SOLID_SHARE
 
     def _ranges(self, sighting: Sighting) -> tuple[Array, float]:

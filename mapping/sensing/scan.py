@@ -62,11 +62,11 @@ def _moved(points: Floats, shares: Array, shifts: Array, turns: Array) -> Array:
 @kernel
 def bin_of(x: float, y: float, z: float, lowest_rad: float) -> tuple[float, float]:
     """Row and column, with their fractions."""
-    return (_angle(z, math.sqrt(x * x + y * y)) - lowest_rad) / BIN_RAD, (_angle(y, x) + math.pi) / BIN_RAD
+    return (angle_of(z, math.sqrt(x * x + y * y)) - lowest_rad) / BIN_RAD, (angle_of(y, x) + math.pi) / BIN_RAD
 
 
 @kernel
-def _angle(y: float, x: float) -> float:
+def angle_of(y: float, x: float) -> float:
     """atan2 to within 0.1°, at a tenth of its cost."""
     ratio = min(abs(x), abs(y)) / max(abs(x), abs(y), 1e-12)
     angle = ratio * (math.pi / 4 + (1 - ratio) * (0.2447 + 0.0663 * ratio))
