@@ -1,67 +1,100 @@
 """Calibration from a PX4 flight log."""
 
-import contextlib
-import io
+import math
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from offboard.calibration.fit import OFFBOARD_PATH_S, Calibration, Samples, Series, fit_profile
+from offboard.calibration.airborne import find_airborne, refuse_other_vehicles, shows_flight
+from offboard.calibration.defaults import Tuning
+from offboard.calibration.fit import fit_profile
+from offboard.calibration.profile_file import Calibration
+from offboard.calibration.samples import OFFBOARD_PATH_S, Samples, Series
+from offboard.calibration.setpoint_recovery import recover_setpoints
+from offboard.calibration.ulog_file import Log, open_log
 from offboard.errors import InputError
 
-TOPICS = ("vehicle_attitude", "vehicle_attitude_setpoint", "sensor_combined", "vehicle_land_detected")
-LARGEST_LOG_BYTES = 2**31
-GROUND_MARGIN_S = 2.0
-"""The land detector is late and early: the ground still carries the vehicle for this long in its "flight"."""
+TOPICS = (
+    "vehicle_attitude",
+    "vehicle_attitude_setpoint",
+    "vehicle_rates_setpoint",
+    "sensor_combined",
+    "vehicle_acceleration",
+    "vehicle_land_detected",
+    "vehicle_local_position",
+    "vehicle_status",
+)
+THRUST_SOURCES = (
+    ("vehicle_rates_setpoint", "thrust_body[2]", -1.0),
+    ("vehicle_attitude_setpoint", "thrust_body[2]", -1.0),
+    ("vehicle_attitude_setpoint", "thrust", 1.0),
+)
+"""Topic, field and upward sign, best first; the last is that of old releases. vehicle_thrust_setpoint will
+not do: PX4 may scale it for the battery, so it is not what offboard sends."""
+ACCELEROMETER_SOURCES = (
+    ("sensor_combined", "accelerometer_m_s2[2]", -1.0),
+    ("vehicle_acceleration", "xyz[2]", -1.0),
+)
+QUATERNION_TOLERANCE = 0.01
+LARGEST_READING = 1000.0
+"""Of thrust or acceleration. More is damage to the file, and one such sample would swamp every filter."""
 
 
 def calibrate_from_ulog(path: Path) -> Calibration:
-    return fit_profile(read_ulog(path), str(path))
+    """Any hover will do. What else the log leaves open gets a cautious default, and is named."""
+    log = open_log(path, TOPICS)
+    calibration = fit_profile(_samples(log), str(path), _tuning(log))
+    if not shows_flight(log) and {"thrust_slope", "attitude_lag_s"} <= calibration.unmeasured.keys():
+        raise InputError(
+            f"{path}: it has no vehicle_land_detected, and nothing else shows that the vehicle left the "
+            "ground; log a hover with SDLOG_PROFILE's default set on"
+        )
+    return calibration
 
 
 def read_ulog(path: Path) -> Samples:
-    topics = _read_topics(path)
-    if missing := [name for name in TOPICS if name not in topics]:
-        raise InputError(f"{path}: it has no {', '.join(missing)}; log with SDLOG_PROFILE's default set on")
-    attitude, setpoint, imu, detector = (topics[name] for name in TOPICS)
-
-    def series(topic: dict[str, Any], *fields: str, sign: float = 1.0) -> Series:
-        time_s = topic["timestamp"] * 1e-6
-        flying = np.ones(len(time_s), bool)
-        for shift_s in (-GROUND_MARGIN_S, 0.0, GROUND_MARGIN_S):
-            flying &= np.interp(time_s + shift_s, detector["timestamp"] * 1e-6, detector["landed"]) == 0
-        return Series(
-            time_s[flying], sign * np.column_stack([topic[name] for name in fields])[flying].astype(float)
-        )
-
-    try:
-        return Samples(
-            attitude=series(attitude, *(f"q[{index}]" for index in range(4))),
-            attitude_setpoint=series(setpoint, *(f"q_d[{index}]" for index in range(4))),
-            thrust=series(setpoint, "thrust_body[2]", sign=-1.0),
-            thrust_m_s2=series(imu, "accelerometer_m_s2[2]", sign=-1.0),
-            unseen_delay_s=OFFBOARD_PATH_S,
-        )
-    except KeyError as error:
-        raise InputError(f"{path}: it lacks the field {error}; log with PX4 1.14 or later") from error
+    return _samples(open_log(path, TOPICS))
 
 
-def _read_topics(path: Path) -> dict[str, dict[str, Any]]:
-    from pyulog import ULog
+def _samples(log: Log) -> Samples:
+    refuse_other_vehicles(log)
+    thrust, thrust_m_s2 = _upward(log, THRUST_SOURCES), _upward(log, ACCELEROMETER_SOURCES)
+    in_air = find_airborne(log, thrust).only
+    attitude = in_air(_quaternions(log, "vehicle_attitude", "q"))
+    setpoint = in_air(_quaternions(log, "vehicle_attitude_setpoint", "q_d"))
+    if gains_per_s := _tuning(log).tilt_gains_per_s:
+        rates = log.series("vehicle_rates_setpoint", "roll", "pitch")
+        yaw_rate = log.series("vehicle_attitude_setpoint", "yaw_sp_move_rate")
+        setpoint = recover_setpoints(attitude, setpoint, rates, yaw_rate, gains_per_s)
+    motion = log.series("vehicle_local_position", "vx", "vy", "vz", "v_xy_valid", "v_z_valid")
+    valid = motion.values[:, [3, 3, 4]]  # An invalid speed counts as 0, so it rules no hover out.
+    velocity = Series(motion.time_s, motion.values[:, :3] * valid)
+    return Samples(attitude, setpoint, in_air(thrust), in_air(thrust_m_s2), OFFBOARD_PATH_S, velocity)
 
-    try:
-        if path.stat().st_size > LARGEST_LOG_BYTES:
-            raise InputError(f"{path}: it is over {LARGEST_LOG_BYTES >> 30} GiB; log a shorter flight")
-        with (
-            path.open("rb") as file,
-            contextlib.redirect_stdout(io.StringIO()),
-        ):  # pyulog prints its warnings.
-            log = ULog(file, list(TOPICS))
-    except InputError:
-        raise
-    except OSError as error:
-        raise InputError(f"{path}: cannot read it ({error.strerror}); check the path") from error
-    except Exception as error:  # pyulog has no error type of its own.
-        raise InputError(f"{path}: it is not a readable ULog ({error}); give a .ulg file from PX4") from error
-    return {topic.name: topic.data for topic in log.data_list if topic.multi_id == 0}
+
+def _upward(log: Log, sources: tuple[tuple[str, str, float], ...]) -> Series:
+    """From the first source that the log has, and that is not all zeros."""
+    for topic, name, sign in sorted(sources, key=lambda source: not log.series(*source[:2]).values.any()):
+        series = log.series(topic, name)
+        if len(series.time_s):
+            sound = np.abs(series.values[:, 0]) < LARGEST_READING
+            return Series(series.time_s, sign * series.values).where(sound)
+    topics = " or ".join(dict.fromkeys(topic for topic, _, _ in sources))
+    raise InputError(
+        f"{log.path}: it has no {sources[0][1]} in {topics}, so it was cut short or logs too little; "
+        "give the whole log of a hover, with SDLOG_PROFILE's default set on"
+    )
+
+
+def _quaternions(log: Log, topic: str, name: str) -> Series:
+    """PX4 logs zeros before it has a setpoint."""
+    series = log.series(topic, *(f"{name}[{index}]" for index in range(4)))
+    return series.where(np.abs(np.linalg.norm(series.values, axis=1) - 1) < QUATERNION_TOLERANCE)
+
+
+def _tuning(log: Log) -> Tuning:
+    roll, pitch, factor = (
+        log.parameters.get(name, 0.0) for name in ("MC_ROLL_P", "MC_PITCH_P", "THR_MDL_FAC")
+    )
+    known = 0 < roll < math.inf and 0 < pitch < math.inf
+    return Tuning((roll, pitch) if known else None, factor if 0 < factor <= 1 else 0.0)

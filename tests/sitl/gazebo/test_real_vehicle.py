@@ -93,6 +93,7 @@ def test_a_calibration_flight_and_its_log_both_find_the_x500(installation, tmp_p
         from_flight = asyncio.run(calibration_flight(handle.url, OPTIONS))
     from_log = calibrate_from_ulog(tmp_path / "px4.ulg")
     print(from_flight, from_log, sep="\n")
+    assert not from_log.unmeasured
     for profile in (from_flight.profile, from_log.profile):
         found = profile.hover_thrust, profile.thrust_slope, profile.attitude_lag_s
         assert found == pytest.approx((0.728, 1.61, 0.25), rel=0.1)
