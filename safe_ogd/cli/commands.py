@@ -235,15 +235,15 @@ def check(
 )
 def calibrate(
     connect: Connect = None,
-    ulog: Annotated[Path | None, Option(metavar="FILE", help="A PX4 log of a lively flight.")] = None,
+    ulog: Annotated[Path | None, Option(metavar="FILE", help="A PX4 log with a hover in it.")] = None,
     out: Annotated[Path, Option(metavar="FILE", help="The vehicle profile to write.")] = Path("vehicle.toml"),
     arm: Arm = False,
     fix_parameters: FixParameters = False,
 ) -> None:
     """Measure hover thrust, thrust slope and attitude lag, from a short flight or a log."""
     _refuse((connect is None) == (ulog is None), "give either --connect URL or --ulog FILE")
-    from offboard.calibration.fit import FITTED, check_profile_path, write_profile
     from offboard.calibration.flight import calibration_flight
+    from offboard.calibration.profile_file import FITTED, NEVER_FITTED, check_profile_path, write_profile
     from offboard.calibration.ulog import calibrate_from_ulog
     from offboard.px4.options import Hooks, LinkOptions
 
@@ -254,9 +254,11 @@ def calibrate(
         options, hooks = LinkOptions(arm, fix_parameters), Hooks(on_message=console.err.print)
         result = asyncio.run(calibration_flight(str(connect), options, hooks))
     write_profile(out, result)
-    console.show_rows(
-        [*((name, str(getattr(result.profile, name))) for name in FITTED), ("profile", str(out))]
-    )
+    rows = {name: str(getattr(result.profile, name)) for name in FITTED}
+    for name, reason in result.unmeasured.items():
+        rows[name] += f"  not measured: {reason}"
+    rows["never measured"] = f"{', '.join(NEVER_FITTED)} are the x500's. Put in your vehicle's."
+    console.show_rows([*rows.items(), ("profile", str(out))])
 
 
 @app.command(epilog=_examples("report runs/paper-20260101-120000"))
