@@ -16,6 +16,7 @@ from mapping.sensing.no_return import fill_silence
 from mapping.sensing.scan import BIN_RAD, COLUMNS, Sweep, bin_returns, without_motion
 
 _WIDEST_IMAGE = 160
+_GRAZING_SINE = math.sin(math.radians(18))
 _PER_VOXEL = np.float32(1 / VOXEL_M)
 
 
@@ -115,7 +116,13 @@ def _clear_by_scan(
         sines = rays @ (sweep.rotations[:, :, 2] @ rotation).T
         left_view = (sines.min(axis=2) < math.sin(lowest_rad)) | (sines.max(axis=2) > math.sin(highest_rad))
         nearest[left_view & np.isnan(nearest)] = 0.0
-    clear_to = fill_silence(nearest, round(math.radians(model.patch_deg) / BIN_RAD), model.blind_m, True)
+    patch = round(math.radians(model.patch_deg) / BIN_RAD)
+    clear_to = fill_silence(nearest, patch, model.blind_m, True)
+    # A scan reaches the edges of its view only here and there. Where they graze a floor or a ceiling, that
+    # surface lies nearer than the returns beside them.
+    grazing = (np.abs(rays @ rotation[2]) < _GRAZING_SINE) & np.isnan(nearest) & (clear_to < np.inf)
+    grazing[patch:-patch] = False
+    clear_to[grazing] = 0.0
     clear_around(
         grid.cells, grid.changed, grid.origin, eye, rotation, clear_to * _PER_VOXEL, nearest > 0, lowest_rad,
         range_m / VOXEL_M,

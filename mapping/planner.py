@@ -82,6 +82,8 @@ class Request:
     margin: Margin
     clear_radius_m: float
     """Of the take-off column."""
+    steady_view: Array
+    """world_from_sensor as it would be with no acceleration, leaning only into the wind."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -125,7 +127,8 @@ class Planner:
         if gaze is None and navigating and route is not None:
             gaze = route[min(round(_GAZE_AHEAD_M / SPACING_M), len(route) - 1)]
         if navigating and route is not None and self._nodder is not None and self._view is not None:
-            nod = self._nodder.route(request.time_s, request.stopping_path[-1], route, request.margin, self._view)
+            view = replace(self._view, world_from_sensor=request.steady_view)
+            nod = self._nodder.route(request.time_s, request.stopping_path[-1], route, request.margin, view)
             route, gaze = (route, gaze) if nod is None else (nod, self._nodder.gaze)
         if request.task is Task.APPROACH and self._site is None:
             gaze = self._look_round(request, gaze)

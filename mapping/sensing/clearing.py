@@ -210,7 +210,7 @@ def _miss_by_scan(
     if value == SUSPECT:
         return MISS_DISTANT
     (v, u), distance = _bin_toward(dx, dy, dz, r, lowest_rad), math.sqrt(dx * dx + dy * dy + dz * dz)
-    radius = HALF_WIDTH_VOXELS / (distance * BIN_RAD)
+    radius = HALF_WIDTH_VOXELS / (distance * BIN_RAD) + 1  # A bin has few rays, and they may all pass by.
     if not wholly_in_view(clear_to, u, v, radius, distance - HALF_DEPTH_VOXELS):
         return 0
     return miss_weight(value, measured[int(v), int(u)], False)

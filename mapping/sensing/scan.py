@@ -13,8 +13,9 @@ from mapping.sensing.no_return import tolerance_m
 
 COLUMNS = 180
 BIN_RAD = math.tau / COLUMNS
+_CONFIRMING = 2
 _CONFIRMING_BINS = 2
-"""A return needs another at about its range, within this many bins."""
+"""A return needs the first number of others at about its range, within the second number of bins."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -109,6 +110,7 @@ def bin_returns(
 @kernel
 def _is_confirmed(n: int, row: int, column: int, ranges: Array, newest: Index, earlier: Index) -> bool:
     span, tolerance = 2 * _CONFIRMING_BINS + 1, tolerance_m(ranges[n])
+    agreeing = 0
     for offset in range(span * span):
         # Its own bin comes first, and nearly always settles it.
         v = row + (offset // span + _CONFIRMING_BINS) % span - _CONFIRMING_BINS
@@ -116,6 +118,8 @@ def _is_confirmed(n: int, row: int, column: int, ranges: Array, newest: Index, e
         other = newest[v, u] if 0 <= v < len(newest) else -1
         while other >= 0:
             if other != n and abs(ranges[other] - ranges[n]) < tolerance:
-                return True
+                agreeing += 1
+                if agreeing == _CONFIRMING:
+                    return True
             other = earlier[other]
     return False

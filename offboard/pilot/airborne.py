@@ -1,5 +1,6 @@
 """The control step in the air: estimate, move the reference on, command, and check the barrier."""
 
+from offboard.control.facing import Facing
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -57,6 +58,7 @@ class Airborne:
         self._polytope = ActivePolytope(margin, state.position, self._lookahead_s)
         self._confine()
         self._heading_rad = self.reference.yaw_rad
+        self._facing = Facing(settings.sensor)
         self._was_braking = self._has_own_way_down = False
 
     @property
@@ -90,7 +92,8 @@ class Airborne:
         heading_rad = None if plan.gaze is None else bearing_rad(self.reference.position, plan.gaze)
         heading_rad = mission_heading_rad if task is Task.CLIMB else heading_rad
         if heading_rad is not None:
-            self._heading_rad = heading_rad
+            gust = self._controller.estimator.gust
+            self._heading_rad = self._facing.heading_rad(heading_rad, self.reference.yaw_rad, gust)
 
     def estimate(self, state: State, dt_s: float, measured: bool, descent: DescentGuidance | None) -> None:
         """The ground's push must not pass for a gust."""

@@ -157,8 +157,7 @@ class Pilot:
             path,
             yaw_of(state.attitude),
             self._tracker,
-            self._on_ground,
-            self.margin,
+            self._on_ground, self.margin, estimator.gust
         )
 
     def deliver(self, plan: Plan | None) -> None:

@@ -1,5 +1,6 @@
 """The pilot's side of planning: it stamps frames with poses and hands out one job at a time."""
 
+from offboard.control.facing import steady_attitude
 import math
 from collections import deque
 from dataclasses import dataclass
@@ -115,6 +116,7 @@ class PlanningJobs:
         tracker: StateTracker,
         on_ground: bool,
         margin: Margin,
+        gust: Array,
     ) -> PlanningJob:
         sightings = []
         while self._has_frame(tracker.measured_s):
@@ -132,7 +134,7 @@ class PlanningJobs:
             self._ground_m,
             self._must_realign,
             margin,
-            clear_radius_m(self._settings, margin),
+            clear_radius_m(self._settings, margin), steady_attitude(gust, yaw_rad) @ self._body_from_sensor,
         )
         self._asked_s, self._asked_for, self._busy, self._must_realign = time_s, task, True, False
         return PlanningJob(self._planner, request)

@@ -1,0 +1,43 @@
+"""Which way to face so that a lidar that sees all round also sees above and below the route."""
+
+import math
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from constraints.kernel import Array
+from offboard.rotations import attitude_from_axis, rotation_matrix
+from offboard.settings import GRAVITY, Sensor
+
+_TURNS_RAD = np.radians(np.arange(-180, 180, 15))
+_ENOUGH_RAD = math.radians(16)
+"""This much view above and below the route is all that is needed."""
+_TURN_COST = 0.03
+"""Radians of view that are given up to save one of turning, from the present heading or from the route's."""
+
+
+def steady_attitude(gust: Array, yaw_rad: float) -> Array:
+    """world_from_body for a vehicle that only leans into the gust."""
+    up = np.append(-gust[:2], GRAVITY)
+    return rotation_matrix(attitude_from_axis(up / np.linalg.norm(up), yaw_rad))
+
+
+class Facing:
+    """A tilted lidar looks lower ahead than behind, so turning can make up for the lean into a wind."""
+
+    def __init__(self, sensor: Sensor) -> None:
+        self._model = sensor.traits
+        axis = Rotation.from_euler("xyz", sensor.rotation_deg, degrees=True).as_matrix()[:, 2]
+        self._axes = Rotation.from_euler("z", _TURNS_RAD[:, None]).apply(axis)
+
+    def heading_rad(self, bearing_rad: float, present_rad: float, gust: Array) -> float:
+        """A camera simply faces `bearing_rad`."""
+        if self._model is None or not self._model.scans:
+            return bearing_rad
+        leaning = steady_attitude(gust, bearing_rad)
+        elevations = np.arcsin(np.clip(self._axes @ ([math.cos(bearing_rad), math.sin(bearing_rad), 0] @ leaning), -1, 1))
+        lowest_rad, highest_rad = self._model.elevations_rad
+        room = np.minimum(np.minimum(elevations - lowest_rad, highest_rad - elevations), _ENOUGH_RAD)
+        turning = np.abs((bearing_rad + _TURNS_RAD - present_rad + math.pi) % math.tau - math.pi)
+        best = np.argmax(room - _TURN_COST * (np.abs(_TURNS_RAD) + turning / 2))
+        return bearing_rad + float(_TURNS_RAD[best])
