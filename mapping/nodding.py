@@ -48,7 +48,9 @@ class Nodder:
         ended_s = self._script[-1][0] if self._script else -math.inf
         if time_s > ended_s + _REST_S:
             self._watch(time_s, lead, speed, self._hidden_point(route, margin, view), view.position)
-        return next((resample(np.array([lead, point])) for until_s, point in self._script if time_s < until_s), None)
+        return next(
+            (resample(np.array([lead, point])) for until_s, point in self._script if time_s < until_s), None
+        )
 
     def _watch(self, time_s: float, lead: Array, speed: float, hidden: Array | None, eye: Array) -> None:
         self._hidden_since_s = math.inf if hidden is None else min(self._hidden_since_s, time_s)

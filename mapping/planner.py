@@ -1,6 +1,5 @@
 """One planning cycle: fuse the new frames, update the route, and grow the next free polytope."""
 
-from mapping.nodding import Nodder
 import math
 from dataclasses import dataclass, replace
 from enum import StrEnum
@@ -15,6 +14,7 @@ from mapping.grid import VOXEL_M, OccupancyGrid
 from mapping.landing_site import GROUND_LAYER_M, find_landing_site
 from mapping.margin import Margin
 from mapping.navigator import Navigator, Obstruction
+from mapping.nodding import Nodder
 from mapping.route import SPACING_M, resample
 from mapping.sensing.health import SensorHealth
 from mapping.sensing.models import SensorModel

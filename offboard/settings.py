@@ -103,7 +103,7 @@ class Sensor(Table):
     position: Vector = (0.12, 0.0, 0.02)
     """Where it is mounted, m, FLU from the body's centre."""
     rotation_deg: Vector = (0.0, 0.0, 0.0)
-    """Its roll, pitch and yaw on the body. A positive pitch looks down. A simulated `mid360` starts at 25."""
+    """Its roll, pitch and yaw on the body. A positive pitch looks down. A simulated `mid360` starts at 22.5."""
     clock_offset_s: float = Field(0.0, ge=-1, le=1)
     """Added to each frame's time stamp."""
     range_m: float = Field(8.0, ge=2, le=9)
@@ -123,7 +123,7 @@ class Sensor(Table):
             return table
         defaults = {key: getattr(model, key) for key in ("horizontal_fov_deg", "vertical_fov_deg", "range_m")}
         if table.get("source", "simulator") == "simulator":
-            defaults["rotation_deg"] = 0.0, model.advised_pitch_deg, 0.0
+            defaults["rotation_deg"] = 0.0, model.middle_deg, 0.0
         return defaults | table
 
     @model_validator(mode="after")

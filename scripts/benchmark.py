@@ -67,7 +67,9 @@ def control_step() -> None:
     ) -> Any:
         rows = np.resize(np.arange(len(controller.free_space.offsets)), FACES)
         normals, offsets = controller.free_space.normals[rows], controller.free_space.offsets[rows]
-        frozen = Reference(reference.predicted, reference.yaw_rad, controller.estimator.delay_s, reference.lookahead_s)
+        frozen = Reference(
+            reference.predicted, reference.yaw_rad, controller.estimator.delay_s, reference.lookahead_s
+        )
         steps.append((state, frozen, Polytope(normals, offsets + 0.01 * np.arange(FACES))))
         return real(controller, state, reference, dt_s)
 

@@ -11,6 +11,7 @@ import numpy as np
 from constraints.kernel import Array
 from offboard.errors import InputError, naming
 from offboard.log.summary import Summary
+from offboard.messages import ControlStep
 from offboard.mission.prior_map import load_prior
 from offboard.mission.takeoff_column import clear_radius_m
 from offboard.pilot.pilot import Pilot
@@ -22,8 +23,10 @@ from sitl.direct import fly_direct
 from sitl.gazebo.installation import find_installation
 from sitl.geometry.outline import outline_of
 from sitl.geometry.world import World
+from sitl.model.vibration import load_vibration
 from sitl.process.handle import SimulatorHandle
-from sitl.referee.summary import refereed
+from sitl.referee.drift import DriftJudge
+from sitl.referee.summary import refereed, with_breaches
 from sitl.referee.truth import write_truth
 from sitl.sdf import load_world, sample_world
 from sitl.wind.resolve import resolve_gusts
@@ -50,8 +53,9 @@ class SimulatedFlight(Flight):
             super().__init__(scenario, prepare(scenario), load_prior(scenario.map.prior, sample_world))
             self._world = load_world(scenario.world)
             _check_places(self.settings, self._world)
+        load_vibration(scenario.simulation.vibration)  # A bad file is refused before anything starts.
         self._scenario, self._sim, self._gui = scenario, sim, gui
-        self._gazebo = None
+        self._drift, self._gazebo = DriftJudge(scenario.sensor), None
         if sim == "gazebo":
             from sitl.gazebo.launcher import refuse_what_gazebo_cannot_do
 
@@ -64,9 +68,24 @@ class SimulatedFlight(Flight):
         truth, context = self._fly_direct() if self._sim == "direct" else self._fly_over_mavlink()
         self._save("truth.csv", lambda path: write_truth(path, truth))
         summary = self._summarise(flown_in=self._sim, seed=self._scenario.seed, **context)
-        return refereed(
+        summary = refereed(
             summary, self.settings, self._world, outline_of(self._scenario), truth, self._totals.tracked_s
         )
+        return with_breaches(summary, self._breaches(truth))
+
+    def _observe(self, step: ControlStep, seconds: float) -> None:
+        super()._observe(step, seconds)
+        self._drift.note(step)
+
+    def _breaches(self, truth: Array) -> Iterator[tuple[float, str]]:
+        latency_s, declared_s = self._scenario.simulation.latency_s, self.settings.envelope.latency_s
+        if latency_s > declared_s and self._sim != "gazebo":
+            yield 0.0, f"the latency is {latency_s:g} s, and envelope.latency_s is {declared_s:g}"
+        pilot = self.pilot
+        if pilot is not None and pilot.takeoff_end_s is not None:
+            yield from filter(
+                None, [self._drift.breach(self._world, truth, pilot.takeoff_end_s, pilot.margin)]
+            )
 
     def _make_pilot(self, preparation: Preparation) -> Pilot:
         pilot = super()._make_pilot(preparation)

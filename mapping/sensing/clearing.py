@@ -189,7 +189,9 @@ def _upright(clear_to: Floats, r: Array, lowest_rad: float, reach: float) -> tup
             run = 1 - abs(rise)
             v, u = _bin_toward(run * east, run * north, rise, r, lowest_rad)
             if 0 <= v < clear_to.shape[0]:
-                lengths = min(clear_to[int(v), int(u) % clear_to.shape[1]], reach) / math.sqrt(run**2 + rise**2)
+                lengths = min(clear_to[int(v), int(u) % clear_to.shape[1]], reach) / math.sqrt(
+                    run**2 + rise**2
+                )
                 runs[bearing, slope] = lengths * run
                 farthest[bearing] = max(farthest[bearing], lengths * run)
                 lowest[bearing] = min(lowest[bearing], lengths * rise - 1)

@@ -1,12 +1,12 @@
 """Tells a working sensor from one that is frozen, blind, or reports open sky whatever it faces."""
 
-from mapping.sensing.view import within_view
 import numpy as np
 
 from constraints.kernel import Array
 from mapping.frames import DepthImage
 from mapping.fusion import Sighting
 from mapping.sensing.models import SensorModel
+from mapping.sensing.view import within_view
 
 _SAMPLES = 4000
 _SOLID_SHARE = 0.05

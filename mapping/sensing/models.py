@@ -17,9 +17,7 @@ class SensorModel:
     horizontal_fov_deg: float
     vertical_fov_deg: float
     middle_deg: float
-    """The elevation of the middle of its view."""
-    advised_pitch_deg: float
-    """The mounting that gives it as much view below the route as above."""
+    """The elevation of the middle of its view. Pitched down by as much, it sees as far below as above."""
     range_m: float
     blind_m: float
     """A surface nearer than this returns nothing."""
@@ -47,7 +45,6 @@ SENSOR_MODELS: dict[str, SensorModel] = {
         horizontal_fov_deg=87.0,
         vertical_fov_deg=58.0,
         middle_deg=0.0,
-        advised_pitch_deg=0.0,
         range_m=8.0,
         blind_m=0.28,
         precise_m=5.0,
@@ -61,7 +58,6 @@ SENSOR_MODELS: dict[str, SensorModel] = {
         horizontal_fov_deg=360.0,
         vertical_fov_deg=59.0,
         middle_deg=22.5,
-        advised_pitch_deg=25.0,
         range_m=9.0,
         blind_m=0.1,
         precise_m=math.inf,

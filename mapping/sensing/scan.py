@@ -63,7 +63,9 @@ def _moved(points: Floats, shares: Array, shifts: Array, turns: Array) -> Array:
 @kernel
 def bin_of(x: float, y: float, z: float, lowest_rad: float) -> tuple[float, float]:
     """Row and column, with their fractions."""
-    return (angle_of(z, math.sqrt(x * x + y * y)) - lowest_rad) / BIN_RAD, (angle_of(y, x) + math.pi) / BIN_RAD
+    return (angle_of(z, math.sqrt(x * x + y * y)) - lowest_rad) / BIN_RAD, (
+        angle_of(y, x) + math.pi
+    ) / BIN_RAD
 
 
 @kernel

@@ -35,7 +35,9 @@ class Facing:
         if self._model is None or not self._model.scans:
             return bearing_rad
         leaning = steady_attitude(gust, bearing_rad)
-        elevations = np.arcsin(np.clip(self._axes @ ([math.cos(bearing_rad), math.sin(bearing_rad), 0] @ leaning), -1, 1))
+        elevations = np.arcsin(
+            np.clip(self._axes @ ([math.cos(bearing_rad), math.sin(bearing_rad), 0] @ leaning), -1, 1)
+        )
         lowest_rad, highest_rad = self._model.elevations_rad
         room = np.minimum(np.minimum(elevations - lowest_rad, highest_rad - elevations), _ENOUGH_RAD)
         turning = np.abs((bearing_rad + _TURNS_RAD - present_rad + math.pi) % math.tau - math.pi)

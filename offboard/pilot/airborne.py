@@ -1,6 +1,5 @@
 """The control step in the air: estimate, move the reference on, command, and check the barrier."""
 
-from offboard.control.facing import Facing
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -16,6 +15,7 @@ from mapping.route import resample
 from offboard.control.active_polytope import ActivePolytope
 from offboard.control.controllers.base import TrackingController
 from offboard.control.envelope import horizontal_authority
+from offboard.control.facing import Facing
 from offboard.messages import Setpoint, State
 from offboard.pilot.landing.contact import may_be_touching
 from offboard.pilot.landing.descent import DescentGuidance

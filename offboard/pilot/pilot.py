@@ -157,7 +157,9 @@ class Pilot:
             path,
             yaw_of(state.attitude),
             self._tracker,
-            self._on_ground, self.margin, estimator.gust
+            self._on_ground,
+            self.margin,
+            estimator.gust,
         )
 
     def deliver(self, plan: Plan | None) -> None:

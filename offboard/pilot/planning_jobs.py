@@ -1,6 +1,5 @@
 """The pilot's side of planning: it stamps frames with poses and hands out one job at a time."""
 
-from offboard.control.facing import steady_attitude
 import math
 from collections import deque
 from dataclasses import dataclass
@@ -16,6 +15,7 @@ from mapping.grid import OccupancyGrid
 from mapping.margin import Margin
 from mapping.planner import Plan, Planner, PlannerSettings, Request, Task
 from mapping.sensing.scan import Sweep
+from offboard.control.facing import steady_attitude
 from offboard.mission.flight_box import flight_box
 from offboard.mission.takeoff_column import clear_radius_m
 from offboard.pilot.state_tracker import StateTracker
@@ -134,7 +134,8 @@ class PlanningJobs:
             self._ground_m,
             self._must_realign,
             margin,
-            clear_radius_m(self._settings, margin), steady_attitude(gust, yaw_rad) @ self._body_from_sensor,
+            clear_radius_m(self._settings, margin),
+            steady_attitude(gust, yaw_rad) @ self._body_from_sensor,
         )
         self._asked_s, self._asked_for, self._busy, self._must_realign = time_s, task, True, False
         return PlanningJob(self._planner, request)

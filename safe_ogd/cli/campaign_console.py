@@ -53,7 +53,16 @@ def run_with_progress(
 
 def show_campaign(result: CampaignResult, page: Path) -> None:
     campaign = result.campaign
-    header = ("controller", "flights", "safe (95 %)", "arrived", "errors", "uncertified", "error, m")
+    header = (
+        "controller",
+        "flights",
+        "safe (95 %)",
+        "arrived",
+        "errors",
+        "uncertified",
+        "error, m",
+        "time, s",
+    )
     rows = []
     for name in campaign.controllers:
         totals = result.totals(name)
@@ -64,6 +73,7 @@ def show_campaign(result: CampaignResult, page: Path) -> None:
                 *map(str, figures),
                 f"{totals.uncertified_share:.3%}",
                 f"{totals.tracking_error_mean_m:.3f}",
+                f"{totals.flight_time_mean_s:.1f}",
             )
         )
     console.show_table(header, rows)

@@ -1,6 +1,7 @@
 """What a campaign's flights add up to."""
 
 import json
+import math
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
@@ -47,6 +48,8 @@ class Totals:
     outside_envelope: int
     certified_yet_collided: int
     tracking_error_mean_m: float
+    flight_time_mean_s: float = 0.0
+    """Of the arrivals."""
 
     @staticmethod
     def of(records: Iterable[Record]) -> "Totals":
@@ -64,6 +67,7 @@ class Totals:
             outside_envelope=sum(not r.envelope_held for r in judged),
             certified_yet_collided=sum(r.collided and r.uncertified_steps == 0 for r in judged),
             tracking_error_mean_m=fmean([r.tracking_error_mean_m for r in judged] or [0.0]),
+            flight_time_mean_s=fmean([r.flight_time_s for r in judged if r.passed] or [0.0]),
         )
 
 
@@ -92,6 +96,10 @@ class CampaignResult:
                 f"{totals.arrival.value:.1%} arrivals": totals.arrival.value < required.arrival_rate,
                 f"{totals.uncertified_share:.3%} of steps uncertified": totals.uncertified_share
                 > required.uncertified_share,
+                f"a mean flight time of {totals.flight_time_mean_s:.2f} s": totals.flight_time_mean_s
+                > (required.flight_time_s or math.inf),
+                f"a mean tracking error of {totals.tracking_error_mean_m:.3f} m": totals.tracking_error_mean_m
+                > (required.tracking_error_m or math.inf),
             }
         return [text for text, failed in missed.items() if failed]
 

@@ -21,6 +21,10 @@ class Requirements(Table):
     """At least this share of flights."""
     uncertified_share: float = Field(1.0, ge=0, le=1)
     """At most this share of steps."""
+    flight_time_s: Positive | None = None
+    """At most this, as the mean over the flights that arrive."""
+    tracking_error_m: Positive | None = None
+    """At most this, as the mean over all flights."""
 
 
 class BreakingPoint(Table):

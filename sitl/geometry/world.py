@@ -58,6 +58,10 @@ class World:
         surface: Array = self.obstacles._closest(np.reshape(np.asarray(point, dtype=float), (1, 3)))[0][0]
         return surface
 
+    def nearest_points(self, points: Array) -> Array:
+        """For each of (N, 3) points, the nearest point of any surface, the ground included."""
+        return self._closest(points)[0]
+
     def ground_height(self, x: float, y: float, below_z: float) -> float:
         """The height of the first surface under (x, y, below_z); −inf if there is none."""
         return float(below_z - self.rays.hits(np.array([[x, y, below_z]], dtype=float), DOWN)[0][0])

@@ -1,5 +1,6 @@
 """Replaces what a summary took from PX4's estimate by what really happened."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -36,6 +37,16 @@ def refereed(
         "envelope_held": summary.envelope_held and largest_gust <= settings.envelope.gust + 1e-6,
     }
     return replace(summary, **rounded(values))
+
+
+def with_breaches(summary: Summary, breaches: Iterable[tuple[float, str]]) -> Summary:
+    """Each is a time and an assumption of the guarantee that the simulator knows to have been broken then."""
+    events = [(time_s, f"outside the envelope: {text}") for time_s, text in breaches]
+    if not events:
+        return summary
+    return replace(
+        summary, envelope_held=False, events=sorted(summary.events + events, key=lambda event: event[0])
+    )
 
 
 def _arrival_row(positions: Array, waypoints: tuple[Vector, ...]) -> int | None:

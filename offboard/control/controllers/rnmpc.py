@@ -86,9 +86,7 @@ def _linearisation(attitude_lag_s: float, lookahead_s: float) -> Any:
         return thrust * up + disturbance - casadi.DM([0, 0, GRAVITY])
 
     def goal_acceleration() -> Any:
-        return (
-            lead - goal_p - 2 * lookahead_s * goal_v
-        ) / lookahead_s**2
+        return (lead - goal_p - 2 * lookahead_s * goal_v) / lookahead_s**2
 
     residuals, points = [], []
     for step, dt in enumerate(_INTERVALS_S):
