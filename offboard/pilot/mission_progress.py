@@ -12,7 +12,8 @@ from offboard.settings import FlightSettings
 
 _REACHED_M = 0.15
 _NEAR_ENOUGH_M = 0.27
-"""For a waypoint on the way, and for a goal that the reference has come to rest short of."""
+"""For a waypoint on the way, and for a goal that the reference has long rested short of."""
+_STUCK_S = 1.0
 _OVERHEAD_M = 0.5
 _CAUSES = {
     Obstruction.GOAL_BLOCKED: "lies in an obstacle or too near one",
@@ -31,6 +32,7 @@ class MissionProgress:
     def __init__(self, settings: FlightSettings, note: Callable[[str], None]) -> None:
         self._mission, self._on_stop, self._note = settings.mission, settings.control.on_stop, note
         self._waypoints = [np.array(point) for point in self._mission.waypoints]
+        self._resting_since_s = math.inf
         self.goal_distance_m = math.dist(self._mission.start, self._waypoints[-1])
 
     @property
@@ -49,8 +51,10 @@ class MissionProgress:
     def measure(self, position: Array) -> None:
         self.goal_distance_m = math.dist(position.tolist(), self._waypoints[-1].tolist())
 
-    def watch_cruise(self, position: Array, resting: bool) -> list[Cue]:
-        radius_m = _REACHED_M if self.on_last_leg and not resting else _NEAR_ENOUGH_M
+    def watch_cruise(self, time_s: float, position: Array, resting: bool) -> list[Cue]:
+        self._resting_since_s = min(self._resting_since_s, time_s) if resting else math.inf
+        stuck = time_s - self._resting_since_s >= _STUCK_S
+        radius_m = _REACHED_M if self.on_last_leg and not stuck else _NEAR_ENOUGH_M
         if math.dist(position.tolist(), self.target.tolist()) > radius_m:
             return []
         if self.on_last_leg:

@@ -298,7 +298,7 @@ class Pilot:
         else:
             command = airborne.descend(state, dt_s, descent, self._supervisor.fault is Outcome.PLANNER_FAILED)
         self._mission.measure(state.position)
-        self._descent.feel_wind(state.time_s, gust)
+        self._descent.feel_wind(state.time_s, state.position, gust)
         machine.take(*self._watch_stage(airborne, state))
 
         descent = descent or self._descent.guidance(machine.stage, state.position)  # It may just have begun.
@@ -326,7 +326,7 @@ class Pilot:
         if stage is Stage.CLIMB:
             return self._takeoff.watch_climb(age_s, state, airborne.resting, reference.yaw_rate)
         if stage is Stage.CRUISE:
-            return self._mission.watch_cruise(state.position, airborne.resting)
+            return self._mission.watch_cruise(state.time_s, state.position, airborne.resting)
         if stage is Stage.HOVER:
             return self._mission.watch_hover(age_s)
         if stage in BRAKING:

@@ -1,5 +1,6 @@
 """The stages of landing until a foot touches: the approach to a site, and the final descent onto it."""
 
+from offboard.pilot.landing.wind_memory import WindMemory
 import math
 from dataclasses import dataclass
 
@@ -14,9 +15,8 @@ from offboard.pilot.stages import FINAL_DESCENT, Cue, Outcome, Stage, Trigger, l
 from offboard.settings import FlightSettings
 
 _OVER_SITE_M = 0.2
-_WINDY_M_S2 = 1.5
-_WIND_MEMORY_S = 4.0
-_DOWNWIND_M = 0.3
+_LOWEST_STEP_M = 0.3
+"""With the feet lower than this, the site no longer moves for the wind."""
 _LONGEST_STAGE_S = 30.0
 _EXTRA_S_PER_M = 4.0
 """The approach and the final descent may each take `_LONGEST_STAGE_S`, and this more for each m of height."""
@@ -45,7 +45,7 @@ class Descent:
         self._ground_m, self._leg_height_m = settings.mission.start[2], settings.vehicle.leg_height_m
         self._detector, self._gate = TouchdownDetector(sends_attitude), LandingGate()
         self._site: Array | None = None
-        self._wind, self._windy_s = np.zeros(2), -math.inf
+        self._wind, self._step, self._found_calm = WindMemory(), np.zeros(3), False
         self._upwind_rad: float | None = None
         self._deadline_s = math.inf
 
@@ -68,9 +68,8 @@ class Descent:
             waiting_point = np.append(self.site[:2], self.site[2] + self._leg_height_m + WAITING_HEIGHT_M)
         return DescentGuidance(self._feet_height_m(position), waiting_point, self._upwind_rad)
 
-    def feel_wind(self, time_s: float, gust: Array) -> None:
-        if math.hypot(*gust.tolist()[:2]) > _WINDY_M_S2:
-            self._wind, self._windy_s = gust[:2].copy(), time_s
+    def feel_wind(self, time_s: float, position: Array, gust: Array) -> None:
+        self._wind.feel(time_s, position, gust)
 
     def watch_search(self, plan: Plan) -> list[Cue]:
         """Takes the site, if any, from a plan of the approach."""
@@ -95,7 +94,7 @@ class Descent:
 
     def watch_descent(self, stage: Stage, state: State, reference_z: float, must_land: bool) -> list[Cue]:
         feet_m = self._feet_height_m(state.position)
-        self._step_downwind(state.time_s, feet_m)
+        self._step_to_steady_air(feet_m)
         going_around, may_wait = stage is Stage.GO_AROUND, stage is not Stage.BLIND_DESCENT and not must_land
         if self._gate.is_closed(state, feet_m, going_around, may_wait):
             cues = [Cue(Trigger.THROWN, "waiting above the ground for the gust to steady")]
@@ -111,11 +110,15 @@ class Descent:
     def _feet_height_m(self, position: Array) -> float:
         return float(position[2] - self.site[2]) - self._leg_height_m
 
-    def _step_downwind(self, time_s: float, feet_m: float) -> None:
-        """Settling in a wind carries the vehicle upwind, and goes wrong if the wind changes meanwhile.
-
-        A little downwind of a gust's edge, the air is either calm or steady.
-        """
-        if time_s - self._windy_s < _WIND_MEMORY_S and self._upwind_rad is None and feet_m > _DOWNWIND_M:
-            self._site = self.site + np.append(self._wind * _DOWNWIND_M / np.linalg.norm(self._wind), 0.0)
-            self._upwind_rad = math.atan2(-self._wind[1], -self._wind[0])
+    def _step_to_steady_air(self, feet_m: float) -> None:
+        """Downwind once it has felt a wind, or instead into the calm once it has found that wind's edge."""
+        wind = None if self._found_calm or feet_m <= _LOWEST_STEP_M else self._wind.last_wind()
+        if wind is None:
+            return
+        chosen = self.site - self._step
+        to_calm = self._wind.way_to_calm(chosen)
+        if to_calm is None and self._upwind_rad is not None:
+            return
+        self._found_calm, self._upwind_rad = to_calm is not None, math.atan2(-wind[1], -wind[0])
+        self._step = np.append(self._wind.way_downwind(wind) if to_calm is None else to_calm, 0.0)
+        self._site = chosen + self._step
