@@ -42,8 +42,10 @@ def fuse(
     body_m: float,
     column_m: float = 0.0,
     model: SensorModel | None = None,
-) -> None:
-    """Returns within `body_m` of the body's centre are the vehicle itself: they neither hit nor clear.
+) -> Array:
+    """Gives the hits, in the sensor's frame.
+
+    Returns within `body_m` of the body's centre are the vehicle itself: they neither hit nor clear.
 
     With no `model`, every return is believed and a missing one says nothing.
     """
@@ -60,6 +62,7 @@ def fuse(
         grid.cells, grid.changed, grid.origin, grid.seen_s, frame.time_s, eye, sighting.world_from_sensor, hits,
         column, math.inf if model is None else model.precise_m,
     )  # fmt: skip
+    return hits
 
 
 def _clear_by_image(

@@ -15,6 +15,9 @@ _FEET_M = 0.35
 _DEEPEST_M = 100
 _MOST_RISE_M = 1.5 * VOXEL_M
 """Of the ground under the feet."""
+_LEAST_GROUND_POINTS = 30
+_GROUND_QUANTILES = (0.1, 0.3, 0.5)
+_LEVEL_M = 0.08
 
 
 def find_landing_site(
@@ -38,6 +41,17 @@ def find_landing_site(
         return None
     site = (first[:2] + np.array([i, j])) * VOXEL_M
     return np.append(point[:2] if np.abs(site - point[:2]).max() <= VOXEL_M else site, ground_m)
+
+
+def ground_height_m(points: Array, site: Array, doubt_m: float) -> float | None:
+    """The height of the level ground that one frame's `points` show round `site`, give or take `doubt_m`."""
+    near = np.linalg.norm(points[:, :2] - site[:2], axis=1) < _SEARCH_M
+    heights_m = points[near & (np.abs(points[:, 2] - site[2]) < GROUND_LAYER_M + doubt_m), 2]
+    if len(heights_m) < _LEAST_GROUND_POINTS:
+        return None
+    # Whatever stands on the ground fills the upper part.
+    low_m, middle_m, high_m = np.quantile(heights_m, _GROUND_QUANTILES).tolist()
+    return middle_m if high_m - low_m < _LEVEL_M else None
 
 
 @kernel

@@ -11,7 +11,7 @@ from constraints.polytope import Polytope
 from mapping.free_polytope import free_polytope
 from mapping.fusion import Sighting, fuse
 from mapping.grid import VOXEL_M, OccupancyGrid
-from mapping.landing_site import GROUND_LAYER_M, find_landing_site
+from mapping.landing_site import GROUND_LAYER_M, find_landing_site, ground_height_m
 from mapping.margin import Margin
 from mapping.navigator import Navigator, Obstruction
 from mapping.nodding import Nodder
@@ -25,8 +25,8 @@ _COLUMN_AHEAD_M = 3
 _COLUMN_SPARE_M = 0.3
 """The take-off column is marked clear up to the first above the vehicle, plus its margin and the second."""
 _APPROACH_HEIGHT_M = 1.4
-_LANDING_S = 5.0
-"""A landing site keeps clear of obstacles that have gone unseen for this long."""
+LANDING_S = 6.0
+"""A landing allows for this much drift since the ground and the obstacles round it were seen."""
 _AT_APPROACH_M = 0.3
 _LOOK_ROUND_RAD = 0.8
 _GLIDE_SLOPE = 0.5
@@ -98,6 +98,8 @@ class Plan:
     """A point to face."""
     obstruction: Obstruction | None = None
     landing_site: Array | None = None
+    ground_m: float | None = None
+    """In a descent: the ground's height as the newest frame shows it, however far the position has drifted."""
 
 
 class Planner:
@@ -118,7 +120,7 @@ class Planner:
 
     def plan(self, request: Request) -> Plan:
         self._navigator.keep(request.margin)
-        self._update_map(request)
+        ground_m = self._update_map(request)
         if request.task is Task.WATCH:
             return Plan(request, self._defect, self._newest_frame_s)
         navigating = request.task in (Task.TRAVEL, Task.APPROACH)
@@ -135,10 +137,11 @@ class Planner:
         obstruction = self._navigator.obstruction if navigating else None
         free_space = self._free_space(request, route)
         return Plan(
-            request, self._defect, self._newest_frame_s, free_space, route, gaze, obstruction, self._site
+            request, self._defect, self._newest_frame_s, free_space, route, gaze, obstruction, self._site, ground_m
         )
 
-    def _update_map(self, request: Request) -> None:
+    def _update_map(self, request: Request) -> float | None:
+        """Returns `Plan.ground_m`."""
         settings, position = self._settings, request.stopping_path[0]
         if request.task is not Task.WATCH:
             self.grid.follow(position)
@@ -155,12 +158,13 @@ class Planner:
                 + _COLUMN_SPARE_M,
                 radius_m,
             )
+        ground_m, doubt_m = None, 2 * float(request.margin.stale_m(LANDING_S))
         for sighting in request.sightings:
             self._defect = self._health.defect(sighting, request.on_ground)
             if self._defect is None:
                 self._newest_frame_s, self._view = sighting.frame.time_s, sighting
                 if not request.on_ground and request.task is not Task.WATCH:
-                    fuse(
+                    hits = fuse(
                         self.grid,
                         sighting,
                         settings.range_m,
@@ -168,6 +172,10 @@ class Planner:
                         settings.column_m,
                         settings.model,
                     )
+                    if request.task is Task.DESCEND and doubt_m > 0:
+                        points = hits @ sighting.world_from_sensor.T + sighting.position
+                        ground_m = ground_height_m(points, request.target, doubt_m)
+        return ground_m
 
     def _straight_line(self, request: Request) -> Array | None:
         self._navigator.pause()
@@ -189,7 +197,7 @@ class Planner:
         settings, lead = self._settings, request.stopping_path[-1]
         if self._site is None:
             assumed_ground_m = None if settings.unseen_blocked and not settings.column_m else request.ground_m
-            stale_m = float(request.margin.stale_m(_LANDING_S))
+            stale_m = float(request.margin.stale_m(LANDING_S))
             margin = replace(request.margin, body_m=request.margin.body_m + stale_m)
             self._site = find_landing_site(self.grid, lead, margin, assumed_ground_m)
             if self._site is not None:
@@ -210,7 +218,7 @@ class Planner:
         settings, seeds = self._settings, request.stopping_path
         ground_m = request.ground_m if request.task is Task.CLIMB else None
         if request.task in (Task.DESCEND, Task.DESCEND_BLIND):
-            ground_m = float(request.target[2])
+            ground_m = float(request.target[2] + 2 * request.margin.stale_m(LANDING_S))
         if route is not None:
             ahead = route[1 : round(settings.seed_length_m / SPACING_M) + 1]
             seeds = np.vstack([seeds, ahead[:2], ahead[3::2]])

@@ -11,12 +11,17 @@ from offboard.control.attitude_law import MOST_TILT_RATE_RAD_S, setpoint_tilt_li
 from offboard.control.bandwidth import LONGEST_FILTER_S
 from offboard.control.envelope import horizontal_authority, vertical_step
 from offboard.control.timing import timing_of
-from offboard.settings import GRAVITY, FlightSettings
+from offboard.settings import GRAVITY, Envelope, FlightSettings
 
 FRESH_S = 1.0
 """Routes and the basic margin allow for this much time since an obstacle was seen."""
 _OVERSHOOT_STEP_S = 0.002
 _OVERSHOOT_SPAN_S = 2.0
+
+
+def drift_beyond_m(envelope: Envelope, accuracy_m: float, age_s: float) -> float:
+    """How far the position may drift in that time, beyond the declared state error."""
+    return max(float(drift_m(min(accuracy_m, envelope.position_accuracy_m), age_s)) - envelope.state_error_m, 0.0)
 
 
 class Margins:

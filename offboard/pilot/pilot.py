@@ -183,6 +183,7 @@ class Pilot:
             return
         heading_rad = self._mission.heading_rad(airborne.reference.position)
         airborne.adopt(machine.time_s, plan, machine.stage in BRAKING, heading_rad)
+        self._descent.see_ground(plan)
         if task is Task.APPROACH:
             machine.take(*self._descent.watch_search(plan))
         else:
@@ -291,7 +292,7 @@ class Pilot:
     def _fly(self, airborne: Airborne, state: State, dt_s: float, measured: bool) -> ControlStep:
         machine, gust = self._machine, self._controller.estimator.gust
         stage = machine.stage
-        descent = self._descent.guidance(stage, state.position)
+        descent = self._descent.guidance(stage, state)
         airborne.estimate(state, dt_s, measured, descent)
         if descent is None:
             command = airborne.fly(state, dt_s, stage in BRAKING)
@@ -301,8 +302,8 @@ class Pilot:
         self._descent.feel_wind(state.time_s, state.position, gust)
         machine.take(*self._watch_stage(airborne, state))
 
-        descent = descent or self._descent.guidance(machine.stage, state.position)  # It may just have begun.
-        near_ground = descent is not None and descent.feet_height_m <= _GROUND_PUSH_HEIGHT_M
+        descent = descent or self._descent.guidance(machine.stage, state)  # It may just have begun.
+        near_ground = descent is not None and descent.lowest_feet_m <= _GROUND_PUSH_HEIGHT_M
         in_envelope = (
             near_ground
             or machine.takeoff_end_s is None

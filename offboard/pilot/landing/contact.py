@@ -1,6 +1,7 @@
 """Tells when the feet meet the ground, where the force estimate means nothing."""
 
 import math
+from collections import deque
 
 from offboard.messages import State
 
@@ -14,17 +15,23 @@ _PROMPT_WAIT_S = 0.02
 """Where the ground is expected, this small a gap to the reference is believed after this short a time."""
 _PATIENT_GAP_M = 0.4
 _PATIENT_WAIT_S = 0.4
+_JOLT_S = 0.1
+_JOLT_M_S = 0.25
+"""A descent that loses this much speed within that time has met the ground, whatever the estimate's bias."""
 
 
-def may_be_touching(state: State, feet_height_m: float, thrust_m_s2: float) -> bool:
-    """Near the ground, and either checked in its descent or pushed up by more than the rotors' thrust."""
-    return feet_height_m < _NEAR_GROUND_M and bool(
+def may_be_touching(state: State, lowest_feet_m: float, thrust_m_s2: float) -> bool:
+    """Near the ground, and either checked in its descent or pushed up by more than the rotors' thrust.
+
+    `lowest_feet_m` is the least height that the feet may have, given the drift since the ground was seen.
+    """
+    return lowest_feet_m < _NEAR_GROUND_M and bool(
         state.velocity[2] > -_CHECKED_M_S or state.specific_force[2] > thrust_m_s2 + _GROUND_PUSH_M_S2
     )
 
 
 class TouchdownDetector:
-    """The ground has the vehicle when it stands still while its reference sinks on.
+    """The ground has the vehicle when it stands still while its reference sinks on, or is checked with a jolt.
 
     Only a commanded final descent is watched, and speed must be gone, so no hard descent counts.
     """
@@ -33,11 +40,18 @@ class TouchdownDetector:
         """PX4's position loop lags its reference by itself, so with that it is always patient."""
         self._sends_attitude = sends_attitude
         self._still_since_s = math.inf
+        self._recent: deque[tuple[float, float]] = deque()
+        """Times and speeds of climb."""
 
-    def touched(self, state: State, reference_z: float, feet_height_m: float) -> bool:
-        prompt = feet_height_m < _NEAR_GROUND_M and self._sends_attitude
+    def touched(self, state: State, reference_z: float, lowest_feet_m: float) -> bool:
+        prompt, climb = lowest_feet_m < _NEAR_GROUND_M and self._sends_attitude, float(state.velocity[2])
+        self._recent.append((state.time_s, climb))
+        while self._recent[0][0] < state.time_s - _JOLT_S:
+            self._recent.popleft()
+        if prompt and climb > -_CHECKED_M_S and climb - min(speed for _, speed in self._recent) > _JOLT_M_S:
+            return True
         gap_m, wait_s = (_PROMPT_GAP_M, _PROMPT_WAIT_S) if prompt else (_PATIENT_GAP_M, _PATIENT_WAIT_S)
-        if abs(float(state.velocity[2])) > _STILL_M_S or float(state.position[2]) - reference_z < gap_m:
+        if abs(climb) > _STILL_M_S or float(state.position[2]) - reference_z < gap_m:
             self._still_since_s = math.inf
             return False
         self._still_since_s = min(self._still_since_s, state.time_s)

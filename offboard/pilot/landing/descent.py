@@ -1,5 +1,7 @@
 """The stages of landing until a foot touches: the approach to a site, and the final descent onto it."""
 
+from offboard.pilot.landing.settling import run_on_velocity
+from offboard.control.margins import drift_beyond_m
 from offboard.pilot.landing.wind_memory import WindMemory
 import math
 from dataclasses import dataclass
@@ -7,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from constraints.kernel import Array
-from mapping.planner import Plan
+from mapping.planner import LANDING_S, Plan
 from offboard.messages import State
 from offboard.pilot.landing.contact import TouchdownDetector
 from offboard.pilot.landing.gate import WAITING_HEIGHT_M, LandingGate
@@ -15,6 +17,7 @@ from offboard.pilot.stages import FINAL_DESCENT, Cue, Outcome, Stage, Trigger, l
 from offboard.settings import FlightSettings
 
 _OVER_SITE_M = 0.2
+_RUN_ON_M = 0.6
 _LOWEST_STEP_M = 0.3
 """With the feet lower than this, the site no longer moves for the wind."""
 _LONGEST_STAGE_S = 30.0
@@ -32,6 +35,14 @@ class DescentGuidance:
     """Where to hover while it goes around."""
     upwind_rad: float | None
     """Where the wind comes from, once the landing has allowed for one."""
+    doubt_m: float = 0.0
+    """How much higher drift may have put the ground, beyond the declared state error."""
+    run_on: Array | None = None
+    """The sideways velocity with which to meet the ground."""
+
+    @property
+    def lowest_feet_m(self) -> float:
+        return self.feet_height_m - self.doubt_m
 
     def heading_rad(self, wanted_rad: float) -> float:
         """The nearest heading that puts the wind on a corner of the gear, from where it is hardest to tip."""
@@ -44,6 +55,11 @@ class Descent:
     def __init__(self, settings: FlightSettings, sends_attitude: bool) -> None:
         self._ground_m, self._leg_height_m = settings.mission.start[2], settings.vehicle.leg_height_m
         self._detector, self._gate = TouchdownDetector(sends_attitude), LandingGate()
+        self._envelope, self._may_run_on = settings.envelope, sends_attitude
+        self._seen_ground: tuple[float, float] | None = None
+        """When, and at what height."""
+        self._run_on: Array | None = None
+        self._gust = np.zeros(2)
         self._site: Array | None = None
         self._wind, self._step, self._found_calm = WindMemory(), np.zeros(3), False
         self._upwind_rad: float | None = None
@@ -60,16 +76,21 @@ class Descent:
         """It is meeting the ground while being thrown about."""
         return self._gate.forced
 
-    def guidance(self, stage: Stage, position: Array) -> DescentGuidance | None:
+    def see_ground(self, plan: Plan) -> None:
+        if plan.ground_m is not None:
+            self._seen_ground = plan.request.time_s, plan.ground_m
+
+    def guidance(self, stage: Stage, state: State) -> DescentGuidance | None:
         if stage not in FINAL_DESCENT:
             return None
         waiting_point = None
         if stage is Stage.GO_AROUND:
-            waiting_point = np.append(self.site[:2], self.site[2] + self._leg_height_m + WAITING_HEIGHT_M)
-        return DescentGuidance(self._feet_height_m(position), waiting_point, self._upwind_rad)
+            waiting_point = np.append(self.site[:2], self._ground_height_m() + self._leg_height_m + WAITING_HEIGHT_M + self._doubt_m(state))
+        return DescentGuidance(self._feet_height_m(state.position), waiting_point, self._upwind_rad, self._doubt_m(state), self._run_on)
 
     def feel_wind(self, time_s: float, position: Array, gust: Array) -> None:
         self._wind.feel(time_s, position, gust)
+        self._gust = gust[:2].copy()
 
     def watch_search(self, plan: Plan) -> list[Cue]:
         """Takes the site, if any, from a plan of the approach."""
@@ -93,10 +114,13 @@ class Descent:
         return [cue, *self._watch_deadline(state.time_s)]
 
     def watch_descent(self, stage: Stage, state: State, reference_z: float, must_land: bool) -> list[Cue]:
-        feet_m = self._feet_height_m(state.position)
+        feet_m = self._feet_height_m(state.position) - self._doubt_m(state)
         self._step_to_steady_air(feet_m)
         going_around, may_wait = stage is Stage.GO_AROUND, stage is not Stage.BLIND_DESCENT and not must_land
-        if self._gate.is_closed(state, feet_m, going_around, may_wait):
+        # A drifting estimate cannot hold a skim, so the vehicle gathers its speed into the wind on the way down.
+        runs_on = self._may_run_on and drift_beyond_m(self._envelope, state.accuracy_m, 1.0) > 0 and feet_m < _RUN_ON_M and not going_around
+        self._run_on = run_on_velocity(self._gust) if runs_on else None
+        if self._gate.is_closed(state, feet_m, going_around, may_wait, self._run_on):
             cues = [Cue(Trigger.THROWN, "waiting above the ground for the gust to steady")]
         else:
             cues = [Cue(Trigger.CALM)]
@@ -107,8 +131,15 @@ class Descent:
     def _watch_deadline(self, time_s: float) -> list[Cue]:
         return [let_go(Outcome.TIMEOUT, "hold", "found no way down")] if time_s > self._deadline_s else []
 
+    def _doubt_m(self, state: State) -> float:
+        age_s = LANDING_S if self._seen_ground is None else max(state.time_s - self._seen_ground[0], 0.0)
+        return drift_beyond_m(self._envelope, state.accuracy_m, age_s)
+
+    def _ground_height_m(self) -> float:
+        return float(self.site[2]) if self._seen_ground is None else self._seen_ground[1]
+
     def _feet_height_m(self, position: Array) -> float:
-        return float(position[2] - self.site[2]) - self._leg_height_m
+        return float(position[2]) - self._ground_height_m() - self._leg_height_m
 
     def _step_to_steady_air(self, feet_m: float) -> None:
         """Downwind once it has felt a wind, or instead into the calm once it has found that wind's edge."""
