@@ -24,6 +24,11 @@ def drift_beyond_m(envelope: Envelope, accuracy_m: float, age_s: float) -> float
     return max(float(drift_m(min(accuracy_m, envelope.position_accuracy_m), age_s)) - envelope.state_error_m, 0.0)
 
 
+def drifts(envelope: Envelope, accuracy_m: float) -> bool:
+    """Whether PX4's accuracy calls for more than the declared state error even beside fresh obstacles."""
+    return drift_beyond_m(envelope, accuracy_m, FRESH_S) > 0
+
+
 class Margins:
     def __init__(self, settings: FlightSettings) -> None:
         envelope, shortest_s = settings.envelope, settings.control.estimator_filter_s

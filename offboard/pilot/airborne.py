@@ -24,8 +24,6 @@ from offboard.rotations import yaw_of
 
 _ASTRAY_M = 1.0
 _TOUCHDOWN_SPEED_M_S = 0.45
-_FLARE_HEIGHT_M = 1.2
-"""Of the feet. Below it the descent is slow, and the thrust model no longer adapts."""
 _RUN_ON_AHEAD_S = 2.0
 _SPARE_M = 0.01
 _REFERENCE_REST_M_S = 0.25
@@ -107,7 +105,7 @@ class Airborne:
                 state, descent.lowest_feet_m, estimator.commanded * estimator.scale
             )
         estimator.update(
-            state, dt_s, measured, adapt=descent is None or descent.lowest_feet_m > _FLARE_HEIGHT_M
+            state, dt_s, measured, adapt=descent is None or descent.lowest_feet_m > descent.flare_m
         )
 
     def fly(self, state: State, dt_s: float, braking: bool) -> Command:
@@ -128,7 +126,7 @@ class Airborne:
             self.reference.follow(resample(np.array([lead, lead + _RUN_ON_AHEAD_S * way])))
         if planner_failed and not self._has_own_way_down:
             self._make_own_way_down(descent.feet_height_m)
-        flaring = descent.lowest_feet_m <= _FLARE_HEIGHT_M and descent.waiting_point is None
+        flaring = descent.lowest_feet_m <= descent.flare_m and descent.waiting_point is None
         return self._track(
             state, dt_s, self._flare if flaring else self._cruise, descent.heading_rad(self._heading_rad)
         )

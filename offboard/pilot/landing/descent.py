@@ -1,7 +1,7 @@
 """The stages of landing until a foot touches: the approach to a site, and the final descent onto it."""
 
-from offboard.pilot.landing.settling import run_on_velocity
-from offboard.control.margins import drift_beyond_m
+from offboard.pilot.landing.run_on import run_on_velocity
+from offboard.control.margins import drift_beyond_m, drifts
 from offboard.pilot.landing.wind_memory import WindMemory
 import math
 from dataclasses import dataclass
@@ -17,7 +17,11 @@ from offboard.pilot.stages import FINAL_DESCENT, Cue, Outcome, Stage, Trigger, l
 from offboard.settings import FlightSettings
 
 _OVER_SITE_M = 0.2
-_RUN_ON_M = 0.6
+_FLARE_M = 1.2
+_RUN_ON_FLARE_M = 2.0
+_RUN_ON_M = 0.45
+_TRAILING_S = 0.6
+"""It runs on once its feet will be that low after this time, by which it trails the lead point."""
 _LOWEST_STEP_M = 0.3
 """With the feet lower than this, the site no longer moves for the wind."""
 _LONGEST_STAGE_S = 30.0
@@ -39,6 +43,8 @@ class DescentGuidance:
     """How much higher drift may have put the ground, beyond the declared state error."""
     run_on: Array | None = None
     """The sideways velocity with which to meet the ground."""
+    flare_m: float = _FLARE_M
+    """With the feet below this, the descent is slow, and the thrust model no longer adapts."""
 
     @property
     def lowest_feet_m(self) -> float:
@@ -86,7 +92,7 @@ class Descent:
         waiting_point = None
         if stage is Stage.GO_AROUND:
             waiting_point = np.append(self.site[:2], self._ground_height_m() + self._leg_height_m + WAITING_HEIGHT_M + self._doubt_m(state))
-        return DescentGuidance(self._feet_height_m(state.position), waiting_point, self._upwind_rad, self._doubt_m(state), self._run_on)
+        return DescentGuidance(self._feet_height_m(state.position), waiting_point, self._upwind_rad, self._doubt_m(state), self._run_on, _RUN_ON_FLARE_M if self._will_run_on(state) else _FLARE_M)
 
     def feel_wind(self, time_s: float, position: Array, gust: Array) -> None:
         self._wind.feel(time_s, position, gust)
@@ -117,8 +123,7 @@ class Descent:
         feet_m = self._feet_height_m(state.position) - self._doubt_m(state)
         self._step_to_steady_air(feet_m)
         going_around, may_wait = stage is Stage.GO_AROUND, stage is not Stage.BLIND_DESCENT and not must_land
-        # A drifting estimate cannot hold a skim, so the vehicle gathers its speed into the wind on the way down.
-        runs_on = self._may_run_on and drift_beyond_m(self._envelope, state.accuracy_m, 1.0) > 0 and feet_m < _RUN_ON_M and not going_around
+        runs_on = self._will_run_on(state) and feet_m + _TRAILING_S * state.velocity[2] < _RUN_ON_M and not going_around
         self._run_on = run_on_velocity(self._gust) if runs_on else None
         if self._gate.is_closed(state, feet_m, going_around, may_wait, self._run_on):
             cues = [Cue(Trigger.THROWN, "waiting above the ground for the gust to steady")]
@@ -130,6 +135,10 @@ class Descent:
 
     def _watch_deadline(self, time_s: float) -> list[Cue]:
         return [let_go(Outcome.TIMEOUT, "hold", "found no way down")] if time_s > self._deadline_s else []
+
+    def _will_run_on(self, state: State) -> bool:
+        """A drifting estimate cannot hold a skim, so the speed into the wind is gathered on the way down."""
+        return self._may_run_on and drifts(self._envelope, state.accuracy_m)
 
     def _doubt_m(self, state: State) -> float:
         age_s = LANDING_S if self._seen_ground is None else max(state.time_s - self._seen_ground[0], 0.0)

@@ -5,8 +5,8 @@ foot and rolls on over it. So it skims a few centimetres up until levelling woul
 which in a steady wind takes a little speed into that wind. Then it levels, and cuts thrust.
 """
 
-from constraints.kernel import Array
-from offboard.control.margins import drift_beyond_m
+from offboard.control.margins import drifts
+from offboard.pilot.landing.run_on import run_on_setpoint
 import math
 
 import numpy as np
@@ -22,8 +22,6 @@ _FOOT_SHARE = 0.4
 """The feet reach about this share of the vehicle's radius."""
 _UPRIGHT_RAD = math.radians(5)
 _AT_REST_M_S = 0.15
-_DRIFTING_REST_M_S = 0.5
-"""With a drifting height a skim is the greater risk, so it levels from this much left over."""
 _OVERTURNED_RAD = math.radians(55)
 _PATIENCE_S = 4.0
 """After this it no longer skims."""
@@ -68,18 +66,14 @@ _LEAST_LEVELLING_THRUST_M_S2 = 0.5 * GRAVITY
 _MOST_LEVELLING_THRUST_M_S2 = 0.97 * GRAVITY
 
 
-def run_on_velocity(gust: Array) -> Array:
-    """The speed into the wind from which levelling leaves the vehicle at rest."""
-    return -(_GUST_S - _THRUST_S) * gust
-
-
 class Settling:
     """Flies the stages of touchdown: skim, level and idle."""
 
     def __init__(self, controller: TrackingController, state: State) -> None:
         self._law, self._estimator = controller.law, controller.estimator
         self._vehicle = controller.settings.vehicle
-        self._drifts = drift_beyond_m(controller.settings.envelope, state.accuracy_m, 1.0) > 0
+        runs_on = drifts(controller.settings.envelope, state.accuracy_m)
+        self._run_on_gust = self._estimator.gust[:2].copy() if runs_on else None
         self._began_s = self._skimmed_s = state.time_s
         self._ground_z = float(state.position[2]) - self._touching_height_m(tilt_of(state.attitude))
         self._yaw_rad = yaw_of(state.attitude)
@@ -97,7 +91,7 @@ class Settling:
         estimator, tilt_rad, speed = self._estimator, tilt_of(state.attitude), math.hypot(*state.velocity)
         height_m = float(state.position[2]) - self._ground_z - self._touching_height_m(tilt_rad)
         estimator.update(
-            state, dt_s, measured=stage is not Stage.IDLE and height_m > _TOUCHING_M and not self._drifts, adapt=False
+            state, dt_s, measured=stage is not Stage.IDLE and height_m > _TOUCHING_M, adapt=False
         )
         slid_m = math.dist(state.position[:2], self._touched_at)
         self.upset |= tilt_rad > _UPSET_RAD or slid_m > _UPSET_M or speed > _UPSET_M_S
@@ -105,6 +99,9 @@ class Settling:
         standing = height_m < _TOUCHING_M and tilt_rad < _UPRIGHT_RAD and speed < _AT_REST_M_S
         if stage is Stage.IDLE or standing or tilt_rad > _OVERTURNED_RAD:
             return self._idle(state)
+        if self._run_on_gust is not None:
+            setpoint = run_on_setpoint(self._law, self._run_on_gust, self._yaw_rad, state.time_s - self._began_s)
+            return self._idle(state) if setpoint is None else (setpoint, [Cue(Trigger.READY_TO_LEVEL)])
         patient = state.time_s - self._began_s < _PATIENCE_S
         new_gust = math.dist(estimator.gust[:2], self._skimmed_gust) > _NEW_GUST_M_S2
         if stage is Stage.SKIM or (patient and new_gust and tilt_rad > _NEARLY_DOWN_RAD):
@@ -122,13 +119,13 @@ class Settling:
         up, gust = self._estimator.up, self._estimator.gust[:2]
         left_over = state.velocity[:2] + _GUST_S * gust + _THRUST_S * GRAVITY * up[:2] / up[2]
         spare_gust = max(_STRONG_GUST_M_S2 - math.hypot(*gust), 0.0)
-        return math.hypot(*left_over) <= (_DRIFTING_REST_M_S if self._drifts else _AT_REST_M_S) + _SPEED_PER_SPARE_GUST_S * spare_gust
+        return math.hypot(*left_over) <= _AT_REST_M_S + _SPEED_PER_SPARE_GUST_S * spare_gust
 
     def _skim(self, state: State, height_m: float) -> AttitudeSetpoint:
         up, gust = self._estimator.up, self._estimator.gust[:2]
         self._skimmed_lean = up[:2] / max(math.hypot(*up[:2]), 1e-9)
         self._skimmed_gust, self._skimmed_s = gust.copy(), state.time_s
-        push = -_SPEED_GAIN_PER_S * (state.velocity[:2] - run_on_velocity(gust))
+        push = -_SPEED_GAIN_PER_S * (state.velocity[:2] + (_GUST_S - _THRUST_S) * gust)
         push *= min(1.0, _MOST_PUSH_M_S2 / max(math.hypot(*push), 1e-9))
         direction = np.append(push - gust, GRAVITY)
         if height_m < _TOUCHING_M:

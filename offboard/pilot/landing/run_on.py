@@ -1,0 +1,34 @@
+"""The landing for a position that drifts too fast to hold a skim.
+
+The vehicle meets the ground moving into the wind. From that touch a fixed manoeuvre, which needs no estimate,
+throws it level, takes the thrust away, and leans back into the wind so that it does not roll on over.
+"""
+
+import math
+
+import numpy as np
+
+from constraints.kernel import Array
+from offboard.control.attitude_law import AttitudeLaw
+from offboard.messages import AttitudeSetpoint
+from offboard.settings import GRAVITY
+
+# From a search for the fewest tip-overs of the three bundled vehicles, in 3 to 4.5 m/s² with errors of velocity.
+_SPEED_PER_GUST_S = 0.18
+_TIMES_S = (0.0, 0.1, 0.2, 0.35, 0.6)
+_LEAN_SHARES = (0.4, -1.35, -0.1, 1.0, 1.0)
+_WEIGHT_SHARES = (0.97, 0.82, 0.3, 0.28, 0.18)
+
+
+def run_on_velocity(gust: Array) -> Array:
+    return -_SPEED_PER_GUST_S * gust
+
+
+def run_on_setpoint(law: AttitudeLaw, gust: Array, yaw_rad: float, elapsed_s: float) -> AttitudeSetpoint | None:
+    """`gust` is the level part of that at the touch. None once the manoeuvre is over."""
+    if elapsed_s >= _TIMES_S[-1]:
+        return None
+    size = math.hypot(*gust)
+    lean_rad = math.atan2(size, GRAVITY) * float(np.interp(elapsed_s, _TIMES_S, _LEAN_SHARES))
+    thrust_m_s2 = GRAVITY * float(np.interp(elapsed_s, _TIMES_S, _WEIGHT_SHARES))
+    return law.lean(-math.sin(lean_rad) * gust / max(size, 1e-9), thrust_m_s2, yaw_rad)
