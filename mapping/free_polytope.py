@@ -38,7 +38,8 @@ def free_polytope(
 
     `seeds` starts at the vehicle. The first `essential` of them are its stopping path, and are given
     up only for an obstacle that lies across it. The rest are kept as far as convexity allows.
-    Voxels below `ignore_below_m` are the ground of a take-off or a landing. Obstacles grow with their age at `time_s`.
+    Voxels below `ignore_below_m` are the ground of a take-off or a landing.
+    Obstacles grow with their age at `time_s`.
     """
     reach = margin.route_m + _ROOM_M
     most_growth = round(float(margin.stale_m(math.inf)) / VOXEL_M)

@@ -59,8 +59,8 @@ def fuse(
         column = round(column_m / VOXEL_M)
         hits = _clear_by_points(grid, eye, frame, sighting, range_m, body_m, column)
     mark_hits(
-        grid.cells, grid.changed, grid.origin, grid.seen_s, frame.time_s, eye, sighting.world_from_sensor, hits,
-        column, math.inf if model is None else model.precise_m,
+        grid.cells, grid.changed, grid.origin, grid.seen_s, frame.time_s, eye, sighting.world_from_sensor,
+        hits, column, math.inf if model is None else model.precise_m,
     )  # fmt: skip
     return hits
 
@@ -87,8 +87,8 @@ def _clear_by_image(
         patch = math.ceil(pooled_lens[0] * math.radians(model.patch_deg))
         clear_to = fill_silence(clear_to, patch, model.blind_m, False)
     clear_view(
-        grid.cells, grid.changed, grid.origin, eye, sighting.world_from_sensor, clear_to * _PER_VOXEL, measured,
-        pooled_lens, range_m / VOXEL_M,
+        grid.cells, grid.changed, grid.origin, eye, sighting.world_from_sensor, clear_to * _PER_VOXEL,
+        measured, pooled_lens, range_m / VOXEL_M,
     )  # fmt: skip
     return hits
 

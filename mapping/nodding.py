@@ -1,7 +1,7 @@
 """Shows a sensor with a low view the room above and below the route.
 
-A vehicle that leans into a wind may not see enough of that room to enter it. It can only pitch by accelerating,
-so it nods: it pulls back for a moment, and then goes on.
+A vehicle that leans into a wind may not see enough of that room to enter it. It pitches only by
+accelerating, so it nods: it pulls back for a moment, and then goes on.
 """
 
 import math
@@ -19,7 +19,7 @@ from mapping.sensing.view import within_view
 
 _NEAREST_M = 2.0
 _FARTHEST_M = 4.5
-"""It nods at unseen room between these distances. From nearer no nod is steep enough, so it backs off first."""
+"""It nods at room between these distances. From nearer no nod is steep enough, so it backs off first."""
 _HIDDEN_S = 0.25
 _RETREAT_S = 1.5
 _PULL_S = 0.7
@@ -47,10 +47,12 @@ class Nodder:
         """The room that it last nodded at."""
 
     def route(self, time_s: float, lead: Array, route: Array, margin: Margin, view: Sighting) -> Array | None:
-        """The way to go instead of `route` while it nods. `view` is the sensor's when it does not accelerate."""
+        """The way to go instead of `route` while it nods. `view` is the sensor's in steady flight."""
         slow = math.dist(lead, self._lead) < _STALLED_M_S * (time_s - self._lead_s)
         self._lead, self._lead_s = lead, time_s
-        if not self._passed or math.dist(lead, self._passed[-1]) > _PLACE_SPACING_M and time_s > self._resting_until_s():
+        if not self._passed or (
+            math.dist(lead, self._passed[-1]) > _PLACE_SPACING_M and time_s > self._resting_until_s()
+        ):
             self._passed.append(lead)
         if time_s > self._resting_until_s():
             stalled = slow and math.dist(lead, route[-1]) > _AT_END_M
@@ -94,7 +96,7 @@ class Nodder:
     def _in_the_way(self, route: Array, margin: Margin, view: Sighting) -> Array | None:
         """The unseen point that holds a stalled vehicle up, if turning would not bring it into view."""
         ahead = route[min(2, len(route) - 1)]
-        points = self._grid.unseen_near(ahead, margin.route_m + VOXEL_M) * VOXEL_M
+        points = self._grid.unseen_near(ahead, margin.route_m + VOXEL_M).astype(np.float64) * VOXEL_M
         points = points[self._grid.is_unseen(points)]
         gaps_m = np.linalg.norm((points - ahead) * [1, 1, margin.vertical_scale], axis=1)
         if not len(points) or gaps_m.min() > margin.route_m + VOXEL_M / 2:

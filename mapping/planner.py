@@ -99,7 +99,7 @@ class Plan:
     obstruction: Obstruction | None = None
     landing_site: Array | None = None
     ground_m: float | None = None
-    """In a descent: the ground's height as the newest frame shows it, however far the position has drifted."""
+    """In a descent: the ground's height as the newest frame shows it, whatever the drift."""
 
 
 class Planner:
@@ -137,7 +137,15 @@ class Planner:
         obstruction = self._navigator.obstruction if navigating else None
         free_space = self._free_space(request, route)
         return Plan(
-            request, self._defect, self._newest_frame_s, free_space, route, gaze, obstruction, self._site, ground_m
+            request,
+            self._defect,
+            self._newest_frame_s,
+            free_space,
+            route,
+            gaze,
+            obstruction,
+            self._site,
+            ground_m,
         )
 
     def _update_map(self, request: Request) -> float | None:

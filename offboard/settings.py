@@ -103,7 +103,7 @@ class Sensor(Table):
     position: Vector = (0.12, 0.0, 0.02)
     """Where it is mounted, m, FLU from the body's centre."""
     rotation_deg: Vector = (0.0, 0.0, 0.0)
-    """Its roll, pitch and yaw on the body. A positive pitch looks down. A simulated `mid360` starts at 22.5."""
+    """Its roll, pitch and yaw on the body. A positive pitch looks down. A simulated `mid360` has 22.5."""
     clock_offset_s: float = Field(0.0, ge=-1, le=1)
     """Added to each frame's time stamp."""
     range_m: float = Field(8.0, ge=2, le=9)

@@ -123,7 +123,7 @@ class Scenario(FlightKeys):
         simulation = self.simulation
         if simulation.model == "x500_lidar_2d" and self.sensor.traits is not None:
             raise ValueError(
-                f'x500_lidar_2d carries a planar lidar, not a {self.sensor.model}; set simulation.model = "x500"'
+                f'x500_lidar_2d has a planar lidar, not a {self.sensor.model}; set simulation.model = "x500"'
             )
         if simulation.positioning != "gazebo" and simulation.drift_m != Simulation().drift_m:
             raise ValueError(

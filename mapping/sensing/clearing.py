@@ -175,7 +175,7 @@ def clear_around(
 
 @kernel
 def _upright(clear_to: Floats, r: Array, lowest_rad: float, reach: float) -> tuple[Floats, Floats, Floats]:
-    """The level distance that is clear at each bearing and slope in the world, where a column has one bearing.
+    """The level distance that is clear at each bearing and slope in the world. A column has one bearing.
 
     For each bearing also the farthest of these, and the lowest height that is clear.
     """

@@ -44,9 +44,9 @@ def _between(x: float, a: float, b: float, tolerance: float) -> bool:
 def pool_pixels(
     depth: Floats, lens: Array, pool: int, range_m: float, body: Array, body_m: float, needs_all: bool
 ) -> tuple[Floats, Array]:
-    """A block that shows the vehicle's own body is clear to 0, and so is one that `needs_all` and lacks a pixel.
+    """A block that shows the vehicle's own body is clear to 0.
 
-    One with no return at all is NaN otherwise.
+    With `needs_all`, so is one that lacks a pixel. Without it, a block that has no return at all is NaN.
     """
     rows, columns = depth.shape[0] // pool, depth.shape[1] // pool
     clear_to = np.zeros((rows, columns), np.float32)

@@ -1,8 +1,8 @@
 """The specific force without aliasing.
 
-PX4 streams the newest accelerometer sample and drops those in between, so rotor vibration folds down into what
-looks like a gust. Its velocity integrates every sample. The change of velocity between two states is therefore
-the mean force over that whole time.
+PX4 streams the newest accelerometer sample and drops those in between, so rotor vibration folds down into
+what looks like a gust. Its velocity integrates every sample. The change of velocity between two states is
+therefore the mean force over that whole time.
 """
 
 import math

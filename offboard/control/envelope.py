@@ -9,7 +9,7 @@ from constraints.kernel import Array
 from offboard.control.attitude_law import LEAST_THRUST_M_S2
 from offboard.control.thrust_curve import ThrustCurve
 from offboard.errors import InputError
-from offboard.settings import GRAVITY, Envelope, Limits, VehicleProfile
+from offboard.settings import GRAVITY, Envelope, FlightSettings, Limits, VehicleProfile
 
 _POLYTOPE_LOSS = math.cos(math.pi / 12)
 _HORIZONTAL_RESERVE_M_S2 = 1.5
@@ -24,6 +24,12 @@ def horizontal_authority(vehicle: VehicleProfile, limits: Limits) -> float:
     most = _POLYTOPE_LOSS * ThrustCurve(vehicle).thrust_m_s2(1.0)
     by_thrust = math.sqrt(max(most**2 - GRAVITY**2, 0.0))
     return _POLYTOPE_LOSS * min(GRAVITY * math.tan(math.radians(limits.tilt_deg)), by_thrust)
+
+
+def cruise_acceleration(settings: FlightSettings) -> float:
+    """What the reference may use and still leave enough for the largest gust, m/s²."""
+    spare = horizontal_authority(settings.vehicle, settings.limits) - settings.envelope.gust
+    return min(settings.limits.acceleration, spare)
 
 
 def check_envelope(vehicle: VehicleProfile, envelope: Envelope, limits: Limits) -> None:

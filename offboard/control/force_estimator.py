@@ -68,10 +68,11 @@ class ForceEstimator:
             (1 - math.exp(-dt_s / (filter_s - _AVERAGING_LAG_S))) * measured
             for filter_s in self.bandwidth.filters_s
         )
+        steadying = 1 - math.exp(-dt_s / max(self.bandwidth.steadying_s, 1e-6))
         _estimate(
             self._rows, state.position, state.velocity, state.attitude, state.body_rates,
             state.specific_force, self.scale * self._delivered, self.scale * self.commanded, self._drag_per_s,
-            level, vertical, 1 - math.exp(-dt_s / max(self.bandwidth.steadying_s, 1e-6)), self.delay_s, self._use_gust,
+            level, vertical, steadying, self.delay_s, self._use_gust,
         )  # fmt: skip
         if measured:
             self.bandwidth.measure(self._rows[_RESIDUAL], dt_s)

@@ -21,7 +21,9 @@ _OVERSHOOT_SPAN_S = 2.0
 
 def drift_beyond_m(envelope: Envelope, accuracy_m: float, age_s: float) -> float:
     """How far the position may drift in that time, beyond the declared state error."""
-    return max(float(drift_m(min(accuracy_m, envelope.position_accuracy_m), age_s)) - envelope.state_error_m, 0.0)
+    return max(
+        float(drift_m(min(accuracy_m, envelope.position_accuracy_m), age_s)) - envelope.state_error_m, 0.0
+    )
 
 
 def drifts(envelope: Envelope, accuracy_m: float) -> bool:

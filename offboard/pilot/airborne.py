@@ -14,7 +14,7 @@ from mapping.reference import Pace, Reference
 from mapping.route import resample
 from offboard.control.active_polytope import ActivePolytope
 from offboard.control.controllers.base import TrackingController
-from offboard.control.envelope import horizontal_authority
+from offboard.control.envelope import cruise_acceleration
 from offboard.control.facing import Facing
 from offboard.messages import Setpoint, State
 from offboard.pilot.landing.contact import may_be_touching
@@ -46,8 +46,7 @@ class Airborne:
     ) -> None:
         self._controller, self._note = controller, note
         settings, limits = controller.settings, controller.settings.limits
-        spare = horizontal_authority(settings.vehicle, limits) - settings.envelope.gust
-        self._cruise = Pace(limits.speed, limits.climb_speed, min(limits.acceleration, spare))
+        self._cruise = Pace(limits.speed, limits.climb_speed, cruise_acceleration(settings))
         self._flare = Pace(
             limits.speed, min(_TOUCHDOWN_SPEED_M_S, limits.climb_speed), self._cruise.acceleration
         )

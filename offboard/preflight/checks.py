@@ -2,21 +2,32 @@
 
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Protocol
 
 from offboard.control.envelope import check_envelope
 from offboard.errors import InputError
 from offboard.findings import Finding
+from offboard.preflight.capabilities import describe_capabilities
 from offboard.preflight.link import check_identity, check_latency, check_rates, is_simulator
 from offboard.preflight.parameters import check_attitude_gain, check_parameters
 from offboard.preflight.sensor import check_sensor
-from offboard.preflight.vehicle import check_battery, check_estimator, check_mode
+from offboard.preflight.vehicle import check_accuracy, check_battery, check_estimator, check_mode
 from offboard.px4.events import Px4Events
 from offboard.px4.link import Link, connect
 from offboard.px4.options import LinkOptions
 from offboard.sensors.source import FrameSource, open_frames
-from offboard.settings import Envelope, Limits, MapSettings, Sensor, VehicleProfile
+from offboard.settings import (
+    Control,
+    Envelope,
+    FlightSettings,
+    Limits,
+    MapSettings,
+    Mission,
+    Sensor,
+    VehicleProfile,
+)
 
 PREARM_CHECK_BIT = 1 << 28
 CHECK_OPTIONS = LinkOptions(connect_timeout_s=10.0, ready_timeout_s=10.0)
@@ -35,6 +46,8 @@ class CheckedSettings(Protocol):
     def limits(self) -> Limits: ...
     @property
     def map(self) -> MapSettings: ...
+    @property
+    def control(self) -> Control: ...
 
 
 async def check_vehicle(
@@ -54,7 +67,7 @@ async def check_vehicle(
         except InputError as error:
             findings.append(_failure("sensor", error))
         findings += [Finding("sensor stream", "warn", text, "mend the driver") for text in complaints[:1]]
-        return [*findings, await _check_arming(link, events)]
+        return [*findings, *_capabilities(link, settings), await _check_arming(link, events)]
 
 
 async def wait_until_ready(link: Link, timeout_s: float) -> None:
@@ -76,6 +89,7 @@ async def check_px4(link: Link, envelope: Envelope, limits: Limits, options: Lin
         *await check_rates(link),
         await check_latency(link, envelope.latency_s),
         *check_estimator(link.telemetry),
+        *check_accuracy(link.telemetry, envelope),
         check_battery(link.telemetry, limits.battery_fraction),
         check_mode(link.telemetry, options.arm),
         *await check_parameters(link, options.fix_parameters),
@@ -99,6 +113,19 @@ def refuse_failures(findings: Sequence[Finding], on_message: Callable[[str], Non
             on_message(f"Warning: {finding}")
     if failures := [str(finding) for finding in findings if finding.level == "fail"]:
         raise InputError("not fit to fly: " + " | ".join(failures))
+
+
+def _capabilities(link: Link, settings: CheckedSettings) -> list[Finding]:
+    """None for a vehicle that cannot meet its envelope, which has failed a check already."""
+    with suppress(InputError):
+        check_envelope(settings.vehicle, settings.envelope, settings.limits)
+        state = link.telemetry.state()
+        flight = FlightSettings(
+            mission=Mission(waypoints=((0.0, 0.0, 0.0),)), vehicle=settings.vehicle, limits=settings.limits,
+            envelope=settings.envelope, sensor=settings.sensor, control=settings.control,
+        )  # fmt: skip
+        return describe_capabilities(flight, 0.0 if state is None else state.accuracy_m)
+    return []
 
 
 def _failure(name: str, error: InputError) -> Finding:

@@ -26,6 +26,8 @@ LEAST_DESCENT = 0.1
 """A ray must meet the ground within that share of the range, and fall by this much for each metre."""
 LEAST_SEEN_SHARE = 0.2
 MOST_EMPTY_SHARE = 0.5
+UNDERGROUND_M = 0.4
+MOST_UNDERGROUND_SHARE = 0.05
 
 
 async def check_sensor(
@@ -50,6 +52,7 @@ async def check_sensor(
         )
         return [Finding("sensor", "fail", f"{len(frames)} frames arrived in {timeout_s:g} s", fix)]
     findings = [check_timing([frame.time_s for frame in frames], min(ages_s))]
+    findings += check_model(frames[-1], sensor)
     if isinstance(frames[-1], DepthImage):
         findings.append(check_field_of_view(frames[-1], sensor))
     state = link.telemetry.state()
@@ -71,6 +74,21 @@ def check_timing(stamps_s: list[float], age_s: float) -> Finding:
     if round(rate_hz) < GOOD_RATE_HZ:
         return Finding("sensor", "warn", detail, "send 10 frames a second or more")
     return Finding("sensor", "ok", detail)
+
+
+def check_model(frame: Frame, sensor: Sensor) -> list[Finding]:
+    name, model, is_image = "sensor model", sensor.traits, isinstance(frame, DepthImage)
+    if model is None:
+        detail = "its readings are taken at their word, so sky stays shut and stray pixels block the way"
+        return [Finding(name, "warn", detail, 'set sensor.model = "d435"')] * (sensor.source == "realsense")
+    if model.scans != is_image:
+        return []
+    sent, wanted = ("depth images", "point clouds") if is_image else ("point clouds", "depth images")
+    return [
+        Finding(
+            name, "fail", f"{sent} arrive, not a {sensor.model}'s", f"send {wanted}, or change sensor.model"
+        )
+    ]
 
 
 def check_field_of_view(image: DepthImage, sensor: Sensor) -> Finding:
@@ -103,6 +121,13 @@ def check_ground(frame: Frame, sensor: Sensor, attitude: Array, height_m: float)
             return Finding(name, "ok", "the ground is out of its view, but it sees other things")
         detail = "it sees nothing, and the ground is out of its view, so it may be broken"
         return Finding(name, "warn", detail, "check again with something in front of it")
+    if (
+        sensor.traits is not None
+        and returns.any()
+        and np.mean((ranges_m * descent - drop_m)[returns] > UNDERGROUND_M) > MOST_UNDERGROUND_SHARE
+    ):
+        detail = "much of what it sees lies under the ground, so it may be mounted otherwise than is set"
+        return Finding(name, "warn", detail, "check sensor.rotation_deg, on level ground")
     seen = returns[at_ground].mean()
     empty = (readings & ~returns)[at_ground].mean()
     if seen < LEAST_SEEN_SHARE or empty > MOST_EMPTY_SHARE:

@@ -4,6 +4,7 @@ import numpy as np
 
 from offboard.findings import Finding
 from offboard.px4.telemetry import Mode, Telemetry
+from offboard.settings import Envelope
 
 INNOVATION_RATIOS = {
     "vel_ratio": "velocity",
@@ -28,6 +29,17 @@ def check_estimator(telemetry: Telemetry) -> list[Finding]:
         fix = "calibrate the sensors, and move away from steel and walls"
         return [Finding("estimator", "fail", f"it rejects its {' and '.join(rejected)} measurements", fix)]
     return [Finding("estimator", "ok", "attitude, velocity and position are valid")]
+
+
+def check_accuracy(telemetry: Telemetry, envelope: Envelope) -> list[Finding]:
+    state = telemetry.state()
+    if state is None or not state.accuracy_m:
+        return []
+    detail = f"PX4 reports {state.accuracy_m:.2f} m"
+    if state.accuracy_m <= envelope.position_accuracy_m:
+        return [Finding("position accuracy", "ok", detail)]
+    fix = "wait for a better fix, or raise envelope.position_accuracy_m, which widens the margin"
+    return [Finding("position accuracy", "warn", f"{detail}, so no step would be certified", fix)]
 
 
 def check_battery(telemetry: Telemetry, landing_fraction: float) -> Finding:

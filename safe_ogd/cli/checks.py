@@ -5,13 +5,18 @@ from pathlib import Path
 from offboard.control.margins import Margins
 from offboard.findings import Finding
 from offboard.mission.takeoff_column import clear_radius_m
+from offboard.preflight.capabilities import describe_capabilities
 from sitl.flight import SimulatedFlight
+from sitl.model.positioning import errors_of
+from sitl.sensor.simulated import pixel_width_deg
 from worlds.scenario import Scenario
 
 
 def check_simulated(scenario: Scenario, source: str, gazebo: bool, px4_dir: Path | None) -> list[Finding]:
     settings = SimulatedFlight(scenario, "direct", source).settings
-    margin = Margins(settings).least
+    simulation, filter_s = scenario.simulation, settings.control.estimator_filter_s
+    accuracy_m, pixel_deg = max(errors_of(simulation).reported_m), pixel_width_deg(scenario)
+    margin = Margins(settings).at((filter_s, filter_s), accuracy_m)
     goal = ", ".join(f"{value:g}" for value in settings.mission.waypoints[-1])
     findings = [
         Finding(
@@ -19,11 +24,7 @@ def check_simulated(scenario: Scenario, source: str, gazebo: bool, px4_dir: Path
             "ok",
             f"{len(settings.mission.waypoints)} waypoint(s) to ({goal}), {len(scenario.gust)} gust(s)",
         ),
-        Finding(
-            "margin",
-            "ok",
-            f"{margin.body_m + margin.gust_m:.2f} m; gaps need {2 * margin.route_m + 0.2:.1f} m",
-        ),
+        *describe_capabilities(settings, accuracy_m, pixel_deg, 1 / simulation.sensor_rate_hz),
         Finding(
             "take-off",
             "ok",

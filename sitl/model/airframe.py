@@ -1,6 +1,6 @@
 """A quadrotor as a rigid body: rotors, drag and the ground. World frame ENU, body frame FLU.
 
-The lengths here are the x500's, and grow with a body's `scale`. `sitl.model.builds` has all else that differs.
+The lengths here are the x500's, and grow with a body's `scale`. `sitl.model.builds` has the rest.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""How far PX4's estimate strays with each source of position. docs/simulator.md names where these come from."""
+"""How far PX4's estimate strays with each source of position. docs/simulator.md gives the evidence."""
 
 from dataclasses import dataclass
 

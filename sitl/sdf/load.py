@@ -26,7 +26,7 @@ def load_world(reference: str | Path) -> World:
     if name.lower().startswith("forest:"):
         if not (parts := re.fullmatch(r"forest:(\d+)(?::(\d+\.?\d*))?(?::(\d+\.?\d*))?", name.lower())):
             raise InputError(
-                f"{name}: write forest:SEED, forest:SEED:DENSITY or forest:SEED:DENSITY:GAP, such as forest:7:10"
+                f"{name}: write forest:SEED, forest:SEED:DENSITY or forest:SEED:DENSITY:GAP, as in forest:7"
             )
         return _generated(int(parts[1]), float(parts[2] or DEFAULT_DENSITY), gap_m=float(parts[3] or GAP_M))
     path = bundled("world", name)

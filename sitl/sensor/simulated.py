@@ -11,7 +11,7 @@ from constraints.kernel import Array
 from mapping.frames import DepthImage, Frame
 from sitl.fault_schedule import FaultSchedule
 from sitl.geometry.world import World
-from sitl.sensor.camera import RaycastCamera
+from sitl.sensor.camera import LIDAR_HALF_ANGLE_DEG, LIDAR_RAYS, RaycastCamera
 from sitl.sensor.lidar import ScanningLidar
 from sitl.sensor.mounting import Mounting
 from sitl.sensor.pixel_rays import PixelRays
@@ -73,7 +73,7 @@ class SimulatedSensor:
         return self._defects.over(frame, *self._mounting.along(trail, frame.time_s))
 
     def warm_up(self) -> None:
-        """The first frame compiles kernels and builds the scene, which must not stall a flight in real time."""
+        """The first frame compiles kernels and builds the scene, which must not stall a flight."""
         if self._model is not None:
             self.capture(np.array([[0.0, 0, 0, 1, 1, 0, 0, 0]]))
 
@@ -108,6 +108,16 @@ class SimulatedSensor:
     @cached_property
     def _lidar(self) -> ScanningLidar:
         return ScanningLidar(self._world, self._scenario.sensor, self._seed)
+
+
+def pixel_width_deg(scenario: Scenario) -> float | None:
+    """The widest angle between neighbouring rays. A scan that does not repeat has none."""
+    sensor, simulation = scenario.sensor, scenario.simulation
+    if simulation.model == "x500_lidar_2d":
+        return 2 * LIDAR_HALF_ANGLE_DEG / LIDAR_RAYS
+    if sensor.traits is not None and sensor.traits.scans:
+        return None
+    return math.degrees(1 / PixelRays(sensor, *simulation.sensor_pixels).pinhole.fx)
 
 
 def _filled(frame: Frame, value: float) -> Frame:

@@ -19,10 +19,10 @@ _FADING_FROM_M = 10.0
 _BASELINE_M = 0.05
 _LEAST_NOISE_M = 0.001
 _NOISE_BLOCK = 4
-"""Half of the noise's variance is shared by blocks of this many pixels a side, as matching windows share it."""
+"""Half of the noise's variance is shared by blocks of this many pixels a side, like a matching window."""
 _BLANK_M = 0.25
 _BLANK_LEVEL = 0.82
-"""Patches of about that size, fixed on surfaces, never match: where a smooth random field passes this level."""
+"""Patches of about that size, fixed on surfaces, never match: where a random field passes this level."""
 _FLICKER_RAD = 0.06
 _FLICKER_LEVEL = 0.9
 """The same for patches of the picture that fail in one frame only."""
@@ -47,8 +47,8 @@ class StereoDefects:
         depth = _spoil(
             np.require(clean.depth_m, np.float32, ["C", "W"]), np.array([lens.fx, lens.fy, lens.cx, lens.cy]),
             eye.position + self._surfaces, eye.world_from_sensor, random.uniform(0, 1000),
-            random.random((2, *shape), dtype=np.float32), random.standard_normal(shape, dtype=np.float32), shared,
-            self._noise_per_m, SENSOR_MODELS["d435"].blind_m,
+            random.random((2, *shape), dtype=np.float32), random.standard_normal(shape, dtype=np.float32),
+            shared, self._noise_per_m, SENSOR_MODELS["d435"].blind_m,
         )  # fmt: skip
         return DepthImage(clean.time_s, depth, lens)
 

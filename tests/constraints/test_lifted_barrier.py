@@ -5,9 +5,9 @@ import pytest
 
 from constraints.input_limits import thrust_limits
 from constraints.lifted_barrier import (
-    INPUT_LAG_S,
     STEP_S,
     Motion,
+    Timing,
     barrier_rows,
     lift_faces,
     speed_faces,
@@ -18,6 +18,8 @@ from constraints.polytope import Polytope
 from constraints.projection import project
 
 RESIDUAL = 0.3
+TIMING = Timing()
+T = TIMING.lookahead_s
 UP = np.array([0, 0, 9.8])
 LIMITS = thrust_limits(math.radians(45), 3.4, 16.4)
 
@@ -43,14 +45,16 @@ def worst_excursion(shape, seed, assumed_residual, switching=False):
             push = 8 * rng.normal(size=3)
         if switching and step % 20 == 0:
             offered = shape(rng, state[:3] + 0.2 * rng.normal(size=3))
-            if all(offered.contains(point) for point in stopping_path(Motion(*state.reshape(3, 3)))):
+            if all(offered.contains(point) for point in stopping_path(Motion(*state.reshape(3, 3)), T)):
                 space, switches = offered, switches + 1
-        lifted, thrust = lift_faces(space), state[6:] + UP
-        rows = Polytope(*barrier_rows(lifted.normals, lifted.offsets, state, thrust, assumed_residual))
+        lifted, thrust = lift_faces(space, T), state[6:] + UP
+        rows = Polytope(
+            *barrier_rows(lifted.normals, lifted.offsets, state, thrust, assumed_residual, *TIMING[1:])
+        )
         wanted, feasible = project(UP + push, LIMITS.intersect(rows), len(LIMITS.offsets))
         if not feasible:
             break
-        state = state + STEP_S * np.concatenate([state[3:], (wanted - thrust) / INPUT_LAG_S])
+        state = state + STEP_S * np.concatenate([state[3:], (wanted - thrust) / TIMING.input_lag_s])
         nearest = lifted.normals[np.argmin(lifted.slack(state))]
         is_a_force = seed % 2  # Other noise moves the position directly, so only the barrier is promised.
         noise = nearest * np.repeat([0, 1, 0], 3) if is_a_force else nearest
@@ -75,19 +79,19 @@ def test_without_the_tightening_the_same_noise_gets_out():
 
 
 def test_a_vehicle_at_rest_at_the_standoff_may_just_stay():
-    wall = lift_faces(Polytope(np.array([[1.0, 0, 0]]), np.array([0.0])))
+    wall = lift_faces(Polytope(np.array([[1.0, 0, 0]]), np.array([0.0])), T)
     state = np.zeros(9)
-    state[0] = -standoff_m(RESIDUAL)
-    _, bounds = barrier_rows(wall.normals, wall.offsets, state, UP, RESIDUAL)
+    state[0] = -standoff_m(RESIDUAL, TIMING)
+    _, bounds = barrier_rows(wall.normals, wall.offsets, state, UP, RESIDUAL, *TIMING[1:])
     assert bounds == pytest.approx([0.0], abs=1e-12)
 
 
 def test_speed_rows_hold_a_vehicle_that_is_pushed_for_ever():
-    faces, state = speed_faces(2.0, 1.0), np.zeros(9)
+    faces, state = speed_faces(2.0, 1.0, T), np.zeros(9)
     for _ in range(400):
-        rows = Polytope(*barrier_rows(faces.normals, faces.offsets, state, state[6:] + UP, 0.0))
+        rows = Polytope(*barrier_rows(faces.normals, faces.offsets, state, state[6:] + UP, 0.0, *TIMING[1:]))
         wanted = project(np.array([6.0, 0, 14]), rows).point
-        state = state + STEP_S * np.concatenate([state[3:], (wanted - state[6:] - UP) / INPUT_LAG_S])
+        state = state + STEP_S * np.concatenate([state[3:], (wanted - state[6:] - UP) / TIMING.input_lag_s])
     assert state[3:6] == pytest.approx([2.0, 0.0, 1.0], abs=0.01)
 
 

@@ -65,7 +65,7 @@ def test_it_says_why_there_is_no_route(low, high, why):
 
 
 def test_the_reference_is_smooth_across_replans_and_stops_inside_the_polytope():
-    reference = Reference(Motion(START, np.zeros(3), np.zeros(3)), 0.0, 0.09)
+    reference = Reference(Motion(START, np.zeros(3), np.zeros(3)), 0.0, 0.09, 0.25)
     space, track = Polytope.box([-1, -5, 0], [12, 5, 3]), []
     for step in range(1000):
         if step % 60 == 0:

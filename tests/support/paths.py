@@ -1,6 +1,16 @@
 from pathlib import Path
 
+import pytest
+
 ROOT = Path(__file__).resolve().parents[2]
 DOCS = ROOT / "docs"
 RELEASE_0_1 = ROOT / "tests/promises/release_0_1"
 RECORDINGS = ROOT / "tests/recordings"
+_HARDWARE = ROOT.parent / "shared/inputs/hardware"
+
+
+def hardware(name):
+    """A recording of other people's hardware, which is not part of this project."""
+    if not (_HARDWARE / name).exists():
+        pytest.skip(f"needs the recording {name}, which lies outside this checkout")
+    return _HARDWARE / name

@@ -31,7 +31,7 @@ def may_be_touching(state: State, lowest_feet_m: float, thrust_m_s2: float) -> b
 
 
 class TouchdownDetector:
-    """The ground has the vehicle when it stands still while its reference sinks on, or is checked with a jolt.
+    """The ground has the vehicle when it stands still while its reference sinks on, or is jolted.
 
     Only a commanded final descent is watched, and speed must be gone, so no hard descent counts.
     """

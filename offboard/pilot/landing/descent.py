@@ -1,8 +1,5 @@
 """The stages of landing until a foot touches: the approach to a site, and the final descent onto it."""
 
-from offboard.pilot.landing.run_on import run_on_velocity
-from offboard.control.margins import drift_beyond_m, drifts
-from offboard.pilot.landing.wind_memory import WindMemory
 import math
 from dataclasses import dataclass
 
@@ -10,9 +7,12 @@ import numpy as np
 
 from constraints.kernel import Array
 from mapping.planner import LANDING_S, Plan
+from offboard.control.margins import drift_beyond_m, drifts
 from offboard.messages import State
 from offboard.pilot.landing.contact import TouchdownDetector
 from offboard.pilot.landing.gate import WAITING_HEIGHT_M, LandingGate
+from offboard.pilot.landing.run_on import run_on_velocity
+from offboard.pilot.landing.wind_memory import WindMemory
 from offboard.pilot.stages import FINAL_DESCENT, Cue, Outcome, Stage, Trigger, let_go
 from offboard.settings import FlightSettings
 
@@ -91,8 +91,18 @@ class Descent:
             return None
         waiting_point = None
         if stage is Stage.GO_AROUND:
-            waiting_point = np.append(self.site[:2], self._ground_height_m() + self._leg_height_m + WAITING_HEIGHT_M + self._doubt_m(state))
-        return DescentGuidance(self._feet_height_m(state.position), waiting_point, self._upwind_rad, self._doubt_m(state), self._run_on, _RUN_ON_FLARE_M if self._will_run_on(state) else _FLARE_M)
+            waiting_point = np.append(
+                self.site[:2],
+                self._ground_height_m() + self._leg_height_m + WAITING_HEIGHT_M + self._doubt_m(state),
+            )
+        return DescentGuidance(
+            self._feet_height_m(state.position),
+            waiting_point,
+            self._upwind_rad,
+            self._doubt_m(state),
+            self._run_on,
+            _RUN_ON_FLARE_M if self._will_run_on(state) else _FLARE_M,
+        )
 
     def feel_wind(self, time_s: float, position: Array, gust: Array) -> None:
         self._wind.feel(time_s, position, gust)
@@ -123,7 +133,11 @@ class Descent:
         feet_m = self._feet_height_m(state.position) - self._doubt_m(state)
         self._step_to_steady_air(feet_m)
         going_around, may_wait = stage is Stage.GO_AROUND, stage is not Stage.BLIND_DESCENT and not must_land
-        runs_on = self._will_run_on(state) and feet_m + _TRAILING_S * state.velocity[2] < _RUN_ON_M and not going_around
+        runs_on = (
+            self._will_run_on(state)
+            and feet_m + _TRAILING_S * state.velocity[2] < _RUN_ON_M
+            and not going_around
+        )
         self._run_on = run_on_velocity(self._gust) if runs_on else None
         if self._gate.is_closed(state, feet_m, going_around, may_wait, self._run_on):
             cues = [Cue(Trigger.THROWN, "waiting above the ground for the gust to steady")]

@@ -4,9 +4,9 @@ Near the ground there is no room to answer a gust, and a foot that meets it side
 Milder changes of wind are no reason to wait: the next one is as likely to fall on the touchdown.
 """
 
-from constraints.kernel import Array
 import math
 
+from constraints.kernel import Array
 from offboard.messages import State
 
 WAITING_HEIGHT_M = 0.5
@@ -28,10 +28,20 @@ class LandingGate:
         self.forced = False
         """It is meeting the ground while being thrown about, which the guarantee does not cover."""
 
-    def is_closed(self, state: State, feet_height_m: float, going_around: bool, may_wait: bool, run_on: Array | None = None) -> bool:
+    def is_closed(
+        self,
+        state: State,
+        feet_height_m: float,
+        going_around: bool,
+        may_wait: bool,
+        run_on: Array | None = None,
+    ) -> bool:
         """Whether the vehicle must stay above the ground now. `run_on` is a velocity that it may have."""
         sideways = state.velocity.tolist()[:2]
-        if min(math.hypot(*sideways), math.inf if run_on is None else math.dist(sideways, run_on)) > _THROWN_M_S:
+        if (
+            min(math.hypot(*sideways), math.inf if run_on is None else math.dist(sideways, run_on))
+            > _THROWN_M_S
+        ):
             self._thrown_s = state.time_s
         thrown = state.time_s - self._thrown_s < _QUIET_S
         should_wait = thrown and may_wait and state.time_s - self._first_wait_s < _PATIENCE_S

@@ -13,7 +13,7 @@ from offboard.control.attitude_law import AttitudeLaw
 from offboard.messages import AttitudeSetpoint
 from offboard.settings import GRAVITY
 
-# From a search for the fewest tip-overs of the three bundled vehicles, in 3 to 4.5 m/s² with errors of velocity.
+# From a search for the fewest tip-overs of the three bundled vehicles, in gusts of 3 to 4.5 m/s².
 _SPEED_PER_GUST_S = 0.18
 _TIMES_S = (0.0, 0.1, 0.2, 0.35, 0.6)
 _LEAN_SHARES = (0.4, -1.35, -0.1, 1.0, 1.0)
@@ -24,7 +24,9 @@ def run_on_velocity(gust: Array) -> Array:
     return -_SPEED_PER_GUST_S * gust
 
 
-def run_on_setpoint(law: AttitudeLaw, gust: Array, yaw_rad: float, elapsed_s: float) -> AttitudeSetpoint | None:
+def run_on_setpoint(
+    law: AttitudeLaw, gust: Array, yaw_rad: float, elapsed_s: float
+) -> AttitudeSetpoint | None:
     """`gust` is the level part of that at the touch. None once the manoeuvre is over."""
     if elapsed_s >= _TIMES_S[-1]:
         return None

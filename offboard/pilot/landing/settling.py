@@ -5,14 +5,14 @@ foot and rolls on over it. So it skims a few centimetres up until levelling woul
 which in a steady wind takes a little speed into that wind. Then it levels, and cuts thrust.
 """
 
-from offboard.control.margins import drifts
-from offboard.pilot.landing.run_on import run_on_setpoint
 import math
 
 import numpy as np
 
 from offboard.control.controllers.base import TrackingController
+from offboard.control.margins import drifts
 from offboard.messages import AttitudeSetpoint, State
+from offboard.pilot.landing.run_on import run_on_setpoint
 from offboard.pilot.stages import Cue, Stage, Trigger
 from offboard.rotations import tilt_of, yaw_of
 from offboard.settings import GRAVITY
@@ -100,7 +100,9 @@ class Settling:
         if stage is Stage.IDLE or standing or tilt_rad > _OVERTURNED_RAD:
             return self._idle(state)
         if self._run_on_gust is not None:
-            setpoint = run_on_setpoint(self._law, self._run_on_gust, self._yaw_rad, state.time_s - self._began_s)
+            setpoint = run_on_setpoint(
+                self._law, self._run_on_gust, self._yaw_rad, state.time_s - self._began_s
+            )
             return self._idle(state) if setpoint is None else (setpoint, [Cue(Trigger.READY_TO_LEVEL)])
         patient = state.time_s - self._began_s < _PATIENCE_S
         new_gust = math.dist(estimator.gust[:2], self._skimmed_gust) > _NEW_GUST_M_S2

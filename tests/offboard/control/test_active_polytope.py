@@ -4,15 +4,16 @@ import pytest
 from constraints.lifted_barrier import Motion
 from constraints.polytope import Polytope
 from offboard.control.active_polytope import ActivePolytope
-from offboard.control.envelope import derive_margin
+from offboard.control.margins import Margins
 from tests.support.states import SETTINGS
 
 
 def test_a_polytope_that_the_state_is_outside_waits_and_is_then_not_certified():
-    active = ActivePolytope(derive_margin(SETTINGS), np.zeros(3))
+    margin = Margins(SETTINGS).least
+    active = ActivePolytope(margin, np.zeros(3), 0.25)
     moving = Motion(np.zeros(3), np.array([0.4, 0, 0]), np.zeros(3))
-    assert active.offer(0.0, Polytope.box(-np.ones(3), 1), moving)
+    assert active.offer(0.0, Polytope.box(-np.ones(3), 1), margin, moving)
     assert active.assess(np.zeros(3), np.concatenate(moving)) == (pytest.approx(0.8), True)
     tight = Polytope.box(-np.ones(3), 0.1)
-    assert [active.offer(time_s, tight, moving) for time_s in (0.1, 0.2, 0.5)] == [False, False, True]
+    assert [active.offer(time_s, tight, margin, moving) for time_s in (0.1, 0.2, 0.5)] == [False, False, True]
     assert active.assess(np.zeros(3), np.concatenate(moving)) == (pytest.approx(-0.1), False)

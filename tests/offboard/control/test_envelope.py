@@ -5,7 +5,8 @@ import pytest
 
 from constraints.polytope import Polytope
 from offboard.control.active_polytope import ActivePolytope
-from offboard.control.envelope import EnvelopeMonitor, check_envelope, derive_margin
+from offboard.control.envelope import EnvelopeMonitor, check_envelope
+from offboard.control.margins import Margins
 from offboard.errors import InputError
 from offboard.settings import Envelope, Limits, VehicleProfile
 from tests.support.flying import fly
@@ -44,7 +45,7 @@ def test_the_margin_covers_the_largest_step_on_a_vehicle_pressed_against_a_face(
 
 def test_the_margin_grows_with_each_part_of_the_envelope():
     def total(**envelope):
-        return derive_margin(SETTINGS.model_copy(update={"envelope": Envelope(**envelope)})).route_m
+        return Margins(SETTINGS.model_copy(update={"envelope": Envelope(**envelope)})).least.route_m
 
     assert total() < min(
         total(gust_step=7), total(latency_s=0.06), total(residual=0.4), total(state_error_m=0.1)

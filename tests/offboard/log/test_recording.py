@@ -23,6 +23,7 @@ from offboard.log.writer import LogWriter
 from offboard.messages import PositionSetpoint, Status
 from tests.support.made_up_log import BOX, SETTINGS, START_S, made_up_step
 from tests.support.paths import ROOT
+from tests.support.scenes import MARGIN
 
 LENS = Pinhole.from_field_of_view(32, 24, 90, 70)
 WALL = DepthImage(START_S, np.full((24, 32), 3, np.float32), LENS)
@@ -41,7 +42,18 @@ def messages(path, topic):
 def plan_facing_a_wall():
     eye = np.array([1.0, 0, 1.5])
     request = Request(
-        START_S, Task.TRAVEL, eye, eye[None], 0, (Sighting(WALL, eye, np.eye(3), eye),), False, 0, False
+        START_S,
+        Task.TRAVEL,
+        eye,
+        eye[None],
+        0,
+        (Sighting(WALL, eye, np.eye(3), eye),),
+        False,
+        0,
+        False,
+        MARGIN,
+        1.3,
+        np.eye(3),
     )
     return Plan(request, None, START_S, BOX, np.linspace(eye, [3, 1, 1.5], 20))
 

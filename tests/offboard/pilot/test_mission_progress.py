@@ -14,16 +14,17 @@ TWO_LEGS = FlightSettings(mission=Mission(waypoints=((0, 0, 2), (0, 4, 2)), hold
 def test_waypoints_are_passed_in_order_and_the_goal_needs_more_care():
     notes = []
     mission = MissionProgress(TWO_LEGS, notes.append)
-    assert mission.watch_cruise(np.array([0, 4, 2]), resting=True) == [] and not mission.on_last_leg
-    assert mission.watch_cruise(np.array([0, 0.25, 2]), resting=False) == [] and mission.on_last_leg
+    assert mission.watch_cruise(0, np.array([0, 4, 2]), resting=True) == [] and not mission.on_last_leg
+    assert mission.watch_cruise(0, np.array([0, 0.25, 2]), resting=False) == [] and mission.on_last_leg
     assert notes == ["passed [0.0, 0.0, 2.0]"]
-    for y, resting, arrives in (
-        (3.7, True, False),
-        (3.8, False, False),
-        (3.8, True, True),
-        (3.9, False, True),
+    for time_s, y, resting, arrives in (
+        (1, 3.8, False, False),
+        (2, 3.8, True, False),
+        (3, 3.7, True, False),
+        (3, 3.8, True, True),
+        (4, 3.9, False, True),
     ):
-        assert triggers(mission.watch_cruise(np.array([0, y, 2]), resting)) == ["arrived"] * arrives
+        assert triggers(mission.watch_cruise(time_s, np.array([0, y, 2]), resting)) == ["arrived"] * arrives
     mission.measure(np.array([3, 0, 2]))
     assert mission.goal_distance_m == 5
 

@@ -5,8 +5,11 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from mapping.frames import DepthImage, Pinhole, PointCloud
-from offboard.preflight.sensor import check_field_of_view, check_ground, check_timing
+from offboard.preflight.sensor import check_field_of_view, check_ground, check_model, check_timing
 from offboard.settings import Sensor
+from sitl.sdf import load_world
+from sitl.sensor.simulated import SimulatedSensor
+from worlds.scenario_file import load_scenario
 
 LENS = Pinhole.from_field_of_view(128, 96, 105, 85)
 LEVEL = np.array((1.0, 0, 0, 0))
@@ -79,3 +82,28 @@ def test_a_view_narrower_than_the_settings_gets_the_right_settings():
         in check_field_of_view(narrow, Sensor()).fix
     )
     assert check_field_of_view(image_of(1.0), Sensor()).level == "ok"
+
+
+@pytest.mark.parametrize(
+    ("sensor", "is_image", "levels"),
+    [
+        (Sensor(), True, []),
+        (Sensor(source="realsense"), True, ["warn"]),
+        (Sensor(model="d435"), True, []),
+        (Sensor(model="d435"), False, ["fail"]),
+        (Sensor(model="mid360"), True, ["fail"]),
+    ],
+)
+def test_the_frames_must_be_of_the_models_kind(sensor, is_image, levels):
+    frame = image_of(2.0) if is_image else PointCloud(0, np.ones((9, 3), np.float32))
+    assert [finding.level for finding in check_model(frame, sensor)] == levels
+
+
+@pytest.mark.parametrize(("declared_deg", "level"), [(0, "ok"), (25, "warn")])
+def test_a_lidar_that_is_mounted_otherwise_than_declared_is_noticed(declared_deg, level):
+    scenario = load_scenario(sensor={"model": "mid360", "rotation_deg": [0, 0, 0]})
+    cloud = SimulatedSensor(scenario, load_world("forest"), 0).capture(
+        np.array([[0, 0, 0, STANDING_M, *LEVEL]])
+    )
+    declared = Sensor(model="mid360", rotation_deg=(0, declared_deg, 0))
+    assert check_ground(cloud, declared, LEVEL, STANDING_M).level == level

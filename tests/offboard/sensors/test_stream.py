@@ -9,7 +9,16 @@ import pytest
 
 from mapping.frames import DepthImage, Pinhole, PointCloud
 from offboard.errors import InputError
-from offboard.sensors.stream import HEADER, Clock, FrameReceiver, FrameSender
+from offboard.sensors.stream import (
+    HEADER,
+    Clock,
+    FrameReceiver,
+    FrameSender,
+    StreamError,
+    data_size,
+    decode,
+    encode,
+)
 from tests.support.paths import DOCS
 from tests.support.programs import code_blocks
 
@@ -113,3 +122,17 @@ def test_the_example_in_the_docs_works_without_any_package(receiver):
     assert image.depth_m.shape == (120, 160)
     assert (image.depth_m == 3).all()
     assert before_s < image.time_s - 100 < time.monotonic()
+
+
+def test_a_scan_keeps_the_time_of_each_point_and_a_senseless_time_is_named():
+    points = np.arange(12, dtype=np.float32).reshape(4, 3)
+
+    def through(delays_s):
+        raw = encode(PointCloud(5.0, points, np.array(delays_s, np.float32)))
+        assert data_size(raw[: HEADER.size]) == len(raw) - HEADER.size
+        return decode(raw[: HEADER.size], raw[HEADER.size :], float)
+
+    cloud = through([0, 0.03125, 0.0625, 0.09375])
+    assert np.array_equal(cloud.points_m, points) and cloud.delays_s.tolist() == [0, 0.03125, 0.0625, 0.09375]
+    with pytest.raises(StreamError, match="point's time"):
+        through([0, 1e6, 2e6, 3e6])

@@ -119,3 +119,23 @@ def test_sigterm_brakes_and_lands(cruising):
     cruising.terminate()
     summary = json.loads(cruising.communicate()[0])
     assert (summary["outcome"], summary["landed"], summary["collided"]) == ("interrupted", True, False)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"simulation": {"model": "x500_depth", "depth": "rendered"}},
+        {
+            "simulation": {"model": "x500_lidar_2d", "depth": "rendered"},
+            "gust": [{"acceleration": [2, 2, 0], "x": [1, 9]}],
+        },
+        {"simulation": {"depth": "rendered"}, "sensor": {"model": "d435"}},
+        {"simulation": {"depth": "raycast"}, "sensor": {"model": "mid360"}},
+    ],
+    ids=["stock camera", "stock lidar", "d435", "mid360"],
+)
+def test_each_sensor_flies_the_forest(in_gazebo, installation, keys):
+    if keys["simulation"]["depth"] == "rendered" and not installation.can_render:
+        pytest.skip("needs Gazebo's Ogre 2 renderer")
+    summary, _ = in_gazebo(**keys)
+    assert summary.passed and summary.landed and summary.depth == keys["simulation"]["depth"]

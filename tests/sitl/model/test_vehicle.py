@@ -8,7 +8,9 @@ from scipy.spatial.transform import Rotation
 
 from offboard.messages import AttitudeSetpoint, PositionSetpoint
 from offboard.rotations import attitude_from_axis, tilt_of, yaw_of
-from sitl.model.airframe import LEG_HEIGHT_M, STEP_S
+from offboard.settings import VehicleProfile
+from sitl.geometry.outline import X500
+from sitl.model.airframe import STEP_S
 from sitl.model.px4_modes import Commander, SimulatedMode
 from sitl.model.px4_parameters import OFFBOARD_READY
 from sitl.model.vehicle import Vehicle
@@ -30,7 +32,7 @@ def attitudes(rows, prefix=""):
 
 
 def standing(**variations):
-    return Vehicle(Simulation(**variations), (0.0, 0.0, 0.0), 0.0, np.random.default_rng(0))
+    return Vehicle(Simulation(**variations), (0.0, 0.0, 0.0), 0.0, np.random.default_rng(0), VehicleProfile())
 
 
 def hovering(**variations):
@@ -121,7 +123,7 @@ def test_on_the_ground_friction_holds_it_until_a_gust_tips_it(gust, stays):
     vehicle.body["gust"] = (gust, 0, 0)
     vehicle.step(round(3 / STEP_S))
     if stays:
-        assert vehicle.body["position"] == pytest.approx([0, 0, LEG_HEIGHT_M], abs=0.002)
+        assert vehicle.body["position"] == pytest.approx([0, 0, X500.leg_height_m], abs=0.002)
         assert vehicle.state().specific_force == pytest.approx([0, 0, 9.8], abs=0.05)
     else:
         assert tilt_of(vehicle.body["attitude"]) > 0.5

@@ -34,3 +34,12 @@ def test_a_touch_is_believed_soon_only_where_it_is_expected(sends_attitude, feet
         if detector.touched(state_at(t, velocity=(0, 0, climb)), 1 - gap_m, feet_m)
     )
     assert next(touches, math.inf) == believed_s
+
+
+@pytest.mark.parametrize(
+    ("feet_m", "after", "expected"), [(0.1, 0.2, True), (0.5, 0.2, False), (0.1, -0.1, False)]
+)
+def test_a_jolt_near_the_ground_is_a_touch_however_biased_the_estimate(feet_m, after, expected):
+    detector = TouchdownDetector(True)
+    assert not detector.touched(state_at(0, velocity=(0, 0, -0.3)), 1, feet_m)
+    assert detector.touched(state_at(0.03, velocity=(0, 0, after)), 1, feet_m) is expected

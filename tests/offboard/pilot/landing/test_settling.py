@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 
 from offboard.control.attitude_law import IDLE_THRUST
@@ -83,3 +85,14 @@ def test_sliding_leaning_or_speeding_is_an_upset(state, upset):
 def test_only_an_upright_vehicle_well_below_the_touch_is_falling(up_m, climb, tilt_deg, falling):
     settling = Settling(make_controller(SETTINGS), leaning())
     assert settling.is_falling(leaning(0.3, up_m, tilt_deg, (0, 0, climb))) is falling
+
+
+def test_with_a_drifting_position_it_is_thrown_level_then_braces_and_idles_whatever_its_height():
+    controller = make_controller(SETTINGS)
+    controller.estimator.gust[:] = -4, 0, 0
+    settling = Settling(controller, replace(leaning(), horizontal_accuracy_m=0.26))
+    answers = [settling.command(Stage.LEVEL, leaning(time_s, up_m=0.2), 0.01) for time_s in (0.1, 0.4, 0.61)]
+    thrown, braced, idle = (setpoint for setpoint, _ in answers)
+    assert rotation_matrix(thrown.attitude)[0, 2] < -0.4 and rotation_matrix(braced.attitude)[0, 2] > 0.3
+    assert thrown.thrust > 0.6 > 0.4 > braced.thrust > idle.thrust == IDLE_THRUST
+    assert [triggers(cues) for _, cues in answers] == [["ready_to_level"], ["ready_to_level"], ["settled"]]

@@ -1,0 +1,31 @@
+import numpy as np
+import pytest
+
+from mapping.free_polytope import free_polytope
+from mapping.grid import PINNED
+from mapping.landing_site import ground_height_m
+from mapping.margin import Margin
+from tests.support.scenes import add_box, new_grid
+
+GNSS = Margin(0.59, 0.2, 0.1, 0.03, state_error_m=0.2, accuracy_m=0.26)
+
+
+@pytest.mark.parametrize(
+    ("value", "age_s", "grown_m"), [(8, 1, 0), (8, 4, 0.2), (8, 1000, 0.528), (PINNED, 1000, 0)]
+)
+def test_an_obstacle_grows_with_the_time_since_it_was_seen(value, age_s, grown_m):
+    grid = new_grid(-1)
+    add_box(grid, (1.6, -5, -3), (1.6, 5, 5), value)
+    grid.seen_s[:] = 50
+    polytope = free_polytope(grid, np.array([[0, 0, 1.0]] * 3), 3, GNSS, time_s=50 + age_s)
+    ahead_m = polytope.offsets[polytope.normals[:, 0] > 0.999].min()
+    assert ahead_m == pytest.approx(1.6 - 0.06 - 0.79 - grown_m, abs=0.002)
+
+
+def test_the_ground_is_measured_under_clutter_but_not_on_a_slope():
+    rng, site = np.random.default_rng(0), np.zeros(3)
+    points = rng.uniform(-2, 2, (500, 3)) * [1, 1, 0.005] + [0, 0, 0.31]
+    points[:150, 2] += rng.uniform(0, 0.3, 150)
+    assert ground_height_m(points, site, 0.5) == pytest.approx(0.31, abs=0.01)
+    assert ground_height_m(points, site, 0.0) is None
+    assert ground_height_m(points + points[:, :1] * [0, 0, 0.15], site, 0.5) is None
