@@ -60,7 +60,7 @@ def fuse(
         hits = _clear_by_points(grid, eye, frame, sighting, range_m, body_m, column)
     mark_hits(
         grid.cells, grid.changed, grid.origin, grid.seen_s, frame.time_s, eye, sighting.world_from_sensor,
-        hits, column, math.inf if model is None else model.precise_m,
+        hits, column, math.inf if model is None else model.precise_m, model is not None,
     )  # fmt: skip
     return hits
 

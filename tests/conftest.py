@@ -1,8 +1,6 @@
 import pytest
 
-from tests.support.paths import ROOT
-
-SHARED = ROOT.parent / "shared"
+from tests.support.paths import SHARED
 
 
 @pytest.fixture(scope="session")

@@ -55,16 +55,23 @@ def mark_hits(
     points: Array,
     column: int,
     precise_m: float,
+    once: bool,
 ) -> None:
     """One return is enough to make a voxel occupied, however often it was seen free.
 
-    Returns from beyond `precise_m` scatter over several voxels, so they never count for more than one hit.
+    With `once`, all the returns in a voxel count as one hit, since a false patch of pixels has many. Returns
+    from beyond `precise_m` scatter over several voxels, so they never add up.
     """
+    places, before = np.empty((len(points), 3), np.int64), np.zeros(len(points), np.int8)
     for n in range(len(points)):
         x, y, z = points[n, 0] / VOXEL_M, points[n, 1] / VOXEL_M, points[n, 2] / VOXEL_M
-        i = math.floor(eye[0] + r[0, 0] * x + r[0, 1] * y + r[0, 2] * z + 0.5)
-        j = math.floor(eye[1] + r[1, 0] * x + r[1, 1] * y + r[1, 2] * z + 0.5)
-        middle = math.floor(eye[2] + r[2, 0] * x + r[2, 1] * y + r[2, 2] * z + 0.5)
+        for axis in range(3):
+            places[n, axis] = math.floor(eye[axis] + r[axis, 0] * x + r[axis, 1] * y + r[axis, 2] * z + 0.5)
+        i, j, k = places[n, 0], places[n, 1], places[n, 2]
+        if once and 0 <= i < cells.shape[0] and 0 <= j < cells.shape[1] and 0 <= k < cells.shape[2]:
+            before[n] = max(cells[i, j, k], 0)
+    for n in range(len(points)):
+        i, j, middle = places[n, 0], places[n, 1], places[n, 2]
         if not (0 <= i < cells.shape[0] and 0 <= j < cells.shape[1]):
             continue
         most = MOST_OCCUPIED if points[n, 0] < precise_m else HIT
@@ -73,7 +80,7 @@ def mark_hits(
             if value < SUSPECT:
                 _touch(changed, origin, i, j, k)
             if value < most:
-                cells[i, j, k] = min(max(value, 0) + HIT, most)
+                cells[i, j, k] = max(value, min((before[n] if once else max(value, 0)) + HIT, most))
             seen_s[i // BLOCK, j // BLOCK, k // BLOCK] = time_s
 
 

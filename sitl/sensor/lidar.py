@@ -17,7 +17,7 @@ _MODEL = SENSOR_MODELS["mid360"]
 _BEAMS = 4
 _TURNS_PER_S = -180.55
 _NODS_PER_S = 9.94
-_NOD_DEG = 23.5
+_NOD_DEG = 24.5
 _FAN_DEG = 4.2
 _WOBBLE_DEG = 3.0
 """Four beams spin fast, and nod slowly through the view. Their fan opens and closes once in each turn."""

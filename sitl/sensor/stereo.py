@@ -21,10 +21,10 @@ _LEAST_NOISE_M = 0.001
 _NOISE_BLOCK = 4
 """Half of the noise's variance is shared by blocks of this many pixels a side, like a matching window."""
 _BLANK_M = 0.25
-_BLANK_LEVEL = 0.82
+_BLANK_LEVEL = 0.80
 """Patches of about that size, fixed on surfaces, never match: where a random field passes this level."""
 _FLICKER_RAD = 0.06
-_FLICKER_LEVEL = 0.9
+_FLICKER_LEVEL = 0.87
 """The same for patches of the picture that fail in one frame only."""
 _SPECKLE_SHARE = 0.006
 _OUTLIER_SHARE = 0.002

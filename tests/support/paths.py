@@ -6,7 +6,8 @@ ROOT = Path(__file__).resolve().parents[2]
 DOCS = ROOT / "docs"
 RELEASE_0_1 = ROOT / "tests/promises/release_0_1"
 RECORDINGS = ROOT / "tests/recordings"
-_HARDWARE = ROOT.parent / "shared/inputs/hardware"
+SHARED = ROOT.parent / "shared"
+_HARDWARE = SHARED / "inputs/hardware"
 
 
 def hardware(name):

@@ -78,5 +78,5 @@ def test_a_forest_has_the_gap_that_its_name_gives():
         for b in trunks[:n]
     ]
     assert 3 <= min(gaps_m) < 3.05
-    with pytest.raises(InputError, match="at most 6.5"):
+    with pytest.raises(InputError, match=r"at most 6\.5"):
         load_world("forest:4:10:3")

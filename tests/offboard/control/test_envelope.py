@@ -25,8 +25,13 @@ def test_an_envelope_that_thrust_cannot_meet_is_refused(vehicle, limits, fix):
         check_envelope(vehicle, Envelope(), limits)
 
 
-@pytest.mark.parametrize(("before", "after"), [(0.0, 4.9), (-2.4, 2.5), (-4.24, 4.24)])
-def test_the_margin_covers_the_largest_step_on_a_vehicle_pressed_against_a_face(monkeypatch, before, after):
+@pytest.mark.parametrize(
+    ("before", "after", "filter_s"),
+    [(0.0, 4.9, 0.04), (-2.4, 2.5, 0.04), (-4.24, 4.24, 0.04), (0.0, 4.9, 0.12)],
+)
+def test_the_margin_covers_the_largest_step_on_a_vehicle_pressed_against_a_face(
+    monkeypatch, before, after, filter_s
+):
     from mapping.reference import Reference
 
     advance, everywhere = Reference.advance, Polytope.box([-99] * 3, [99] * 3)
@@ -37,6 +42,7 @@ def test_the_margin_covers_the_largest_step_on_a_vehicle_pressed_against_a_face(
     _, steps, pilot = fly(
         world="open", goal=[2.2, 0, 2], hold_s=8, timeout_s=10, sensor={"source": "none"},
         map={"unseen": "free"}, envelope={"gust": abs(after), "gust_step": after - before},
+        control={"estimator_filter_s": filter_s},
         gust=[{"acceleration": [before, 0, 0], "t": [0.5, 5]}, {"acceleration": [after, 0, 0], "t": [5, 8]}],
     )  # fmt: skip
     through_m = max(step.position[0] for step in steps) - 2

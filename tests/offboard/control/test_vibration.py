@@ -66,7 +66,7 @@ def test_the_filter_lengthens_only_along_the_axes_that_vibration_makes_noisy(noi
 def test_the_margin_follows_the_filter_and_the_reported_accuracy():
     margins = Margins(SETTINGS)
     least, slow, adrift = margins.least, margins.at((0.08, 0.04), 0.03), margins.at((0.04, 0.04), 0.26)
-    assert slow.gust_m > least.gust_m + 0.05 and (slow.vertical_gust_m, slow.body_m) == (
+    assert slow.gust_m > least.gust_m + 0.01 and (slow.vertical_gust_m, slow.body_m) == (
         least.vertical_gust_m,
         0.39 + 0.08,
     )

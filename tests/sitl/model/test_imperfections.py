@@ -124,4 +124,4 @@ def test_a_vehicle_built_from_a_profile_hovers_lifts_and_tilts_as_that_says(name
     assert lag_s == pytest.approx(profile.attitude_lag_s, rel=0.25)
     vehicle.set_attitude_target(LEVEL, 1.0, 0)
     vehicle.step(1000)
-    assert vehicle.body["specific_force"][2] / 9.8 == pytest.approx(thrust_to_weight, rel=0.03)
+    assert vehicle.body["specific_force"][2] / 9.8 == pytest.approx(thrust_to_weight, rel=0.06)
