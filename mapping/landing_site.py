@@ -18,6 +18,9 @@ _MOST_RISE_M = 1.5 * VOXEL_M
 _LEAST_GROUND_POINTS = 30
 _GROUND_QUANTILES = (0.1, 0.3, 0.5)
 _LEVEL_M = 0.08
+_LEAST_SPREAD_M = 0.15
+_PATCH_M = 0.3
+_LEAST_PATCHES = 16
 
 
 def find_landing_site(
@@ -46,12 +49,16 @@ def find_landing_site(
 def ground_height_m(points: Array, site: Array, doubt_m: float) -> float | None:
     """The height of the level ground that one frame's `points` show round `site`, give or take `doubt_m`."""
     near = np.linalg.norm(points[:, :2] - site[:2], axis=1) < _SEARCH_M
-    heights_m = points[near & (np.abs(points[:, 2] - site[2]) < GROUND_LAYER_M + doubt_m), 2]
-    if len(heights_m) < _LEAST_GROUND_POINTS:
+    points = points[near & (np.abs(points[:, 2] - site[2]) < GROUND_LAYER_M + doubt_m)]
+    if not len(points):
         return None
     # Whatever stands on the ground fills the upper part.
-    low_m, middle_m, high_m = np.quantile(heights_m, _GROUND_QUANTILES).tolist()
-    return middle_m if high_m - low_m < _LEVEL_M else None
+    low_m, middle_m, high_m = np.quantile(points[:, 2], _GROUND_QUANTILES).tolist()
+    # A thin slice through a trunk or a wall is level too, but it covers no area.
+    level = points[np.abs(points[:, 2] - middle_m) < _LEVEL_M, :2]
+    wide = len(level) >= _LEAST_GROUND_POINTS and np.linalg.eigvalsh(np.cov(level.T))[0] > _LEAST_SPREAD_M**2
+    covers = len(np.unique(np.floor(level / _PATCH_M) @ [1, 1e6])) >= _LEAST_PATCHES
+    return middle_m if wide and covers and high_m - low_m < _LEVEL_M else None
 
 
 @kernel

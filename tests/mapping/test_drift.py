@@ -22,10 +22,11 @@ def test_an_obstacle_grows_with_the_time_since_it_was_seen(value, age_s, grown_m
     assert ahead_m == pytest.approx(1.6 - 0.06 - 0.79 - grown_m, abs=0.002)
 
 
-def test_the_ground_is_measured_under_clutter_but_not_on_a_slope():
+def test_the_ground_is_measured_under_clutter_but_not_on_a_slope_or_along_a_wall():
     rng, site = np.random.default_rng(0), np.zeros(3)
     points = rng.uniform(-2, 2, (500, 3)) * [1, 1, 0.005] + [0, 0, 0.31]
     points[:150, 2] += rng.uniform(0, 0.3, 150)
     assert ground_height_m(points, site, 0.5) == pytest.approx(0.31, abs=0.01)
     assert ground_height_m(points, site, 0.0) is None
     assert ground_height_m(points + points[:, :1] * [0, 0, 0.15], site, 0.5) is None
+    assert ground_height_m(points * [0.01, 1, 1], site, 0.5) is None

@@ -11,7 +11,7 @@ from offboard.control.margins import drift_beyond_m, drifts
 from offboard.messages import State
 from offboard.pilot.landing.contact import TouchdownDetector
 from offboard.pilot.landing.gate import WAITING_HEIGHT_M, LandingGate
-from offboard.pilot.landing.run_on import run_on_velocity
+from offboard.pilot.landing.run_on import run_on_velocity, run_up
 from offboard.pilot.landing.wind_memory import WindMemory
 from offboard.pilot.stages import FINAL_DESCENT, Cue, Outcome, Stage, Trigger, let_go
 from offboard.settings import FlightSettings
@@ -19,9 +19,11 @@ from offboard.settings import FlightSettings
 _OVER_SITE_M = 0.2
 _FLARE_M = 1.2
 _RUN_ON_FLARE_M = 2.0
+_RUN_UP_HEIGHT_M = 0.8
 _RUN_ON_M = 0.45
 _TRAILING_S = 0.6
 """It runs on once its feet will be that low after this time, by which it trails the lead point."""
+_LONGEST_LINING_UP_S = 3.0
 _LOWEST_STEP_M = 0.3
 """With the feet lower than this, the site no longer moves for the wind."""
 _LONGEST_STAGE_S = 30.0
@@ -69,7 +71,7 @@ class Descent:
         self._site: Array | None = None
         self._wind, self._step, self._found_calm = WindMemory(), np.zeros(3), False
         self._upwind_rad: float | None = None
-        self._deadline_s = math.inf
+        self._deadline_s, self._lining_up_until_s = math.inf, -math.inf
 
     @property
     def site(self) -> Array:
@@ -90,10 +92,13 @@ class Descent:
         if stage not in FINAL_DESCENT:
             return None
         waiting_point = None
-        if stage is Stage.GO_AROUND:
+        if stage is Stage.GO_AROUND or state.time_s < self._lining_up_until_s:
             waiting_point = np.append(
                 self.site[:2],
-                self._ground_height_m() + self._leg_height_m + WAITING_HEIGHT_M + self._doubt_m(state),
+                self._ground_height_m()
+                + self._leg_height_m
+                + (_RUN_UP_HEIGHT_M if self._will_run_on(state) else WAITING_HEIGHT_M)
+                + self._doubt_m(state),
             )
         return DescentGuidance(
             self._feet_height_m(state.position),
@@ -131,12 +136,15 @@ class Descent:
 
     def watch_descent(self, stage: Stage, state: State, reference_z: float, must_land: bool) -> list[Cue]:
         feet_m = self._feet_height_m(state.position) - self._doubt_m(state)
-        self._step_to_steady_air(feet_m)
+        self._step_to_steady_air(state, feet_m)
+        if math.dist(state.position[:2], self.site[:2]) < _OVER_SITE_M:
+            self._lining_up_until_s = -math.inf
         going_around, may_wait = stage is Stage.GO_AROUND, stage is not Stage.BLIND_DESCENT and not must_land
         runs_on = (
             self._will_run_on(state)
             and feet_m + _TRAILING_S * state.velocity[2] < _RUN_ON_M
             and not going_around
+            and state.time_s >= self._lining_up_until_s
         )
         self._run_on = run_on_velocity(self._gust) if runs_on else None
         if self._gate.is_closed(state, feet_m, going_around, may_wait, self._run_on):
@@ -164,7 +172,7 @@ class Descent:
     def _feet_height_m(self, position: Array) -> float:
         return float(position[2]) - self._ground_height_m() - self._leg_height_m
 
-    def _step_to_steady_air(self, feet_m: float) -> None:
+    def _step_to_steady_air(self, state: State, feet_m: float) -> None:
         """Downwind once it has felt a wind, or instead into the calm once it has found that wind's edge."""
         wind = None if self._found_calm or feet_m <= _LOWEST_STEP_M else self._wind.last_wind()
         if wind is None:
@@ -174,5 +182,9 @@ class Descent:
         if to_calm is None and self._upwind_rad is not None:
             return
         self._found_calm, self._upwind_rad = to_calm is not None, math.atan2(-wind[1], -wind[0])
-        self._step = np.append(self._wind.way_downwind(wind) if to_calm is None else to_calm, 0.0)
+        downwind = run_up(wind) if self._will_run_on(state) else self._wind.way_downwind(wind)
+        self._step = np.append(downwind if to_calm is None else to_calm, 0.0)
+        self._lining_up_until_s = (
+            state.time_s + _LONGEST_LINING_UP_S if self._will_run_on(state) else -math.inf
+        )
         self._site = chosen + self._step

@@ -15,7 +15,7 @@ _PATIENCE_S = 20.0
 _CLEAR_M = 0.7 * WAITING_HEIGHT_M
 """It climbs this high before it goes on, since a hover just above the ground would pass for a touchdown."""
 _GATE_M = 0.8
-_NO_RETURN_M = 0.25
+_NO_RETURN_M = 0.33
 """It goes round only while its feet are between these heights: from lower down they would touch first."""
 _THROWN_M_S = 0.75
 """One step of the largest gust stays under this sideways speed. A reversal does not."""
