@@ -23,7 +23,9 @@ _RUN_UP_HEIGHT_M = 0.8
 _RUN_ON_M = 0.45
 _TRAILING_S = 0.6
 """It runs on once its feet will be that low after this time, by which it trails the lead point."""
-_LONGEST_LINING_UP_S = 3.0
+_LONGEST_LINING_UP_S = 3.5
+_DRIFTING_STEP_FACTOR = 2.0
+"""Drift moves a gust's edge too, so the step into the calm is longer then."""
 _LOWEST_STEP_M = 0.3
 """With the feet lower than this, the site no longer moves for the wind."""
 _LONGEST_STAGE_S = 30.0
@@ -38,7 +40,7 @@ class DescentGuidance:
     feet_height_m: float
     """Above the landing site."""
     waiting_point: Array | None
-    """Where to hover while it goes around."""
+    """Where to hover while it goes around, or lines up for a run-on landing."""
     upwind_rad: float | None
     """Where the wind comes from, once the landing has allowed for one."""
     doubt_m: float = 0.0
@@ -93,13 +95,10 @@ class Descent:
             return None
         waiting_point = None
         if stage is Stage.GO_AROUND or state.time_s < self._lining_up_until_s:
-            waiting_point = np.append(
-                self.site[:2],
-                self._ground_height_m()
-                + self._leg_height_m
-                + (_RUN_UP_HEIGHT_M if self._will_run_on(state) else WAITING_HEIGHT_M)
-                + self._doubt_m(state),
+            feet_m = (_RUN_UP_HEIGHT_M if self._will_run_on(state) else WAITING_HEIGHT_M) + self._doubt_m(
+                state
             )
+            waiting_point = np.append(self.site[:2], self._ground_height_m() + self._leg_height_m + feet_m)
         return DescentGuidance(
             self._feet_height_m(state.position),
             waiting_point,
@@ -139,13 +138,12 @@ class Descent:
         self._step_to_steady_air(state, feet_m)
         if math.dist(state.position[:2], self.site[:2]) < _OVER_SITE_M:
             self._lining_up_until_s = -math.inf
+        if state.time_s < self._lining_up_until_s:
+            self._run_on = None
+            return self._watch_deadline(state.time_s)
         going_around, may_wait = stage is Stage.GO_AROUND, stage is not Stage.BLIND_DESCENT and not must_land
-        runs_on = (
-            self._will_run_on(state)
-            and feet_m + _TRAILING_S * state.velocity[2] < _RUN_ON_M
-            and not going_around
-            and state.time_s >= self._lining_up_until_s
-        )
+        low = feet_m + _TRAILING_S * state.velocity[2] < _RUN_ON_M
+        runs_on = self._will_run_on(state) and low and not going_around
         self._run_on = run_on_velocity(self._gust) if runs_on else None
         if self._gate.is_closed(state, feet_m, going_around, may_wait, self._run_on):
             cues = [Cue(Trigger.THROWN, "waiting above the ground for the gust to steady")]
@@ -182,9 +180,10 @@ class Descent:
         if to_calm is None and self._upwind_rad is not None:
             return
         self._found_calm, self._upwind_rad = to_calm is not None, math.atan2(-wind[1], -wind[0])
-        downwind = run_up(wind) if self._will_run_on(state) else self._wind.way_downwind(wind)
-        self._step = np.append(downwind if to_calm is None else to_calm, 0.0)
-        self._lining_up_until_s = (
-            state.time_s + _LONGEST_LINING_UP_S if self._will_run_on(state) else -math.inf
-        )
+        if self._will_run_on(state):
+            step = run_up(wind) if to_calm is None else _DRIFTING_STEP_FACTOR * to_calm
+            self._lining_up_until_s = state.time_s + _LONGEST_LINING_UP_S
+        else:
+            step = self._wind.way_downwind(wind) if to_calm is None else to_calm
+        self._step = np.append(step, 0.0)
         self._site = chosen + self._step

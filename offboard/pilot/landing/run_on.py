@@ -18,7 +18,7 @@ _SPEED_PER_GUST_S = 0.18
 _TIMES_S = (0.0, 0.1, 0.2, 0.35, 0.6)
 _LEAN_SHARES = (0.4, -1.35, -0.1, 1.0, 1.0)
 _WEIGHT_SHARES = (0.97, 0.82, 0.3, 0.28, 0.18)
-_RUN_S = 1.2
+_RUN_S = 1.8
 
 
 def run_on_velocity(gust: Array) -> Array:
