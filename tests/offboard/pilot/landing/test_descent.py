@@ -124,7 +124,7 @@ def test_with_a_drifting_position_the_ground_is_in_doubt_until_it_is_seen_again(
 
 
 @pytest.mark.parametrize(
-    ("drifting", "height_m", "runs"), [(True, 0.3, True), (True, 1.5, False), (False, 0.3, False)]
+    ("drifting", "height_m", "runs"), [(True, 0.4, True), (True, 1.5, False), (False, 0.4, False)]
 )
 def test_only_a_drifting_position_runs_on_into_the_wind_and_that_is_not_being_thrown(
     drifting, height_m, runs
