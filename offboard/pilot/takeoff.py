@@ -13,6 +13,7 @@ _SPOOL_S = 1.0
 _SPOOL_THRUST_M_S2 = 0.7 * GRAVITY
 _RAMP_M_S3 = 0.45 * GRAVITY
 _LIFT_OFF_SPEED_M_S = 0.15
+_MOST_BIAS_M_S = 0.25
 _LONGEST_SPOOL_S = 5.0
 _LONGEST_PX4_SPOOL_S = 15.0
 """PX4's position loop has a ramp of its own, and must integrate up to the true hover thrust."""
@@ -41,7 +42,7 @@ class Takeoff:
         self._longest_spool_s = _LONGEST_SPOOL_S if sends_attitude else _LONGEST_PX4_SPOOL_S
         self._rested_s = math.inf
         self._standing_m_s = 0.0
-        """The climb that the estimate shows while the vehicle surely stands."""
+        """The climb that the estimate shows before the thrust is up. More than a bias can be is real."""
         self.target: Array = np.append(mission.start[:2], self._top_m)
         """Where the climb ends."""
 
@@ -58,8 +59,8 @@ class Takeoff:
             give_up = stop(self._on_stop, fault or Outcome.TAKEOFF_FAILED, "the vehicle has not lifted off")
             return [give_up, Cue(Trigger.NO_LIFT_OFF)]
         if elapsed_s <= _SPOOL_S:
-            self._standing_m_s = float(state.velocity[2])
-        rising = float(state.velocity[2]) - self._standing_m_s > _LIFT_OFF_SPEED_M_S
+            self._standing_m_s = min(float(state.velocity[2]), _MOST_BIAS_M_S)
+        rising = elapsed_s > _SPOOL_S and float(state.velocity[2]) - self._standing_m_s > _LIFT_OFF_SPEED_M_S
         return [Cue(Trigger.LIFTED_OFF)] if rising else []
 
     def watch_climb(self, elapsed_s: float, state: State, resting: bool, yaw_rate: float) -> list[Cue]:

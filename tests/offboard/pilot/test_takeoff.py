@@ -65,3 +65,12 @@ def test_the_climb_ends_at_rest_at_its_height_or_after_lingering(
     for time_s, ends in ((10, ends_at_once), (16.1, ends_later)):
         cues = takeoff.watch_climb(elapsed_s, state_at(time_s, (0, 0, z)), resting, yaw_rate)
         assert triggers(cues) == ["climbed"] * ends
+
+
+@pytest.mark.parametrize(
+    ("standing", "later", "lifted"), [(0.2, 0.2, False), (0.2, 0.4, True), (1.0, 1.0, True)]
+)
+def test_a_bias_of_the_climb_is_no_lift_off_and_an_early_one_still_counts(standing, later, lifted):
+    takeoff = Takeoff(SETTINGS, True)
+    assert takeoff.watch_spool(Stage.SPOOL_UP, 0.9, state_at(velocity=(0, 0, standing)), None) == []
+    assert bool(takeoff.watch_spool(Stage.SPOOL_UP, 1.1, state_at(velocity=(0, 0, later)), None)) is lifted

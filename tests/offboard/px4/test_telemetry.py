@@ -3,8 +3,9 @@ import math
 import numpy as np
 import pytest
 
-from offboard.preflight.vehicle import check_battery, check_estimator, check_mode
+from offboard.preflight.vehicle import check_accuracy, check_battery, check_estimator, check_mode
 from offboard.px4.telemetry import Mode, Telemetry
+from offboard.settings import Envelope
 
 HEADING_EAST = [math.sqrt(0.5), 0, 0, math.sqrt(0.5)]
 RATIOS = {"vel_ratio": 0.1, "pos_horiz_ratio": 0.1, "pos_vert_ratio": 0.1, "mag_ratio": None}
@@ -13,7 +14,7 @@ RATIOS = {"vel_ratio": 0.1, "pos_horiz_ratio": 0.1, "pos_vert_ratio": 0.1, "mag_
 def odometry(time_s, **changes):
     zeros = dict.fromkeys(("x", "y", "z", "vx", "vy", "vz", "rollspeed", "pitchspeed", "yawspeed"), 0.0)
     fixed = {"time_usec": int(time_s * 1e6), "child_frame_id": 1, "q": HEADING_EAST, "reset_counter": 3}
-    return zeros | fixed | changes
+    return zeros | fixed | {"pose_covariance": [None] * 21} | changes
 
 
 @pytest.fixture
@@ -96,3 +97,14 @@ def test_a_vehicle_in_its_offboard_failsafe_is_refused_because_setpoints_would_s
     assert check_mode(telemetry, arm=False).level == "fail"
     telemetry.receive("CURRENT_MODE", {"custom_mode": Mode.HOLD, "intended_custom_mode": Mode.HOLD})
     assert check_mode(telemetry, arm=False).level == "ok"
+
+
+def test_the_reported_accuracy_is_read_and_may_be_unknown(telemetry):
+    assert telemetry.state().accuracy_m == 0 and check_accuracy(telemetry, Envelope()) == []
+    variances = [0.0] * 21
+    variances[0], variances[6], variances[11] = 0.09, 0.16, 0.36
+    telemetry.receive("ODOMETRY", odometry(1.01, pose_covariance=variances))
+    state = telemetry.state()
+    assert (state.horizontal_accuracy_m, state.vertical_accuracy_m) == pytest.approx((0.5, 0.6))
+    envelopes = Envelope(), Envelope(position_accuracy_m=1)
+    assert [check_accuracy(telemetry, envelope)[0].level for envelope in envelopes] == ["warn", "ok"]

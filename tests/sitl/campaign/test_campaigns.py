@@ -169,7 +169,8 @@ def test_intervals_are_exact():
 def test_bundled_campaigns_are_valid_and_their_flights_differ(name):
     matrix = Matrix(load_campaign(name))
     matrix.check()
-    assert len({matrix.scenario(Trial("safe-ogd", number))[0].world for number in range(4)}) == 4
+    flights = [matrix.scenario(Trial("safe-ogd", number))[0] for number in range(4)]
+    assert len({(flight.world, flight.start, flight.goal, flight.gust) for flight in flights}) == 4
 
 
 @pytest.mark.parametrize(
