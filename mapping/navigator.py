@@ -43,6 +43,8 @@ _RAMP_TURNS = (0, 1, -1, 2, -2, 3, -3, 4)
 
 _PROGRESS_M = 0.15
 _AT_GOAL_M = 0.25
+_NEAR_GOAL_M = 2.0
+_LONGEST_LINGERING_S = 12.0
 _SENSOR_AHEAD_M = 0.2
 _FACING_RAD = 0.5
 _SUSPECT_DEPTH_M = 4 * VOXEL_M
@@ -67,6 +69,7 @@ class Navigator:
         self._searched_s = self._moved_s = self._turned_s = self._routed_s = -math.inf
         self._anchor = np.zeros(3)
         self._retries = 0
+        self._lingered_s = self._asked_s = 0.0
         self.gaze: Array | None = None
         """An unseen point that holds the vehicle up."""
         self.obstruction: Obstruction | None = None
@@ -82,12 +85,23 @@ class Navigator:
     def pause(self) -> None:
         self._goal = np.full(3, np.nan)
 
-    def route(self, time_s: float, lead: Array, position: Array, yaw_rad: float, goal: Array) -> Array | None:
-        """The route from the lead point, or None while there is no way."""
+    def route(
+        self,
+        time_s: float,
+        lead: Array,
+        position: Array,
+        yaw_rad: float,
+        goal: Array,
+        must_arrive: bool = False,
+    ) -> Array | None:
+        """The route from the lead point, or None while there is no way. A landing `must_arrive`."""
         if not np.array_equal(goal, self._goal):
             self._goal, self._route, self._via, self._retries = goal, None, None, 0
             self._moved_s = self._turned_s = self._routed_s = time_s
             self._searched_s, self.obstruction = -math.inf, None
+            self._lingered_s = 0.0
+        if not must_arrive:
+            self._watch_lingering(time_s, position)
         self.field.follow(position)
         self._watch_progress(time_s, lead, position, yaw_rad)
         if self._route is not None and time_s - self._routed_s < _REROUTE_S:
@@ -105,6 +119,15 @@ class Navigator:
             blocked = self._search.goal_is_blocked(goal, self._margin.route_m)
             self.obstruction = Obstruction.GOAL_BLOCKED if blocked else Obstruction.NO_ROUTE
         return self._route
+
+    def _watch_lingering(self, time_s: float, position: Array) -> None:
+        """While the position drifts, the room at a goal only shrinks, and the map round it goes stale."""
+        step_s, self._asked_s = min(time_s - self._asked_s, _RECONSIDER_S), time_s
+        drifting = self._margin.stale_m(_LONGEST_LINGERING_S) > VOXEL_M
+        if drifting and _AT_GOAL_M < math.dist(position, self._goal) < _NEAR_GOAL_M:
+            self._lingered_s += step_s
+        if self._lingered_s > _LONGEST_LINGERING_S:
+            self.obstruction = Obstruction.GOAL_BLOCKED
 
     def _best_route(self, time_s: float, lead: Array, goal: Array) -> Array | None:
         """Keep the old route unless it is blocked or a new one is clearly better: dithering costs more."""

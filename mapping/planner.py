@@ -198,7 +198,9 @@ class Planner:
     def _route(self, request: Request) -> Array | None:
         position, lead = request.stopping_path[0], request.stopping_path[-1]
         goal = self._approach_point(request) if request.task is Task.APPROACH else request.target
-        return self._navigator.route(request.time_s, lead, position, request.yaw_rad, goal)
+        return self._navigator.route(
+            request.time_s, lead, position, request.yaw_rad, goal, request.task is Task.APPROACH
+        )
 
     def _approach_point(self, request: Request) -> Array:
         """Above the landing site; until one has been seen, low enough to see one."""
