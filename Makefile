@@ -3,13 +3,27 @@ BIN := .venv/bin
 KERNEL_PACKAGES := constraints mapping offboard sitl
 export PIP_DISABLE_PIP_VERSION_CHECK := 1
 
-.PHONY: fly test lint stage-coverage renew-replay install
+# These tests only compute. They run at low priority beside the others, many of which wait on a clock.
+COMPUTING_TESTS := tests/constraints tests/flights/test_real_hardware.py tests/mapping tests/offboard/control \
+	tests/safe_ogd/library tests/scripts tests/sitl/geometry tests/sitl/model tests/sitl/referee tests/sitl/sensor
+
+.PHONY: fly test computing-tests other-tests lint stage-coverage renew-replay install
 
 fly: .venv/installed .venv/kernels-fresh
 	$(BIN)/safe-ogd fly $(ARGS)
 
 test: .venv/installed-dev .venv/kernels-fresh
+ifdef ARGS
 	$(BIN)/pytest $(ARGS)
+else
+	@$(MAKE) --no-print-directory --jobs 2 --keep-going computing-tests other-tests
+endif
+
+computing-tests:
+	nice -n 15 $(BIN)/pytest -q -p no:cacheprovider $(COMPUTING_TESTS)
+
+other-tests:
+	$(BIN)/pytest -q $(addprefix --ignore=,$(COMPUTING_TESTS))
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
