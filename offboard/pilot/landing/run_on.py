@@ -13,12 +13,12 @@ from offboard.control.attitude_law import AttitudeLaw
 from offboard.messages import AttitudeSetpoint
 from offboard.settings import GRAVITY
 
-# From a search for the fewest tip-overs of the three bundled vehicles, in gusts of 3 to 4.5 m/s².
-_SPEED_PER_GUST_S = 0.18
+# From a search for the fewest tip-overs and hard touches of the bundled vehicles, in 3 to 4.5 m/s².
+_SPEED_PER_GUST_S = 0.167
 _TIMES_S = (0.0, 0.1, 0.2, 0.35, 0.6)
-_LEAN_SHARES = (0.4, -1.35, -0.1, 1.0, 1.0)
-_WEIGHT_SHARES = (0.97, 0.82, 0.3, 0.28, 0.18)
-_RUN_S = 1.8
+_LEAN_SHARES = (0.6, -1.4, -0.1, 0.87, 0.76)
+_WEIGHT_SHARES = (0.92, 0.9, 0.22, 0.31, 0.13)
+_RUN_S = 1.9
 
 
 def run_on_velocity(gust: Array) -> Array:

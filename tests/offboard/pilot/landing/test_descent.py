@@ -135,7 +135,7 @@ def test_only_a_drifting_position_runs_on_into_the_wind_and_that_is_not_being_th
     descent.watch_descent(Stage.DESCENT, replace(state, time_s=-9), 9, False)  # It has lined up long since.
     cues = triggers(descent.watch_descent(Stage.DESCENT, state, 9, False))
     run_on = descent.guidance(Stage.DESCENT, state).run_on
-    assert run_on == (pytest.approx([0, -0.756]) if runs else None)
+    assert run_on == (pytest.approx([0, -0.7014]) if runs else None)
     assert (cues, descent.forced) == (["calm" if drifting else "thrown"], False)
 
 
@@ -144,7 +144,7 @@ def test_before_a_run_on_landing_it_lines_up_downwind_at_a_safe_height():
     descent.feel_wind(1, ABOVE, np.array([0, 4.0, 0]))
     descent.see_ground(Plan(SimpleNamespace(time_s=1), None, 0.0, ground_m=0.1))
     assert descent.watch_descent(Stage.DESCENT, state, 9, False) == []
-    assert descent.guidance(Stage.DESCENT, state).waiting_point == pytest.approx([2, 1.296, 0.9 + LEG_M])
+    assert descent.guidance(Stage.DESCENT, state).waiting_point == pytest.approx([2, 1.2692, 0.9 + LEG_M])
     there = replace(state, position=state.position + np.array([0, 1.2, 0]))
     assert triggers(descent.watch_descent(Stage.DESCENT, there, 9, False)) == ["calm"]
     assert descent.guidance(Stage.DESCENT, there).waiting_point is None
