@@ -1,10 +1,12 @@
 import subprocess
 import sys
 
+import pytest
+
 from tests.support.paths import ROOT
 
 PROGRAM = """
-import gc
+import gc, sys
 from numba.core.registry import CPUDispatcher
 from offboard.pilot.warm_up import warm_up
 from offboard.process.preparation import prepare
@@ -16,13 +18,16 @@ def compiled():
     ours = [k for k in kernels if k.py_func.__module__.startswith(("constraints", "mapping", "offboard"))]
     return {(kernel.__name__, str(signature)) for kernel in ours for signature in kernel.signatures}
 
-warm_up(prepare(load_scenario()).settings)
+sensor = {"model": sys.argv[1]}
+warm_up(prepare(load_scenario(sensor=sensor)).settings)
 before = compiled()
-fly(simulation=QUICK_SENSOR, fault=[{"kind": "shove", "t": 2}, {"kind": "emergency_stop", "t": 4}])
+faults = [{"kind": "shove", "t": 1}, {"kind": "emergency_stop", "t": 2}]
+fly(sensor=sensor, simulation=QUICK_SENSOR | {"positioning": "gnss"}, fault=faults, timeout_s=4)
 assert before and compiled() == before, compiled() - before
 """
 
 
-def test_no_kernel_is_left_to_compile_in_the_air():
+@pytest.mark.parametrize("model", ["ideal", "d435", "mid360"])
+def test_no_kernel_is_left_to_compile_in_the_air(model):
     """In a process of its own, since other tests leave their kernels loaded."""
-    subprocess.run([sys.executable, "-c", PROGRAM], cwd=ROOT, check=True)
+    subprocess.run([sys.executable, "-c", PROGRAM, model], cwd=ROOT, check=True)
