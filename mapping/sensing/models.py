@@ -7,6 +7,11 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
+from constraints.kernel import Array
+from mapping.grid import Mask
+
 SensorModelName = Literal["ideal", "d435", "mid360"]
 
 
@@ -38,6 +43,11 @@ class SensorModel:
         """The lower and the upper edge of its view."""
         middle, half = math.radians(self.middle_deg), math.radians(self.vertical_fov_deg / 2)
         return middle - half, middle + half
+
+    def scan_covers(self, x: Array, y: Array, z: Array) -> Mask:
+        """Whether points in a scanning sensor's frame lie between those edges."""
+        (lowest_rad, highest_rad), elevation = self.elevations_rad, np.arctan2(z, np.hypot(x, y))
+        return (elevation > lowest_rad) & (elevation < highest_rad)
 
 
 SENSOR_MODELS: dict[str, SensorModel] = {

@@ -21,5 +21,4 @@ def within_view(sighting: Sighting, model: SensorModel | None, points: Array) ->
         return np.abs(y) * lens.fx < x * lens.cx, np.abs(z) * lens.fy < x * lens.cy
     if model is None or not model.scans:
         return all_round, all_round
-    (lowest_rad, highest_rad), elevation = model.elevations_rad, np.arctan2(z, np.hypot(x, y))
-    return all_round, (elevation > lowest_rad) & (elevation < highest_rad)
+    return all_round, model.scan_covers(x, y, z)

@@ -50,7 +50,7 @@ def _sight(
     fastest = braking * (math.sqrt(reaction_s**2 + 2 * room_m / braking) - reaction_s)
     detail = f"{fastest:.1f} m/s, from which it stops within the sensor's {sensor.range_m:g} m"
     if speed > fastest:
-        detail += f"; it will not reach its limit of {speed:g} m/s"
+        detail += f"; limits.speed is {speed:g} m/s, which is more"
     findings = [Finding("highest safe speed", "ok", detail)]
 
     speed = min(speed, fastest)

@@ -36,7 +36,7 @@ class DriftJudge:
     def breach(
         self, world: World, truth: Array, takeoff_end_s: float, margin: Margin
     ) -> tuple[float, str] | None:
-        """When the drift toward or away from a near surface first passed its allowance, and by how much."""
+        """When the drift toward or away from a near surface first passed its allowance, in words too."""
         rows = np.reshape(self._rows, (-1, 5))
         times_s = rows[:, 0] - takeoff_end_s
         positions = np.column_stack(
@@ -69,8 +69,7 @@ class DriftJudge:
         if sensor.column_m:
             return np.asarray(in_range)
         if model is not None and model.scans:
-            (lowest_rad, highest_rad), elevation = model.elevations_rad, np.arctan2(z, np.hypot(x, y))
-            return np.asarray(in_range & (elevation > lowest_rad) & (elevation < highest_rad))
+            return np.asarray(in_range & model.scan_covers(x, y, z))
         across, down = (
             math.tan(math.radians(fov / 2)) for fov in (sensor.horizontal_fov_deg, sensor.vertical_fov_deg)
         )
