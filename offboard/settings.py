@@ -160,7 +160,7 @@ class MapSettings(Table):
     unseen: Literal["blocked", "free"] = "blocked"
     """`free` is the paper's optimistic choice. With no sensor it states that the space is empty."""
     prior: str | None = None
-    """A complete map of the place: SDF, a mesh, or a PLY or PCD point cloud, relative to this file."""
+    """A complete map of the place: SDF, a mesh, a PLY or PCD cloud, or an OctoMap .bt, relative to this file."""
     takeoff_height_m: float = Field(1.2, ge=0.8, le=500)
     """Height of the blind climb, unless the first waypoint is lower."""
     clear_radius_m: Positive | None = None

@@ -27,7 +27,7 @@ class FlightKeys(Table):
     waypoints: tuple[Vector, ...] | None = Field(None, min_length=1)
     """Points to fly through in order."""
     plan: str | None = None
-    """A QGroundControl .plan file, relative to this file."""
+    """A QGroundControl .plan file or Mission Planner's text mission, relative to this file."""
     start: Vector = (0.0, 0.0, 0.0)
     """Where the vehicle stands before take-off."""
     hold_s: float = Field(0.0, ge=0)

@@ -1,4 +1,4 @@
-"""A map that the user already has, as points on its surfaces: from a mesh, or a PLY or PCD cloud."""
+"""A map that the user already has, as points on its surfaces: a mesh, a point cloud or an OctoMap."""
 
 import io
 import struct
@@ -19,16 +19,20 @@ from offboard.mission.mesh_files import (
     sample_triangles,
     thinned,
 )
+from offboard.mission.octomap_file import TooLargeError, octomap_points
 
 _SPACING_M = VOXEL_M / 2
-_SUFFIXES = (".pcd", *MESH_SUFFIXES)
+_SUFFIXES = (".pcd", ".bt", *MESH_SUFFIXES)
+_FORMATS = f".sdf, {', '.join(_SUFFIXES)}"
+_UNREAD_SUFFIXES = (".ot", ".las", ".laz", ".e57", ".xyz", ".pts", ".pgm", ".yaml", ".bag", ".db", ".vxblx", ".fbx")
+"""Other programs' maps, which must not be mistaken for a damaged world."""
 
 
 def load_prior(prior: str | None, sample_world: Callable[[str, float], Array]) -> Array | None:
     """The points of `map.prior`. Anything but a mesh or a cloud is a world, which `sample_world` reads."""
     if prior is None:
         return None
-    if prior.lower().endswith(_SUFFIXES):
+    if prior.lower().endswith(_SUFFIXES + _UNREAD_SUFFIXES):
         return read_prior_points(Path(prior), _SPACING_M)
     return sample_world(prior, _SPACING_M)
 
@@ -38,18 +42,28 @@ def read_prior_points(path: Path, spacing_m: float) -> Array:
     check_size(path, MAX_MESH_BYTES)
     suffix = path.suffix.lower()
     if suffix not in _SUFFIXES:
-        raise InputError(f"{path}: this map format is not read; use .sdf, .pcd, {', '.join(MESH_SUFFIXES)}")
+        raise InputError(f"{path}: this map format is not read; use {_FORMATS}")
     try:
-        cloud = _pcd(path.read_bytes()) if suffix == ".pcd" else _ply(path) if suffix == ".ply" else None
+        cloud = _cloud(path, suffix, spacing_m)
+    except TooLargeError as error:
+        raise InputError(f"{path}: {error}; crop it, and save it in one of the formats {_FORMATS}") from None
     except Exception as error:  # Damaged binary data raises every kind of error.
         cause = f"its header has no {error}" if isinstance(error, KeyError) else " ".join(str(error).split())
-        raise InputError(f"{path}: is not a readable point cloud ({cause:.120}); export it again") from None
+        kind = "OctoMap" if suffix == ".bt" else "point cloud"
+        raise InputError(f"{path}: is not a readable {kind} ({cause:.120}); export it again") from None
     if cloud is None:
         return sample_triangles(read_triangles(path, turn_upright=True), spacing_m, path)
     cloud = cloud[np.isfinite(cloud).all(axis=1)]
     if len(cloud) == 0:
         raise InputError(f"{path}: holds no points, which would declare all space free; export it again")
     return thinned(cloud, spacing_m / 2)
+
+
+def _cloud(path: Path, suffix: str, spacing_m: float) -> Array | None:
+    """None for a mesh."""
+    if suffix == ".bt":
+        return octomap_points(path.read_bytes(), spacing_m)
+    return _pcd(path.read_bytes()) if suffix == ".pcd" else _ply(path) if suffix == ".ply" else None
 
 
 def _ply(path: Path) -> Array | None:

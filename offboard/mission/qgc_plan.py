@@ -1,5 +1,6 @@
-"""QGroundControl .plan files: the waypoints and the geofence, turned into the mission frame."""
+"""QGroundControl plans and text missions: the waypoints and the geofence, turned into the mission frame."""
 
+import difflib
 import json
 import math
 from collections.abc import Iterator
@@ -9,6 +10,7 @@ from typing import Any, NamedTuple
 
 from offboard.errors import InputError
 from offboard.input_files import lower_keys, read_text
+from offboard.mission import text_mission
 from offboard.settings import Vector
 
 MAX_START_DISTANCE_M = 200.0
@@ -43,6 +45,7 @@ class Home(NamedTuple):
     latitude_deg: float
     longitude_deg: float
     altitude_amsl_m: float
+    """NaN if the plan gives none."""
 
 
 @dataclass(frozen=True)
@@ -94,8 +97,13 @@ class QgcPlan:
 
     def to_local(self, latitude_deg: float, longitude_deg: float, altitude_amsl_m: float) -> LocalPlan:
         """The plan as seen by a vehicle that stands there."""
-        if not all(map(math.isfinite, (latitude_deg, longitude_deg, altitude_amsl_m))):
+        if not all(map(math.isfinite, (latitude_deg, longitude_deg))):
             raise InputError(f"{self.source}: the vehicle has no global position; wait for a GPS fix")
+        if not math.isfinite(altitude_amsl_m) and any(waypoint.above_sea for waypoint in self.waypoints):
+            raise InputError(
+                f"{self.source}: it has altitudes above sea level, and that of its home is unknown; give the "
+                "planned home an altitude, or use altitudes relative to launch"
+            )
         origin = (latitude_deg, longitude_deg)
         first = next((waypoint.place for waypoint in self.waypoints if waypoint.place), origin)
         if (distance_m := math.hypot(*east_north(origin, first))) > MAX_START_DISTANCE_M:
@@ -128,13 +136,15 @@ def read_qgc_plan(path: Path | str) -> QgcPlan:
     path = Path(path)
     text = read_text(path)
     try:
-        document = lower_keys(json.loads(text), str(path))
+        if text.lstrip().upper().startswith(text_mission.MARK):
+            return _parse(path, text_mission.as_plan(text))
+        return _parse(path, lower_keys(json.loads(text), str(path)))
+    except InputError:
+        raise
     except (json.JSONDecodeError, RecursionError) as error:
         raise InputError(
-            f"{path}: is not valid JSON ({error}); save it as a .plan in QGroundControl"
+            f"{path}: is not valid JSON ({error}); give a QGroundControl .plan, or a {text_mission.MARK} mission"
         ) from None
-    try:
-        return _parse(path, document)
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None
     except (KeyError, IndexError, TypeError, AttributeError) as error:
@@ -152,15 +162,27 @@ def _parse(path: Path, document: Any) -> QgcPlan:
     waypoints, skipped = _route(document["mission"]["items"])
     if not waypoints:
         raise ValueError("its mission has no waypoints; add some in QGroundControl")
-    # Every plan has this key, so its absence may be a slip that would remove the fence.
-    zones = tuple(_zones(document["geofence"]))
+    slips = [key for key in document if "fence" in key] or difflib.get_close_matches("geofence", document)
+    if slips and "geofence" not in document:
+        raise ValueError(f"the unknown key {slips[0]!r} would leave it with no fence; write geoFence")
+    zones = tuple(_zones(document.get("geofence") or {}))
     if sum(zone.inclusion for zone in zones) > 1:
         raise ValueError("has more than one inclusion fence; keep one, and make the others exclusions")
     if (document.get("rallypoints") or {}).get("points"):
         skipped.append("rally points")
-    home = document["mission"]["plannedhomeposition"]
-    home = Home(*_place(home, "the planned home"), _number(home[2], "the planned home's altitude"))
+    home = _home(document["mission"].get("plannedhomeposition") or [], waypoints)
     return QgcPlan(path, home, tuple(waypoints), zones, tuple(skipped))
+
+
+def _home(values: list[Any], waypoints: list[Waypoint]) -> Home:
+    """A plan that names no home begins under its first point."""
+    if not any(values[:2]):
+        if (first := next((waypoint.place for waypoint in waypoints if waypoint.place), None)) is None:
+            raise ValueError("names no place at all; add a waypoint")
+        return Home(*first, math.nan)
+    unknown = len(values) < 3 or values[2] is None
+    altitude_m = math.nan if unknown else _number(values[2], "the planned home's altitude")
+    return Home(*_place(values, "the planned home"), altitude_m)
 
 
 def _simple_items(items: list[dict[str, Any]]) -> Iterator[tuple[str, dict[str, Any]]]:

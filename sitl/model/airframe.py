@@ -58,6 +58,7 @@ BODY = np.dtype(
         ("mass_kg", "f8"),
         ("thrust_scale", "f8"),
         ("ground_z", "f8"),
+        ("ground_slope", "f8", 2),
         ("contacts", "f8", 3 * CONTACTS),
         ("contact_reach_m", "f8"),
         ("scale", "f8"),
@@ -101,7 +102,7 @@ def step_body(body: Record, motors: Quaternion, armed: bool) -> None:
     rates = add_scaled(rates, STEP_S, _over(add_scaled(torque, -1.0, cross(rates, momentum)), inertia))
     outside = add_scaled(triple(body.gust), -GRAVITY, (0.0, 0.0, 1.0))
     velocity = add_scaled(before, STEP_S, add_scaled(outside, 1.0 / body.mass_kg, rotate(attitude, force)))
-    if body.position[2] - body.ground_z < body.contact_reach_m:
+    if _height_m(body, triple(body.position)) < body.contact_reach_m:
         velocity, rates = _stand_on_ground(body, velocity, rates)
     spin = math.sqrt(dot(rates, rates))
     if spin > MOST_SPIN_RAD_S:
@@ -117,6 +118,12 @@ def step_body(body: Record, motors: Quaternion, armed: bool) -> None:
 
 
 @kernel_part
+def _height_m(body: Record, point: Triple) -> float:
+    """The ground is the plane through `ground_z` over the origin, with `ground_slope` along x and y."""
+    return float(point[2] - body.ground_z - body.ground_slope[0] * point[0] - body.ground_slope[1] * point[1])
+
+
+@kernel_part
 def _over(a: Triple, b: Triple) -> Triple:
     return a[0] / b[0], a[1] / b[1], a[2] / b[2]
 
@@ -124,13 +131,17 @@ def _over(a: Triple, b: Triple) -> Triple:
 @kernel_part
 def _stand_on_ground(body: Record, velocity: Triple, rates: Triple) -> tuple[Triple, Triple]:
     """Rigid contact with Coulomb friction, by sequential impulses. A side wind can slide or tip it."""
-    axes = ((0.0, 0.0, 1.0), (1.0, 0.0, 0.0), (0.0, 1.0, 0.0))
+    east, north = body.ground_slope[0], body.ground_slope[1]
+    share = 1.0 / math.sqrt(1.0 + east * east + north * north)
+    normal = (-east * share, -north * share, share)
+    along = add_scaled((0.0, 0.0, 0.0), 1.0 / math.sqrt(1.0 + east * east), (1.0, 0.0, east))
+    axes, above_m = (normal, along, cross(normal, along)), share * _height_m(body, triple(body.position))
     to_body = conjugate(quaternion(body.attitude))
     body_axes = (rotate(to_body, axes[0]), rotate(to_body, axes[1]), rotate(to_body, axes[2]))
     for sweep in range(CONTACT_SWEEPS + 1):
         for point in range(CONTACTS):
             contact = (body.contacts[3 * point], body.contacts[3 * point + 1], body.contacts[3 * point + 2])
-            gap = body.position[2] + dot(body_axes[0], contact) - body.ground_z
+            gap = above_m + dot(body_axes[0], contact)
             for axis in range(3):
                 slot = 3 * point + axis
                 if gap > 0.03:

@@ -16,9 +16,10 @@ from sitl.fault_schedule import FaultSchedule, size_of
 from sitl.geometry.outline import X500, outline_of
 from sitl.geometry.world import World
 from sitl.model.airframe import STEP_S
-from sitl.model.ground_below import GroundBelow
+from sitl.model.ground_below import Ground, GroundBelow
 from sitl.model.px4_modes import Commander, SimulatedMode
 from sitl.model.px4_parameters import OFFBOARD_READY
+from sitl.model.strikes import Strikes
 from sitl.model.vehicle import Vehicle
 from sitl.sensor.simulated import SimulatedSensor
 from sitl.wind.gusts import Wind
@@ -72,7 +73,7 @@ class Simulator:
         self._last_status = self.commander.status()
         self._swap = False
         self._ground = GroundBelow(world, ground[2], outline_of(scenario).leg_height_m)
-        self._ground_z = ground[2]
+        self._plane, self._strikes = Ground(ground[2]), Strikes(world, outline_of(scenario))
         self._truth = array("d")
         self._update()
 
@@ -172,8 +173,10 @@ class Simulator:
                 self.vehicle.motion[10:] = motion[10:] = gust
         self._truth.append(now_s)
         self._truth.fromlist(motion)
-        if (ground_z := self._ground.height_m(position)) != self._ground_z:
-            self.vehicle.body["ground_z"] = self._ground_z = ground_z
+        if (plane := self._ground.under(position)) != self._plane:
+            self.vehicle.body["ground_z"], self.vehicle.body["ground_slope"] = self._plane = plane
+        if (kick := self._strikes.kick(motion)) is not None:
+            self.vehicle.motion[3:6] += kick
         self.commander.update(SLOW_STEPS * STEP_S)
 
     def _inject_faults(self, t: float) -> None:

@@ -114,7 +114,7 @@ def _stretches(world: World, hull: Hull, truth: Array, start: Array) -> list[_St
 
 
 def _support(world: World, hull: Hull, standing: Array) -> Mask:
-    """The pieces that form the upward-facing surface under the feet, in this row of the truth."""
+    """The pieces that form the surface under the feet in this row of the truth, and those that lie lower."""
     pieces = world.tree.pieces
     feet = standing[POSITION] + hull.feet @ rotations_from_quaternions(standing[QUATERNION]).T
     origins = feet - 2 * FOOT_TOLERANCE_M * DOWN
@@ -135,7 +135,11 @@ def _support(world: World, hull: Hull, standing: Array) -> Mask:
         top = np.where(
             kinds == TRIANGLE, (axes @ up).max(axis=1), centres @ up + np.abs(axes @ up).sum(axis=1)
         )
-        beneath = (top < foot @ up + FOOT_TOLERANCE_M / 2) & (kinds != PLANE)
+        beneath = np.where(
+            kinds == PLANE,
+            (faces[:, 2] > least_upward) & (np.sum(faces * (centres - foot), axis=1) < 0),
+            top < foot @ up + FOOT_TOLERANCE_M / 2,
+        )
         support[near] |= beneath | (through_foot & (np.abs(faces[:, 2]) > least_upward))
     return support
 

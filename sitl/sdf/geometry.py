@@ -9,6 +9,7 @@ from offboard.errors import InputError
 from offboard.mission.mesh_files import read_triangles, transformed
 from sitl.geometry.shapes import Array, Mesh, Primitive, Shape, revolved, round_outline, sides_for, upright
 from sitl.sdf.paths import locate
+from sitl.sdf.polyline import extruded
 from sitl.sdf.xml_tree import Node, is_true
 
 MeshCache = dict[tuple[Path, str], Array]
@@ -28,6 +29,8 @@ def read_geometry(collision: Node, files: Sequence[Path], meshes: MeshCache) -> 
     """The shape of a <collision> in its own frame, or None if it is declared empty."""
     geometry = collision.find("geometry")
     solids = [child for child in geometry.children if ":" not in child.tag] if geometry else []
+    if solids and all(solid.tag == "polyline" for solid in solids):
+        return Mesh("", extruded(solids))
     if len(solids) != 1:
         raise collision.error(f"collision {collision.name!r} needs a <geometry> with exactly one shape")
     node = solids[0]
@@ -38,7 +41,7 @@ def read_geometry(collision: Node, files: Sequence[Path], meshes: MeshCache) -> 
     if node.tag == "plane":
         return _plane(node)
     if node.tag not in _DIMENSIONS:
-        raise node.error(f"<{node.tag}> cannot be loaded; use a mesh, plane, {', '.join(_DIMENSIONS)}")
+        raise node.error(f"<{node.tag}> cannot be loaded; use a mesh, plane, polyline, {', '.join(_DIMENSIONS)}")
     node.refuse_misspelt(*_DIMENSIONS[node.tag])
     sizes = np.concatenate([node.numbers(tag, *default) for tag, default in _DIMENSIONS[node.tag].items()])
     if sizes.min() < 0 or not sizes.any():

@@ -2,7 +2,6 @@
 
 import difflib
 import math
-import re
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,6 +12,7 @@ import numpy as np
 from offboard.errors import InputError
 from offboard.input_files import read_text
 from sitl.geometry.shapes import FAR_M, Array, rotation_from_euler, rotations_from_quaternions
+from sitl.sdf.lenient_xml import EntityError, made_strict
 
 MAX_XML_DEPTH = 100
 
@@ -48,7 +48,7 @@ class Node:
 
     def values(self, count: int) -> Array:
         try:
-            values = [float(word) for word in self.text.split()]
+            values = [float(word.removesuffix(",")) for word in self.text.split()]
         except ValueError:
             values = []
         if len(values) != count or not all(abs(value) < FAR_M for value in values):
@@ -99,9 +99,6 @@ def pose_of(node: Node) -> tuple[Array, str]:
 
 def parse_xml(path: Path) -> Node:
     """The root element. Entities are refused, so a file can neither swell nor reach outside itself."""
-    # Gazebo allows "--" inside a comment and text before the declaration. Blanking keeps the line numbers.
-    ignored = r"<!--.*?(?:-->|\Z)|<\?xml\s.*?(?:\?>|\Z)"
-    text = re.sub(ignored, lambda found: "\n" * found[0].count("\n"), read_text(path), flags=re.S | re.I)
     parser = expat.ParserCreate()
     parser.buffer_text = True
     open_nodes = [Node("", {}, path, 0)]
@@ -120,16 +117,17 @@ def parse_xml(path: Path) -> Node:
         if data.strip() or open_nodes[-1].text:
             open_nodes[-1].text += data
 
-    def refuse_entity(*_: object) -> None:
-        raise InputError(f"{path}: declares XML entities, which are not expanded; write their values in")
-
     parser.StartElementHandler = begin
     parser.EndElementHandler = lambda _: open_nodes.pop()
     parser.CharacterDataHandler = add_text
-    parser.EntityDeclHandler = refuse_entity
     try:
-        parser.Parse(text, True)
+        parser.Parse(made_strict(read_text(path)), True)
+    except EntityError:
+        raise InputError(f"{path}: declares XML entities, which are not expanded; write their values in") from None
     except expat.ExpatError as error:
         cause = expat.ErrorString(error.code)
         raise InputError(f"{path}: line {error.lineno}: is not valid XML ({cause}); mend it there") from None
-    return open_nodes[0].children[0]
+    document = open_nodes[0].children[0]
+    if not document.children:
+        raise document.error("is not valid XML (it holds no element); give an SDF file")
+    return document.find("sdf") or document.children[0]
