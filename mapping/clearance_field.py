@@ -30,12 +30,16 @@ class ClearanceField:
 
     def __init__(self, far_m: float, vertical_scale: float, heights_m: tuple[float, float]) -> None:
         """Only nodes between `heights_m` are kept up to date, and none reads more than `far_m`."""
-        self._levels = math.floor(heights_m[0] / NODE_M) - 1, math.ceil(heights_m[1] / NODE_M) + 2
+        self.cover(heights_m)
         self._vertical_scale = vertical_scale
         self._measure_up_to(far_m)
         self.values: Clearances = np.full(_SHAPE, self._far, np.uint8)
         self.origin: Index = -_SHAPE // 2
         self._forbidden: list[Index] = []
+
+    def cover(self, heights_m: tuple[float, float]) -> None:
+        """Keep these heights up to date from now on."""
+        self._levels = math.floor(heights_m[0] / NODE_M) - 1, math.ceil(heights_m[1] / NODE_M) + 2
 
     def widen(self, far_m: float, grid: OccupancyGrid) -> None:
         """Tell distances apart up to at least `far_m` from now on."""
@@ -87,6 +91,10 @@ class ClearanceField:
 
     def forget(self) -> None:
         self.values[:] = self._far
+        self.allow_all()
+
+    def allow_all(self) -> None:
+        """The forbidden places open again when they are next refreshed."""
         self._forbidden = []
 
     def _measure_up_to(self, far_m: float) -> None:

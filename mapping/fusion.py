@@ -42,19 +42,21 @@ def fuse(
     body_m: float,
     column_m: float = 0.0,
     model: SensorModel | None = None,
+    sure_m: float = math.inf,
 ) -> Array:
     """Gives the hits, in the sensor's frame.
 
     Returns within `body_m` of the body's centre are the vehicle itself: they neither hit nor clear.
 
-    With no `model`, every return is believed and a missing one says nothing.
+    With no `model`, every return is believed and a missing one says nothing. From beyond `sure_m`,
+    nothing that has been hit repeatedly is cleared.
     """
     frame, column = sighting.frame, 0
     eye = sighting.position / VOXEL_M - grid.origin
     if isinstance(frame, DepthImage):
-        hits = _clear_by_image(grid, eye, frame, sighting, range_m, body_m, model)
+        hits = _clear_by_image(grid, eye, frame, sighting, range_m, body_m, model, sure_m)
     elif model is not None and model.scans:
-        hits = _clear_by_scan(grid, eye, frame, sighting, range_m, body_m, model)
+        hits = _clear_by_scan(grid, eye, frame, sighting, range_m, body_m, model, sure_m)
     else:
         column = round(column_m / VOXEL_M)
         hits = _clear_by_points(grid, eye, frame, sighting, range_m, body_m, column)
@@ -73,6 +75,7 @@ def _clear_by_image(
     range_m: float,
     body_m: float,
     model: SensorModel | None,
+    sure_m: float,
 ) -> Array:
     pool = -(-image.depth_m.shape[1] // _WIDEST_IMAGE)
     lens = np.array([image.pinhole.fx, image.pinhole.fy, image.pinhole.cx, image.pinhole.cy])
@@ -88,7 +91,7 @@ def _clear_by_image(
         clear_to = fill_silence(clear_to, patch, model.blind_m, False)
     clear_view(
         grid.cells, grid.changed, grid.origin, eye, sighting.world_from_sensor, clear_to * _PER_VOXEL,
-        measured, pooled_lens, range_m / VOXEL_M,
+        measured, pooled_lens, range_m / VOXEL_M, sure_m / VOXEL_M,
     )  # fmt: skip
     return hits
 
@@ -101,6 +104,7 @@ def _clear_by_scan(
     range_m: float,
     body_m: float,
     model: SensorModel,
+    sure_m: float,
 ) -> Array:
     rotation, sweep = sighting.world_from_sensor, sighting.sweep
     lowest_rad, highest_rad = model.elevations_rad
@@ -128,7 +132,7 @@ def _clear_by_scan(
     clear_to[grazing] = 0.0
     clear_around(
         grid.cells, grid.changed, grid.origin, eye, rotation, clear_to * _PER_VOXEL, nearest > 0, lowest_rad,
-        range_m / VOXEL_M,
+        range_m / VOXEL_M, sure_m / VOXEL_M,
     )  # fmt: skip
     return hits
 

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from constraints.kernel import Array
+from constraints.kernel import Array, kernel
 
 Cells = NDArray[np.int8]
 Index = NDArray[np.int64]
@@ -33,6 +33,9 @@ BLOCK = 4
 """The time of the newest hit is kept for each cube of this many voxels a side."""
 
 _TILE = 32
+_FLOOR_STRIDE = 4
+_LEAST_FLOOR_SAMPLES = 25
+"""A level counts as seen once 4 m² of it are free."""
 _OFF_CENTRE_TILES = 0.7
 _TILES = np.array([7, 7, 5])
 _REMEMBERED_TILES = 4096  # 16 MB
@@ -69,6 +72,8 @@ class OccupancyGrid:
         self._placed = False
         self._remembered: OrderedDict[tuple[int, ...], NDArray[np.uint8]] = OrderedDict()
         self._prior = {} if prior_points is None else _pack_by_tile(voxel_of(prior_points))
+        self._prior_low_m = np.inf if prior_points is None else float(prior_points[:, 2].min(initial=np.inf))
+        self._lowest_tile = min((tile[2] for tile in self._prior), default=2**20)
         self._fence_columns = _columns_along(fences)
 
     def follow(self, position: Array) -> None:
@@ -105,10 +110,44 @@ class OccupancyGrid:
         inside = (x[:, None] ** 2 + y[None, :] ** 2 <= radius_m**2)[:, :, None]
         cells[inside & (cells == UNKNOWN)] = -1
 
+    def add_disc(self, centre: Array, normal: Array, radius_m: float, value: int) -> None:
+        """A surface that the vehicle has touched."""
+        cells, first = self.view(voxel_of(centre - radius_m), voxel_of(centre + radius_m) + 1)
+        offsets = (np.moveaxis(np.indices(cells.shape), 0, -1) + first) * VOXEL_M - centre
+        thin = np.abs(offsets @ normal) <= VOXEL_M / 2 * np.abs(normal).sum()
+        inside = thin & (np.linalg.norm(offsets, axis=-1) <= radius_m)
+        cells[inside] = np.maximum(cells[inside], value)
+        self._touch(first, first + cells.shape)
+
     def is_unseen(self, points: Array) -> Mask:
-        """For points near the vehicle."""
-        voxels = np.clip(voxel_of(points) - self.origin, 0, np.array(self.cells.shape) - 1)
-        return np.asarray(self.cells[tuple(voxels.T)] == UNKNOWN)
+        return np.asarray(self._at(points) == UNKNOWN)
+
+    def is_occupied(self, points: Array) -> Mask:
+        return np.asarray(self._at(points) >= OCCUPIED)
+
+    def lowest_free_m(self, place: Array) -> float:
+        """In the column at that x and y; +inf if none of it is free."""
+        i, j = np.clip(voxel_of(place[:2]) - self.origin[:2], 0, len(self.cells) - 1)
+        return self._first_level_m(self.cells[i, j] < UNKNOWN)
+
+    def lowest_level_m(self) -> float:
+        """The lowest height at which there is known to be room: seen, or over the prior map's lowest point."""
+        free = self.cells[::_FLOOR_STRIDE, ::_FLOOR_STRIDE] < UNKNOWN
+        return min(self._first_level_m(free.sum(axis=(0, 1)) >= _LEAST_FLOOR_SAMPLES), self._prior_low_m)
+
+    def tops_m(self, first: Index, side: int, below_m: float) -> Array:
+        """The highest obstacle under `below_m` in a square of columns, or −inf. Remembered ones count too."""
+        tops = np.full((side, side), -np.inf)
+        highest = round(below_m / VOXEL_M)
+        _raise_tops(tops, first, self.cells, self.origin, highest)
+        (i, j), (last_i, last_j) = first // _TILE, (first + side) // _TILE
+        levels = range(self._lowest_tile, int(self.origin[2]) // _TILE)
+        for tile in itertools.product(range(i, last_i + 1), range(j, last_j + 1), levels):
+            for packed in (self._remembered.get(tile), self._prior.get(tile)):
+                if packed is not None:
+                    cells = (np.unpackbits(packed).view(np.int8) * np.int8(OCCUPIED)).reshape((_TILE,) * 3)
+                    _raise_tops(tops, first, cells, np.array(tile) * _TILE, highest)
+        return tops
 
     def unseen_near(self, point: Array, radius_m: float) -> Index:
         reach = int(radius_m / VOXEL_M) + 1
@@ -157,6 +196,14 @@ class OccupancyGrid:
         self.changed = _no_change()
         return (low, high) if low[0] <= high[0] else None
 
+    def _at(self, points: Array) -> Cells:
+        """For points near the vehicle."""
+        voxels = np.clip(voxel_of(points) - self.origin, 0, np.array(self.cells.shape) - 1)
+        return np.asarray(self.cells[tuple(voxels.T)])
+
+    def _first_level_m(self, levels: Mask) -> float:
+        return float((self.origin[2] + levels.argmax()) * VOXEL_M) if levels.any() else np.inf
+
     def _touch(self, low: Index, high: Index) -> None:
         self.changed = np.array([np.minimum(self.changed[0], low), np.maximum(self.changed[1], high)])
 
@@ -171,6 +218,7 @@ class OccupancyGrid:
         occupied = self._tile_cells(tile)[0] >= OCCUPIED
         if occupied.any():
             self._remembered[tile] = np.packbits(occupied)
+            self._lowest_tile = min(self._lowest_tile, tile[2])
             if len(self._remembered) > _REMEMBERED_TILES:
                 self._remembered.popitem(last=False)
 
@@ -190,6 +238,20 @@ class OccupancyGrid:
         if len(columns):
             self.cells[columns[:, 0], columns[:, 1]] = PINNED
             self.touch_all()
+
+
+@kernel
+def _raise_tops(tops: Array, first: Index, cells: Cells, origin: Index, highest: int) -> None:
+    octets = cells.view(np.int64)
+    for i in range(max(first[0], origin[0]), min(first[0] + len(tops), origin[0] + cells.shape[0])):
+        for j in range(max(first[1], origin[1]), min(first[1] + len(tops), origin[1] + cells.shape[1])):
+            a, b, k = i - origin[0], j - origin[1], min(highest - origin[2], cells.shape[2] - 1)
+            while k >= 0 and cells[a, b, k] < OCCUPIED:
+                k = (k & ~7 if -1 <= octets[a, b, k >> 3] <= 0 else k) - 1  # Eight are free or unseen.
+            if k >= 0:
+                tops[i - first[0], j - first[1]] = max(
+                    tops[i - first[0], j - first[1]], (k + origin[2]) * VOXEL_M
+                )
 
 
 def _no_change() -> Index:

@@ -7,10 +7,13 @@ import numpy as np
 
 from constraints.kernel import Array
 from mapping.clearance_field import ClearanceField
+from mapping.climbing.headroom import within_sight
+from mapping.climbing.ramps import Ramps, Scene
 from mapping.grid import VOXEL_M, OccupancyGrid
 from mapping.margin import Margin
-from mapping.route import SPACING_M, nearest_index, refine, resample, route_cost
+from mapping.route import SPACING_M, nearest_index, refine, route_cost
 from mapping.route_search import COMFORT_M, RouteSearch
+from mapping.sensing.view import Sight
 
 _REROUTE_S = 0.17
 _RECONSIDER_S = 0.35
@@ -32,14 +35,11 @@ _BETTER_BY_M = 0.4
 _LONG_ROUTE_M = 20
 """A route that ends short of the goal is replaced once it is shorter than this."""
 
-_VIA_REACHED_M = 0.3
-_STEEP_SHARE = 1.3
-_FREE_RUN_M = 1
-"""A goal needs a ramp if it is this much steeper than the sensor can see, counted from this far back."""
-_LONGEST_RAMP_M = 15.0
-_OVERHEAD_M = 0.5
-_RAMP_TURNS = (0, 1, -1, 2, -2, 3, -3, 4)
-"""The directions in which a ramp is tried, in eighths of a turn from the goal's."""
+_BEYOND_BOX_M = np.array([40.0, 40.0, 6.0])
+"""To tell whether the flight box closes the way, a route is sought this far outside it."""
+_UNDER_GOAL_M = 0.3
+_STEEP_STALL_M = 0.12
+_MOST_INSISTING = 2
 
 _PROGRESS_M = 0.15
 _AT_GOAL_M = 0.25
@@ -54,33 +54,59 @@ _SUSPECT_DEPTH_M = 4 * VOXEL_M
 class Obstruction(StrEnum):
     GOAL_BLOCKED = "goal_blocked"
     NO_ROUTE = "no_route"
+    BOXED_IN = "boxed_in"
+    """There may be a way outside the flight box."""
 
 
 class Navigator:
-    def __init__(self, grid: OccupancyGrid, margin: Margin, box: tuple[Array, Array], slope: float) -> None:
-        """`slope` is the steepest climb that the sensor can see along; infinite if unseen space is free."""
-        self._grid, self._margin, self._box, self._slope = grid, margin, box, slope
+    def __init__(
+        self, grid: OccupancyGrid, margin: Margin, box: tuple[Array, Array], unseen_blocked: bool = True
+    ) -> None:
+        self._grid, self._margin, self.box, self._unseen_blocked = grid, margin, box, unseen_blocked
         self.field = ClearanceField(margin.route_m + COMFORT_M, margin.vertical_scale, (box[0][2], box[1][2]))
-        self._search = RouteSearch(self.field, *box)
+        self._search, self._ramps = RouteSearch(self.field), Ramps()
         self._goal = np.full(3, np.nan)
         self._route: Array | None = None
-        self._via: Array | None = None
-        self._least_m = margin.route_m - _ROUNDING_M
+        self._leg: Array | None = None
+        self.least_m = margin.route_m - _ROUNDING_M
+        """The least clearance of a route."""
         self._searched_s = self._moved_s = self._turned_s = self._routed_s = -math.inf
-        self._anchor = np.zeros(3)
-        self._retries = 0
+        self._anchor, self.speed_m_s = np.zeros(3), math.inf
+        self._retries = self._insisted = 0
         self._lingered_s = self._asked_s = 0.0
         self.gaze: Array | None = None
-        """An unseen point that holds the vehicle up."""
+        """An unseen point that holds the vehicle up, or the way along a ramp."""
         self.obstruction: Obstruction | None = None
 
-    def keep(self, margin: Margin) -> None:
-        """Route with this margin from now on."""
+    @property
+    def room_m(self) -> float:
+        """How far a route keeps above the ground."""
+        return self._margin.route_m / self._margin.vertical_scale
+
+    @property
+    def on_ramp(self) -> bool:
+        return self._leg is not None
+
+    def reach_down_to(self, z: float) -> None:
+        """Lower the floor of the flight box, if need be, so that routes can lead to this height."""
+        (x, y, floor_m), high = self.box
+        if z - _UNDER_GOAL_M < floor_m:
+            self.box = np.array([x, y, z - _UNDER_GOAL_M]), high
+            self._cover(self.box)
+
+    def fresh_field(self, position: Array, down_to_m: float) -> ClearanceField:
+        self.reach_down_to(down_to_m)
+        self.field.follow(position)
+        self.field.refresh(self._grid)
+        return self.field
+
+    def keep(self, margin: Margin, speed_m_s: float) -> None:
+        """Route with this margin from now on, and expect no more than this speed."""
         if margin.route_m != self._margin.route_m:
-            strict = self._least_m == self._margin.route_m - _ROUNDING_M
-            self._least_m = margin.route_m - _ROUNDING_M - (0.0 if strict else _CLOSER_LOOK_M)
+            strict = self.least_m == self._margin.route_m - _ROUNDING_M
+            self.least_m = margin.route_m - _ROUNDING_M - (0.0 if strict else _CLOSER_LOOK_M)
             self.field.widen(margin.route_m + COMFORT_M, self._grid)
-        self._margin = margin
+        self._margin, self.speed_m_s = margin, speed_m_s
 
     def pause(self) -> None:
         self._goal = np.full(3, np.nan)
@@ -92,33 +118,65 @@ class Navigator:
         position: Array,
         yaw_rad: float,
         goal: Array,
+        sight: Sight | None,
         must_arrive: bool = False,
     ) -> Array | None:
-        """The route from the lead point, or None while there is no way. A landing `must_arrive`."""
+        """The route from the lead point, or None while there is no way. A landing `must_arrive`.
+
+        With no `sight`, it may be as steep as it likes.
+        """
         if not np.array_equal(goal, self._goal):
-            self._goal, self._route, self._via, self._retries = goal, None, None, 0
+            self._goal, self._route, self._leg, self._retries, self._insisted = goal, None, None, 0, 0
             self._moved_s = self._turned_s = self._routed_s = time_s
             self._searched_s, self.obstruction = -math.inf, None
             self._lingered_s = 0.0
         if not must_arrive:
             self._watch_lingering(time_s, position)
         self.field.follow(position)
-        self._watch_progress(time_s, lead, position, yaw_rad)
-        if self._route is not None and time_s - self._routed_s < _REROUTE_S:
-            return self._route[nearest_index(self._route, lead, 0, _SEARCHED_POINTS) :]
+        self._watch_progress(time_s, lead, position, yaw_rad, sight)
+        if self._route is None or time_s - self._routed_s >= _REROUTE_S:
+            self._reroute(time_s, lead)
+            self._leg = None
+            if self._route is not None and sight is not None:
+                scene = Scene(self._grid, self.field, self.least_m, self.box, self._margin, sight)
+                self._leg = self._ramps.leg(time_s, scene, self._route, yaw_rad)
+        if self._leg is not None:
+            self.gaze = self._ramps.gaze
+            return self._leg[nearest_index(self._leg, lead, 0, _SEARCHED_POINTS) :]
+        if self._route is None:
+            return None
+        route = self._route[nearest_index(self._route, lead, 0, _SEARCHED_POINTS) :]
+        return route if sight is None else within_sight(self._grid, route, self._margin)
+
+    def _reroute(self, time_s: float, lead: Array) -> None:
         self.field.refresh(self._grid)
-        self._choose_via(lead, yaw_rad)
-        self._route = self._best_route(time_s, lead, goal if self._via is None else self._via)
+        self._route = self._best_route(time_s, lead, self._goal)
         if self._route is not None:
             self._routed_s = time_s
-        elif self._via is not None:
-            self._via = None
         elif self._retries < _MOST_RETRIES and self._grid.clear_suspects():
             self._retries, self._routed_s = self._retries + 1, time_s
-        elif time_s - self._routed_s > _GIVE_UP_S:
-            blocked = self._search.goal_is_blocked(goal, self._margin.route_m)
-            self.obstruction = Obstruction.GOAL_BLOCKED if blocked else Obstruction.NO_ROUTE
-        return self._route
+        elif time_s - self._routed_s > _GIVE_UP_S and self.obstruction is None:
+            self.obstruction = self._cause(lead)
+
+    def _cause(self, lead: Array) -> Obstruction:
+        """Only what has been seen can block a goal."""
+        self._grid.clear_suspects()
+        self.field.allow_all()
+        low, high = self.box[0] - _BEYOND_BOX_M, self.box[1] + _BEYOND_BOX_M
+        low[2] = min(self.box[0][2], self._grid.lowest_level_m() + self.room_m)
+        self._cover((low, high))
+        self.field.refresh(self._grid)
+        if self._search.goal_is_blocked(self._goal, self._margin.route_m):
+            return Obstruction.GOAL_BLOCKED
+        inside, outside = (
+            self._search.find(lead, self._goal, self.least_m, box) is not None
+            for box in (self.box, (low, high))
+        )
+        return Obstruction.BOXED_IN if outside and not inside else Obstruction.NO_ROUTE
+
+    def _cover(self, box: tuple[Array, Array]) -> None:
+        self.field.cover((box[0][2], box[1][2]))
+        self._grid.touch_all()
 
     def _watch_lingering(self, time_s: float, position: Array) -> None:
         """While the position drifts, the room at a goal only shrinks, and the map round it goes stale."""
@@ -136,7 +194,7 @@ class Navigator:
             old = np.vstack(
                 [lead, old[min(nearest_index(old, lead, 0, _SEARCHED_POINTS) + 2, len(old) - 1) :]]
             )
-            old = refine(self.field, old, self._least_m, self._box)
+            old = refine(self.field, old, self.least_m, self.box)
             old_cost = self._cost(old, goal)
         if time_s - self._searched_s < _RECONSIDER_S and (old is None or old_cost < math.inf):
             return old
@@ -148,11 +206,11 @@ class Navigator:
             found = (
                 None
                 if self._search.goal_is_blocked(goal, least_m)
-                else self._search.find(lead, goal, least_m)
+                else self._search.find(lead, goal, least_m, self.box)
             )
             if found is not None:
-                was_strict, self._least_m = self._least_m == strict_m, least_m
-                new = refine(self.field, found, least_m, self._box)
+                was_strict, self.least_m = self.least_m == strict_m, least_m
+                new = refine(self.field, found, least_m, self.box)
                 ends_early = (
                     old is not None and np.any(old[-1] != goal) and len(old) * SPACING_M < _LONG_ROUTE_M
                 )
@@ -161,34 +219,16 @@ class Navigator:
         return None
 
     def _cost(self, route: Array, goal: Array) -> float:
-        return route_cost(self.field, route, self._least_m) + float(np.linalg.norm(goal - route[-1]))
+        return route_cost(self.field, route, self.least_m) + float(np.linalg.norm(goal - route[-1]))
 
-    def _choose_via(self, lead: Array, yaw_rad: float) -> None:
-        """Turn a climb or descent too steep for the sensor into a ramp out and back."""
-        if self._via is not None and np.linalg.norm(self._via - lead) < _VIA_REACHED_M:
-            self._via, self._route, self._searched_s = None, None, -math.inf
-        offset = self._goal - lead
-        run = math.hypot(offset[0], offset[1])
-        gentle = abs(offset[2]) < _STEEP_SHARE * self._slope * (run + _FREE_RUN_M)
-        if self._route is not None or self._via is not None or gentle:
-            return
-        out = min(0.5 * (abs(offset[2]) / self._slope + run), _LONGEST_RAMP_M)
-        heading = math.atan2(offset[1], offset[0]) if run > _OVERHEAD_M else yaw_rad
-        for turn in _RAMP_TURNS:
-            angle = heading + turn * math.pi / 4
-            via = lead + out * np.array(
-                [math.cos(angle), math.sin(angle), math.copysign(self._slope, offset[2])]
-            )
-            inside = np.all(via >= self._box[0]) and np.all(via <= self._box[1])
-            if inside and route_cost(self.field, resample(np.array([lead, via])), self._least_m) < math.inf:
-                self._via = via
-                return
-
-    def _watch_progress(self, time_s: float, lead: Array, position: Array, yaw_rad: float) -> None:
+    def _watch_progress(
+        self, time_s: float, lead: Array, position: Array, yaw_rad: float, sight: Sight | None
+    ) -> None:
         """When stalled, look at whatever unseen space is in the way. If that does not help, avoid it."""
         if (
             self._route is None
-            or np.linalg.norm(lead - self._anchor) > _PROGRESS_M
+            or self._leg is not None
+            or np.linalg.norm(lead - self._anchor) > min(_PROGRESS_M, self.speed_m_s * _STALL_S / 2)
             or np.linalg.norm(lead - self._goal) < _AT_GOAL_M
         ):
             self._anchor, self._moved_s, self._turned_s, self.gaze = lead, time_s, time_s, None
@@ -198,11 +238,16 @@ class Navigator:
         index = nearest_index(self._route, lead, 0, _SEARCHED_POINTS)
         ahead = self._route[min(index + 2, len(self._route) - 1)]
         unseen = self._grid.unseen_near(ahead, self._margin.route_m + VOXEL_M)[
-            : None if self._slope < math.inf else 0
+            : None if self._unseen_blocked else 0
         ]
-        sight = unseen * VOXEL_M - position
-        from_sensor_m = np.hypot(sight[:, 0], sight[:, 1]) - _SENSOR_AHEAD_M
-        points = unseen[np.abs(sight[:, 2]) < 2 * self._slope * from_sensor_m] * VOXEL_M
+        lines = unseen * VOXEL_M - position
+        rises_rad = np.arctan2(lines[:, 2], np.hypot(lines[:, 0], lines[:, 1]) - _SENSOR_AHEAD_M)
+        in_view = (
+            rises_rad < -math.inf
+            if sight is None
+            else (-sight.down_rad < rises_rad) & (rises_rad < sight.up_rad)
+        )
+        points = unseen[in_view] * VOXEL_M
         if len(points):
             self.gaze = points[np.argmin(np.linalg.norm(points - ahead, axis=1))]
             bearing = self.gaze - position
@@ -213,6 +258,12 @@ class Navigator:
             and time_s - self._moved_s < _LONGEST_STALL_S
         ):
             return
+        rise_m = self._route[min(index + _SEARCHED_POINTS // 2, len(self._route) - 1), 2] - lead[2]
+        if len(unseen) and abs(rise_m) > _STEEP_STALL_M and self._insisted < _MOST_INSISTING:
+            self._ramps.insist(time_s)
+            self._insisted, self._moved_s = self._insisted + 1, time_s
+            return
+        self._insisted = 0
         fresh = (
             self._grid.unseen_near(ahead, self._margin.route_m + _SUSPECT_DEPTH_M) if len(unseen) else unseen
         )

@@ -35,7 +35,7 @@ _STEEP_SHARE = 0.5
 
 
 class Nodder:
-    def __init__(self, grid: OccupancyGrid, model: SensorModel) -> None:
+    def __init__(self, grid: OccupancyGrid, model: SensorModel | None) -> None:
         self._grid, self._model = grid, model
         self._hidden_since_s = math.inf
         self._lead, self._lead_s = np.zeros(3), -math.inf
@@ -46,9 +46,11 @@ class Nodder:
         self.gaze = np.full(3, math.inf)
         """The room that it last nodded at."""
 
-    def route(self, time_s: float, lead: Array, route: Array, margin: Margin, view: Sighting) -> Array | None:
+    def route(
+        self, time_s: float, lead: Array, route: Array, margin: Margin, view: Sighting, speed_m_s: float
+    ) -> Array | None:
         """The way to go instead of `route` while it nods. `view` is the sensor's in steady flight."""
-        slow = math.dist(lead, self._lead) < _STALLED_M_S * (time_s - self._lead_s)
+        slow = math.dist(lead, self._lead) < min(_STALLED_M_S, speed_m_s / 3) * (time_s - self._lead_s)
         self._lead, self._lead_s = lead, time_s
         if not self._passed or (
             math.dist(lead, self._passed[-1]) > _PLACE_SPACING_M and time_s > self._resting_until_s()

@@ -1,8 +1,7 @@
 """One planning cycle: fuse the new frames, update the route, and grow the next free polytope."""
 
 import math
-from dataclasses import dataclass, replace
-from enum import StrEnum
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,225 +9,192 @@ from constraints.kernel import Array
 from constraints.polytope import Polytope
 from mapping.free_polytope import free_polytope
 from mapping.fusion import Sighting, fuse
-from mapping.grid import VOXEL_M, OccupancyGrid
-from mapping.landing_site import GROUND_LAYER_M, find_landing_site, ground_height_m
-from mapping.margin import Margin
+from mapping.grid import OCCUPIED, PINNED, VOXEL_M, OccupancyGrid
+from mapping.ground.heights import HeightMap
+from mapping.ground.overlook import Overlook
+from mapping.ground.search import SEARCH_M, Moment, SiteSearch
+from mapping.ground.sites import GROUND_LAYER_M, Needs, Site
 from mapping.navigator import Navigator, Obstruction
 from mapping.nodding import Nodder
+from mapping.requests import Plan, PlannerSettings, Request, Task
 from mapping.route import SPACING_M, resample
 from mapping.sensing.health import SensorHealth
-from mapping.sensing.models import SensorModel
+from mapping.sensing.view import Sight
 
 _KEPT_AFTER_RESET_M = 1.5
 _GAZE_AHEAD_M = 1.2
 _COLUMN_AHEAD_M = 3
-_COLUMN_SPARE_M = 0.3
-"""The take-off column is marked clear up to the first above the vehicle, plus its margin and the second."""
-_APPROACH_HEIGHT_M = 1.4
-LANDING_S = 6.0
-"""A landing allows for this much drift since the ground and the obstacles round it were seen."""
-_AT_APPROACH_M = 0.3
-_LOOK_ROUND_RAD = 0.8
-_GLIDE_SLOPE = 0.5
-"""A descent sinks this much for each metre that it still has to go sideways."""
-BELOW_GROUND_M = 3.0
-"""A descent aims this far below the ground, so that it ends by touching it."""
-
-
-class Task(StrEnum):
-    WATCH = "watch"
-    """Only check the sensor."""
-    CLIMB = "climb"
-    """Straight up the declared column to the target."""
-    TRAVEL = "travel"
-    STAY = "stay"
-    APPROACH = "approach"
-    """Find a landing site and fly to a point above it. The target is the ground where it is expected."""
-    DESCEND = "descend"
-    """Straight down to the target, a point on the ground."""
-    DESCEND_BLIND = "descend_blind"
-    """The same through unseen space, when the sensor or the map has failed."""
-
-
-@dataclass(frozen=True, slots=True)
-class PlannerSettings:
-    margin: Margin
-    """The least that a request will ask for."""
-    box: tuple[Array, Array]
-    unseen_blocked: bool
-    range_m: float
-    body_radius_m: float
-    column_m: float
-    slope: float
-    """The steepest climb that stays well inside the sensor's view."""
-    seed_length_m: float
-    model: SensorModel | None
-
-
-@dataclass(frozen=True, slots=True)
-class Request:
-    time_s: float
-    task: Task
-    target: Array
-    stopping_path: Array
-    """The points that the polytope must hold: the vehicle first and the lead point last."""
-    yaw_rad: float
-    sightings: tuple[Sighting, ...]
-    on_ground: bool
-    ground_m: float
-    """The height of the take-off point."""
-    realign: bool
-    """The heading has been reset, so that only the nearest part of the map still lines up."""
-    margin: Margin
-    clear_radius_m: float
-    """Of the take-off column."""
-    steady_view: Array
-    """world_from_sensor as it would be with no acceleration, leaning only into the wind."""
-
-
-@dataclass(frozen=True, slots=True)
-class Plan:
-    request: Request
-    sensor_defect: str | None
-    newest_frame_s: float
-    """The stamp of the newest sound frame so far."""
-    free_space: Polytope | None = None
-    route: Array | None = None
-    gaze: Array | None = None
-    """A point to face."""
-    obstruction: Obstruction | None = None
-    landing_site: Array | None = None
-    ground_m: float | None = None
-    """In a descent: the ground's height as the newest frame shows it, whatever the drift."""
+"""The take-off column is marked clear up to this far above the vehicle."""
+_STRUCK_RADIUS_M = 1.5
+_OVERLOOK_M = 5.0
+_OVERLOOK_S = 0.3
+_FLOOR_S = 1.0
+_OVER_GROUND_M = 1.0
+_LOWER_GROUND_M = 1.0
+"""Once it knows of ground that is lower by the second, routes may lead down to the first above it."""
+_BELOW_GROUND_M = 3.0
+"""A descent's polytope reaches this far below the ground, or below the vehicle if that is lower."""
 
 
 class Planner:
     """Has no clock and no I/O: the same requests give the same plans."""
 
-    def __init__(self, settings: PlannerSettings, grid: OccupancyGrid) -> None:
-        self._settings, self.grid = settings, grid
-        slope = settings.slope if settings.unseen_blocked else math.inf
-        self._navigator = Navigator(grid, settings.margin, settings.box, slope)
-        self._health = SensorHealth(settings.range_m, settings.model)
-        nods = settings.model is not None and settings.unseen_blocked
-        self._nodder = Nodder(grid, settings.model) if settings.model and nods else None
+    def __init__(self, settings: PlannerSettings, grid: OccupancyGrid, prior_points: Array | None) -> None:
+        self._settings, self.grid, self._heights, self._prior_points = (
+            settings,
+            grid,
+            HeightMap(),
+            prior_points,
+        )
+        self._navigator = Navigator(grid, settings.margin, settings.box, settings.unseen_blocked)
+        self._search = SiteSearch(grid, self._heights, self._navigator, settings.measures_ground)
+        self._health = SensorHealth(grid, settings.range_m, settings.model)
+        self._nodder = (
+            Nodder(grid, settings.model) if settings.unseen_blocked and not settings.column_m else None
+        )
         self._view: Sighting | None = None
-        self._newest_frame_s = -math.inf
+        self._newest_frame_s = self._overlooked_s = self._floored_s = -math.inf
         self._defect: str | None = None
-        self._site: Array | None = None
-        self._approach: Array | None = None
+        self._task = Task.WATCH
 
     def plan(self, request: Request) -> Plan:
-        self._navigator.keep(request.margin)
-        ground_m = self._update_map(request)
+        self._navigator.keep(request.margin, request.speed_m_s)
+        self._update_map(request)
+        plan = Plan(request, self._defect, self._newest_frame_s)
         if request.task is Task.WATCH:
-            return Plan(request, self._defect, self._newest_frame_s)
-        navigating = request.task in (Task.TRAVEL, Task.APPROACH)
-        route = self._route(request) if navigating else self._straight_line(request)
-        gaze = self._navigator.gaze if navigating else None
-        if gaze is None and navigating and route is not None:
-            gaze = route[min(round(_GAZE_AHEAD_M / SPACING_M), len(route) - 1)]
-        if navigating and route is not None and self._nodder is not None and self._view is not None:
-            view = replace(self._view, world_from_sensor=request.steady_view)
-            nod = self._nodder.route(request.time_s, request.stopping_path[-1], route, request.margin, view)
-            route, gaze = (route, gaze) if nod is None else (nod, self._nodder.gaze)
-        if request.task is Task.APPROACH and self._site is None:
-            gaze = self._look_round(request, gaze)
-        obstruction = self._navigator.obstruction if navigating else None
-        free_space = self._free_space(request, route)
-        return Plan(
-            request,
-            self._defect,
-            self._newest_frame_s,
-            free_space,
-            route,
-            gaze,
-            obstruction,
-            self._site,
-            ground_m,
-        )
+            return plan
+        route, gaze, obstruction = self._way(request)
+        self._task, site = request.task, self._search.site
+        if request.task is Task.DESCEND_BLIND:
+            site = Site(request.target, measured=False)
+        return replace(
+            plan, free_space=self._free_space(request, route, site), route=route, gaze=gaze,
+            obstruction=obstruction, site=site, aligned_s=self._heights.aligned_s,
+            overlook=self._overlook(request),
+        )  # fmt: skip
 
-    def _update_map(self, request: Request) -> float | None:
-        """Returns `Plan.ground_m`."""
+    def _update_map(self, request: Request) -> None:
         settings, position = self._settings, request.stopping_path[0]
         if request.task is not Task.WATCH:
             self.grid.follow(position)
         if request.realign:
             self.grid.forget_beyond(position, _KEPT_AFTER_RESET_M)
             self._navigator.field.forget()
+            self._heights.forget()
         if request.task is Task.CLIMB:
-            radius_m = request.clear_radius_m
-            foot = np.append(request.target[:2], max(request.ground_m + VOXEL_M, position[2] - radius_m))
-            self.grid.declare_clear(
-                foot,
-                min(request.target[2], position[2] + _COLUMN_AHEAD_M)
-                + request.margin.route_m
-                + _COLUMN_SPARE_M,
-                radius_m,
-            )
-        ground_m, doubt_m = None, 2 * float(request.margin.stale_m(LANDING_S))
+            self._declare_column(request)
+        for strike in request.strikes:
+            self.grid.add_disc(strike.point, strike.normal, _STRUCK_RADIUS_M, PINNED)
         for sighting in request.sightings:
-            self._defect = self._health.defect(sighting, request.on_ground)
+            self._defect = self._health.defect(sighting, request.on_ground, request.margin)
             if self._defect is None:
                 self._newest_frame_s, self._view = sighting.frame.time_s, sighting
                 if not request.on_ground and request.task is not Task.WATCH:
                     hits = fuse(
-                        self.grid,
-                        sighting,
-                        settings.range_m,
-                        settings.body_radius_m,
-                        settings.column_m,
-                        settings.model,
-                    )
-                    if request.task is Task.DESCEND and doubt_m > 0:
-                        points = hits @ sighting.world_from_sensor.T + sighting.position
-                        ground_m = ground_height_m(points, request.target, doubt_m)
-        return ground_m
+                        self.grid, sighting, settings.range_m, settings.body_radius_m, settings.column_m,
+                        settings.model, request.sure_m,
+                    )  # fmt: skip
+                    if not settings.column_m:
+                        self._heights.add(
+                            self._newest_frame_s, sighting.position, sighting.world_from_sensor, hits
+                        )
+        if (
+            settings.floor_sinks
+            and request.task is Task.TRAVEL
+            and request.time_s - self._floored_s > _FLOOR_S
+        ):
+            self._floored_s, ground_m = request.time_s, self.grid.lowest_level_m()
+            if ground_m + _OVER_GROUND_M + _LOWER_GROUND_M < self._navigator.box[0][2] + VOXEL_M:
+                self._navigator.reach_down_to(ground_m + _OVER_GROUND_M)
 
-    def _straight_line(self, request: Request) -> Array | None:
-        self._navigator.pause()
-        if request.task is Task.STAY:
-            return None
+    def _declare_column(self, request: Request) -> None:
+        (radius_m, overhead_m), z = request.column, request.stopping_path[0, 2]
+        if request.on_ground:
+            stand = np.append(request.target[:2], request.ground_m)
+            self.grid.add_disc(stand, np.eye(3)[2], self._settings.body_radius_m, OCCUPIED)
+        foot = np.append(request.target[:2], max(request.ground_m + VOXEL_M, z - radius_m))
+        self.grid.declare_clear(foot, min(request.target[2], z + _COLUMN_AHEAD_M) + overhead_m, radius_m)
+
+    def _way(self, request: Request) -> tuple[Array | None, Array | None, Obstruction | None]:
+        """The route, a point to face, and why there is no route."""
+        task, navigator = request.task, self._navigator
+        if task is Task.TRAVEL:
+            return *self._navigate(request, request.target), navigator.obstruction
+        if task is Task.APPROACH:
+            return self._approach(request)
+        navigator.pause()
         lead, target = request.stopping_path[-1], request.target
-        if request.task is Task.CLIMB:
-            return resample(np.array([lead, target]))
-        above = np.append(target[:2], lead[2] - _GLIDE_SLOPE * math.dist(lead[:2], target[:2]))
-        return resample(np.array([lead, above, target - [0, 0, BELOW_GROUND_M]]))
-
-    def _route(self, request: Request) -> Array | None:
-        position, lead = request.stopping_path[0], request.stopping_path[-1]
-        goal = self._approach_point(request) if request.task is Task.APPROACH else request.target
-        return self._navigator.route(
-            request.time_s, lead, position, request.yaw_rad, goal, request.task is Task.APPROACH
+        if task is Task.STAY:
+            return None, self._health.missed, None
+        if task is Task.CLIMB:
+            return resample(np.array([lead, target])), None, None
+        if task is Task.DESCEND:
+            self._search.check(self._moment(request))
+            if self._search.site is None:
+                return None, None, None
+            target = self._search.site.point
+        above, below = (
+            np.append(target[:2], z) for z in (lead[2], min(lead[2], target[2]) - _BELOW_GROUND_M)
         )
+        return resample(np.array([lead, above, below])), None, None
 
-    def _approach_point(self, request: Request) -> Array:
-        """Above the landing site; until one has been seen, low enough to see one."""
-        settings, lead = self._settings, request.stopping_path[-1]
-        if self._site is None:
-            assumed_ground_m = None if settings.unseen_blocked and not settings.column_m else request.ground_m
-            stale_m = float(request.margin.stale_m(LANDING_S))
-            margin = replace(request.margin, body_m=request.margin.body_m + stale_m)
-            self._site = find_landing_site(self.grid, lead, margin, assumed_ground_m)
-            if self._site is not None:
-                self._approach = np.append(self._site[:2], lead[2])
-        if self._approach is None:
-            self._approach = np.append(lead[:2], min(lead[2], request.target[2] + _APPROACH_HEIGHT_M))
-        return self._approach
+    def _approach(self, request: Request) -> tuple[Array | None, Array | None, Obstruction | None]:
+        search, prior = self._search, self._prior_points
+        if self._task is Task.DESCEND:
+            search.give_up()
+        if prior is not None:
+            near = np.abs(prior[:, :2] - request.target[:2]).max(axis=1) < SEARCH_M + _STRUCK_RADIUS_M
+            self._heights.add_known(prior[near & (prior[:, 2] < request.target[2])])
+            self._prior_points = None
+        goal, place = search.aim(self._moment(request), request.stopping_path[0])
+        route, gaze = self._navigate(request, goal)
+        return route, gaze if place is None else place, Obstruction.NO_ROUTE if search.exhausted else None
 
-    def _look_round(self, request: Request, gaze: Array | None) -> Array | None:
-        """With no landing site in the map, turn on the spot. In a wind it sees most of the ground upwind."""
-        position = request.stopping_path[0]
-        if self._approach is None or math.dist(position, self._approach) > _AT_APPROACH_M:
-            return gaze
-        yaw_rad = request.yaw_rad + _LOOK_ROUND_RAD
-        return np.asarray(position + _GAZE_AHEAD_M * np.array([math.cos(yaw_rad), math.sin(yaw_rad), 0.0]))
+    def _navigate(self, request: Request, goal: Array) -> tuple[Array | None, Array | None]:
+        navigator, (position, *_, lead) = self._navigator, request.stopping_path
+        route = navigator.route(
+            request.time_s,
+            lead,
+            position,
+            request.yaw_rad,
+            goal,
+            request.sight,
+            request.task is Task.APPROACH,
+        )
+        if route is None or navigator.on_ramp:
+            return route, navigator.gaze
+        if self._nodder is not None and self._view is not None:
+            view = replace(self._view, world_from_sensor=request.steady_view)
+            if (
+                nod := self._nodder.route(
+                    request.time_s, lead, route, request.margin, view, request.speed_m_s
+                )
+            ) is not None:
+                return nod, self._nodder.gaze
+        ahead = route[min(round(_GAZE_AHEAD_M / SPACING_M), len(route) - 1)]
+        return route, ahead if navigator.gaze is None else navigator.gaze
 
-    def _free_space(self, request: Request, route: Array | None) -> Polytope:
-        settings, seeds = self._settings, request.stopping_path
-        ground_m = request.ground_m if request.task is Task.CLIMB else None
+    def _moment(self, request: Request) -> Moment:
+        return Moment(
+            request.time_s, request.target, request.stopping_path[-1], request.yaw_rad, Needs.of(request.margin),
+            request.sight or Sight(0.0, 0.0), request.ground_m,
+        )  # fmt: skip
+
+    def _overlook(self, request: Request) -> Overlook | None:
+        if request.time_s - self._overlooked_s < _OVERLOOK_S:
+            return None
+        self._overlooked_s = request.time_s
+        return Overlook.of(self.grid, self._heights, request.stopping_path[-1], _OVERLOOK_M)
+
+    def _free_space(self, request: Request, route: Array | None, site: Site | None) -> Polytope | None:
+        settings, seeds, ground_m = self._settings, request.stopping_path, -math.inf
+        if request.task is Task.CLIMB:
+            ground_m = request.ground_m + GROUND_LAYER_M
         if request.task in (Task.DESCEND, Task.DESCEND_BLIND):
-            ground_m = float(request.target[2] + 2 * request.margin.stale_m(LANDING_S))
+            if site is None:
+                return None
+            needs = Needs.of(request.margin)
+            ground_m = float(site.point[2]) + needs.layer + site.slope * (needs.column + 2 * VOXEL_M)
         if route is not None:
             ahead = route[1 : round(settings.seed_length_m / SPACING_M) + 1]
             seeds = np.vstack([seeds, ahead[:2], ahead[3::2]])
@@ -238,8 +204,12 @@ class Planner:
             len(request.stopping_path),
             request.margin,
             settings.unseen_blocked and request.task is not Task.DESCEND_BLIND,
-            -math.inf if ground_m is None else ground_m + GROUND_LAYER_M,
+            ground_m,
             request.time_s,
         )
-        low, high = settings.box
-        return free_space.intersect(Polytope.box(low if ground_m is None else [*low[:2], -math.inf], high))
+        low, high = self._navigator.box
+        if ground_m > -math.inf:
+            low = np.append(low[:2], -math.inf)
+        elif request.task is Task.APPROACH:
+            low = np.append(low[:2], min(low[2], seeds[0, 2] - _OVER_GROUND_M))
+        return free_space.intersect(Polytope.box(low, high))

@@ -35,12 +35,8 @@ def step_length(dx: float, dy: float, dz: float) -> float:
 class RouteSearch:
     """Holds the search's tables, so that a search allocates nothing large."""
 
-    def __init__(self, field: ClearanceField, box_min: Array, box_max: Array) -> None:
+    def __init__(self, field: ClearanceField) -> None:
         self._field = field
-        self._box = (
-            np.ceil(box_min / NODE_M - 1e-6).astype(np.int64),
-            np.floor(box_max / NODE_M + 1e-6).astype(np.int64),
-        )
         self._slots = np.full((_SLOTS, 3), -1, np.int32)  # Node, parent slot, number of the search.
         self._costs = np.zeros(_SLOTS, np.float32)
         self._searches = 0
@@ -53,13 +49,15 @@ class RouteSearch:
             return False
         return bool(self._field.values[tuple(nodes.T)].max() * UNIT_M < least_m)
 
-    def find(self, start: Array, goal: Array, least_m: float) -> Array | None:
+    def find(self, start: Array, goal: Array, least_m: float, box: tuple[Array, Array]) -> Array | None:
         """Points from `start` to `goal`, or toward it as far as the field reaches. None if no way leads."""
         field, edge = self._field, np.array(self._field.values.shape) - 1
         first, last = start / NODE_M - field.origin, goal / NODE_M - field.origin
         node = np.rint(first).astype(np.int64)
-        low = np.minimum(np.maximum(self._box[0] - field.origin, 0), node)
-        high = np.maximum(np.minimum(self._box[1] - field.origin, edge), node)
+        low = np.minimum(np.maximum(np.ceil(box[0] / NODE_M - 1e-6).astype(np.int64) - field.origin, 0), node)
+        high = np.maximum(
+            np.minimum(np.floor(box[1] / NODE_M + 1e-6).astype(np.int64) - field.origin, edge), node
+        )
         beyond = np.abs(last - np.clip(last, 4, edge - 4)) / np.maximum(np.abs(last - first), 1e-9)
         arrival = max(_ARRIVAL_M / NODE_M, beyond.max() * step_length(*(last - first)))
         self._searches += 1

@@ -1,7 +1,10 @@
 """The result of one check, for a person to read."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
+
+from offboard.errors import InputError
 
 Level = Literal["ok", "warn", "fail"]
 
@@ -18,3 +21,12 @@ class Finding:
 
     def __str__(self) -> str:
         return f"{self.name}: {self.detail}" + (f"; {self.fix}" if self.fix else "")
+
+
+def refuse_failures(findings: Sequence[Finding], on_message: Callable[[str], None]) -> None:
+    """Shows the warnings, and raises InputError for the failures."""
+    for finding in findings:
+        if finding.level == "warn":
+            on_message(f"Warning: {finding}")
+    if failures := [str(finding) for finding in findings if finding.level == "fail"]:
+        raise InputError("not fit to fly: " + " | ".join(failures))

@@ -70,6 +70,8 @@ class Envelope(Table):
     """The envelope is broken while PX4 reports a position error above this, sideways or vertically."""
     latency_s: float = Field(0.02, ge=0, le=0.2)
     """Time from a measurement until the setpoint that answers it reaches PX4."""
+    thinnest_obstacle_m: Positive | None = None
+    """The thinnest thing that must not be touched. The speed is lowered until the sensor resolves it in time."""
 
 
 class Limits(Table):
@@ -84,9 +86,9 @@ class Limits(Table):
     tilt_deg: float = Field(45.0, ge=10, le=55)
     """Largest tilt that the controller aims for."""
     box_min: Vector | None = None
-    """Lower corner of the flight box, m. By default 25 m outside the mission, down to the ground."""
+    """Lower corner of the flight box, m. By default 25 m outside the mission and its fences, down to the ground."""
     box_max: Vector | None = None
-    """Upper corner of the flight box, m. By default 25 m outside the mission and 3 m above it."""
+    """Upper corner of the flight box, m. By default 25 m outside the same, and 3 m above the mission."""
     battery_fraction: float = Field(0.2, ge=0, le=1)
     """It lands when the battery falls below this."""
 

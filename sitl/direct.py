@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 
 from constraints.kernel import Array
-from mapping.planner import Plan
+from mapping.requests import Plan
 from offboard.control.guard import guard
 from offboard.messages import LAST_PHASES, ControlStep, Phase, Status
 from offboard.pilot.pilot import Pilot

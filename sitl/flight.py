@@ -9,13 +9,17 @@ from typing import Any, Literal
 import numpy as np
 
 from constraints.kernel import Array
+from offboard.control.margins import Margins
+from offboard.control.sight import Acuity
 from offboard.errors import InputError, naming
+from offboard.findings import refuse_failures
 from offboard.log.summary import Summary
 from offboard.messages import ControlStep
 from offboard.mission.prior_map import load_prior
-from offboard.mission.takeoff_column import clear_radius_m
+from offboard.mission.takeoff_column import column_of, intruder, refuse_blocked_column
 from offboard.pilot.pilot import Pilot
 from offboard.pilot.warm_up import warm_up
+from offboard.preflight.capabilities import check_thinnest
 from offboard.process.flight import Flight
 from offboard.process.preparation import Preparation, prepare
 from offboard.settings import FlightSettings
@@ -23,12 +27,15 @@ from sitl.direct import fly_direct
 from sitl.gazebo.installation import find_installation
 from sitl.geometry.outline import outline_of
 from sitl.geometry.world import World
+from sitl.model.positioning import errors_of
 from sitl.model.vibration import load_vibration
 from sitl.process.handle import SimulatorHandle
+from sitl.referee import coverage
 from sitl.referee.drift import DriftJudge
 from sitl.referee.summary import refereed, with_breaches
 from sitl.referee.truth import write_truth
 from sitl.sdf import load_world, sample_world
+from sitl.sensor.simulated import pixel_width_deg
 from sitl.wind.resolve import resolve_gusts
 from worlds.scenario import Scenario
 
@@ -53,6 +60,14 @@ class SimulatedFlight(Flight):
             super().__init__(scenario, prepare(scenario), load_prior(scenario.map.prior, sample_world))
             self._world = load_world(scenario.world)
             _check_places(self.settings, self._world)
+            margin = Margins(self.settings).before_flight(max(errors_of(scenario.simulation).reported_m))
+            refuse_blocked_column(self.settings, margin, self._world.nearest_points, self._world.name)
+            self.acuity = Acuity(
+                self.settings, margin, pixel_width_deg(scenario), 1 / scenario.simulation.sensor_rate_hz
+            )
+            if scenario.sensor.source != "none":
+                refuse_failures([check_thinnest(self.acuity)], lambda _: None)
+        self._uncovered = coverage.find_uncovered(self._world, self.settings, self.acuity.thinnest_m)
         load_vibration(scenario.simulation.vibration)  # A bad file is refused before anything starts.
         self._scenario, self._sim, self._gui = scenario, sim, gui
         self._drift, self._gazebo = DriftJudge(scenario.sensor), None
@@ -61,6 +76,13 @@ class SimulatedFlight(Flight):
 
             refuse_what_gazebo_cannot_do(scenario)
             self._gazebo = find_installation(px4_dir)
+
+    def notes(self) -> Iterator[str]:
+        """What the guarantee takes for granted, and the simulator knows to be untrue."""
+        yield from coverage.notes(self._uncovered)
+        column = column_of(self.settings, self.acuity.margin)
+        if intruder(self.settings, column, self._world.nearest_points) is not None:
+            yield f"something stands in the rim of the take-off column, which is declared clear out to {column.radius_m:.1f} m"
 
     def _fly(self) -> Summary:
         if self._folder is not None or self._sim != "direct":
@@ -81,6 +103,7 @@ class SimulatedFlight(Flight):
         latency_s, declared_s = self._scenario.simulation.latency_s, self.settings.envelope.latency_s
         if latency_s > declared_s and self._sim != "gazebo":
             yield 0.0, f"the latency is {latency_s:g} s, and envelope.latency_s is {declared_s:g}"
+        yield from coverage.breaches(self._uncovered, truth, self.acuity.margin.body_m)
         pilot = self.pilot
         if pilot is not None and pilot.takeoff_end_s is not None:
             yield from filter(
@@ -89,7 +112,7 @@ class SimulatedFlight(Flight):
 
     def _make_pilot(self, preparation: Preparation) -> Pilot:
         pilot = super()._make_pilot(preparation)
-        for note in _simulation_notes(self._scenario, pilot, self._world):
+        for note in (*_wind_notes(self._scenario, self._world), *self.notes()):
             self._on_message(f"Note: {note}")
         return pilot
 
@@ -148,13 +171,7 @@ def _check_places(settings: FlightSettings, world: World) -> None:
         )
 
 
-def _simulation_notes(scenario: Scenario, pilot: Pilot, world: World) -> Iterator[str]:
+def _wind_notes(scenario: Scenario, world: World) -> Iterator[str]:
     if any(gust.kind == "series" for gust in scenario.gust):
         gusts = resolve_gusts(scenario.gust, world, scenario.vehicle.mass_kg, scenario.seed)
         yield from (gust["note"] for gust in gusts if "note" in gust)
-    # The take-off column is declared clear, not seen to be. A simulator can tell when that is untrue.
-    settings = pilot.settings
-    radius_m = clear_radius_m(settings, pilot.margin)
-    centre = np.add(settings.mission.start, [0, 0, max(settings.map.takeoff_height_m, radius_m + 0.05)])
-    if world.distance(centre[None])[0] < radius_m:
-        yield f"something stands within {radius_m:.1f} m of the start, in the column that is declared clear"

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 
 from constraints.kernel import Array
-from mapping.planner import Plan
+from mapping.requests import Plan
 from offboard.messages import LAST_PHASES, ControlStep, Phase
 from offboard.pilot.pilot import Pilot
 from offboard.pilot.planning_jobs import PlanningJob

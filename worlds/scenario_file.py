@@ -10,8 +10,11 @@ from offboard.input_files import find_file, match_path, read_toml, suggestion, v
 from offboard.settings import VehicleProfile
 from worlds import Kind, bundled, bundled_names
 from worlds.scenario import VIBRATION_NAMES, Scenario
+from worlds.town import town_of
 
 DEFAULT_SCENARIO = "paper"
+GENERATED = ("forest:", "town:")
+"""How the names of generated worlds begin."""
 
 _STOCK_MODELS: dict[str, dict[str, dict[str, Any]]] = {
     "x500_depth": {
@@ -64,6 +67,8 @@ def build_scenario(tables: dict[str, Any], source: str, folder: Path) -> Scenari
     """Check a scenario's tables, and make their paths absolute. `source` names them in messages."""
     simulation = tables.get("simulation")
     model = str(simulation.get("model", "x500")).lower() if isinstance(simulation, dict) else "x500"
+    if (town := town_of(tables.get("world"))) is not None:
+        tables = merge({"start": town.start, "goal": town.goal}, tables)
     if model in _STOCK_MODELS:
         tables = merge({"vehicle": read_toml(locate(model, "vehicle")), **_STOCK_MODELS[model]}, tables)
     with naming(source):
@@ -74,7 +79,7 @@ def with_absolute_paths(tables: dict[str, Any], folder: Path) -> dict[str, Any]:
     """The same tables with their files found from `folder`, and a named vehicle profile read in."""
 
     def world(name: str, _: Path) -> str:
-        if name.lower().startswith("forest:"):
+        if name.lower().startswith(GENERATED):
             return name
         path = locate(name, "world", folder)
         return name if path == bundled("world", name) else str(path)

@@ -12,6 +12,7 @@ from mapping.sensing.evidence import (
     HALF_DEPTH_VOXELS,
     HALF_WIDTH_VOXELS,
     MISS_DISTANT,
+    MOST_OCCUPIED,
     Floats,
     count_miss,
     miss_weight,
@@ -35,8 +36,12 @@ def clear_view(
     measured: Mask,
     lens: Array,
     reach: float,
+    sure: float,
 ) -> None:
-    """Project each voxel in view into the image, and count a miss where the image sees past it."""
+    """Project each voxel in view into the image, and count a miss where the image sees past it.
+
+    Beyond `sure`, the thinnest obstacle may lie between two rays.
+    """
     rows, columns = clear_to.shape
     fx, fy, cx, cy = lens[0], lens[1], lens[2], lens[3]
     sides = np.empty((4, 3))  # Inward normals of the view's four sides, in the world frame.
@@ -86,7 +91,7 @@ def clear_view(
                 elif value == SUSPECT or wholly_in_view(
                     clear_to, u, v, HALF_WIDTH_VOXELS * fx * inverse, x - HALF_DEPTH_VOXELS
                 ):
-                    weight = miss_weight(value, measured[row, column], fx * inverse > 2)
+                    weight = miss_weight(value, measured[row, column] and x < sure, fx * inverse > 2)
                     count_miss(cells, changed, origin, i, j, k, weight)
 
 
@@ -143,6 +148,7 @@ def clear_around(
     measured: Mask,
     lowest_rad: float,
     reach: float,
+    sure: float,
 ) -> None:
     """As `clear_view`, for a lidar's bins of elevation and azimuth."""
     runs, farthest, lowest = _upright(clear_to, r, lowest_rad, reach)
@@ -167,7 +173,7 @@ def clear_around(
                     continue
                 if value == UNKNOWN:
                     cells[i, j, k] = FREE
-                elif value != PINNED:
+                elif value != PINNED and (value < MOST_OCCUPIED or run < sure):
                     weight = _miss_by_scan(value, dx, dy, dz, r, clear_to, measured, lowest_rad)
                     if weight:
                         count_miss(cells, changed, origin, i, j, k, weight)

@@ -26,7 +26,7 @@ HALF_DEPTH_VOXELS = 0.9
 
 @kernel
 def miss_weight(value: int, measured: bool, resolved: bool) -> int:
-    """A surface that goes dark returns nothing, so silence never clears what has been hit repeatedly."""
+    """A dark surface and a far, thin one return nothing, so such a miss never clears repeated hits."""
     if not measured:
         return MISS_DISTANT if value < MOST_OCCUPIED else 0
     return MISS_RESOLVED if resolved else MISS_DISTANT
@@ -60,7 +60,8 @@ def mark_hits(
     """One return is enough to make a voxel occupied, however often it was seen free.
 
     With `once`, all the returns in a voxel count as one hit, since a false patch of pixels has many. Returns
-    from beyond `precise_m` scatter over several voxels, so they never add up.
+    from beyond `precise_m` scatter over several voxels, so they never add up. Nor does the part of a `column`
+    above its return quite reach the most, since the obstacle may end lower.
     """
     places, before = np.empty((len(points), 3), np.int64), np.zeros(len(points), np.int8)
     for n in range(len(points)):
@@ -74,8 +75,8 @@ def mark_hits(
         i, j, middle = places[n, 0], places[n, 1], places[n, 2]
         if not (0 <= i < cells.shape[0] and 0 <= j < cells.shape[1]):
             continue
-        most = MOST_OCCUPIED if points[n, 0] < precise_m else HIT
         for k in range(max(0, middle - column), min(cells.shape[2], middle + column + 1)):
+            most = MOST_OCCUPIED - (k > middle) if points[n, 0] < precise_m else HIT
             value = cells[i, j, k]
             if value < SUSPECT:
                 _touch(changed, origin, i, j, k)

@@ -5,11 +5,13 @@ import numpy as np
 from constraints.kernel import Array
 from mapping.frames import DepthImage
 from mapping.fusion import Sighting
+from mapping.grid import OccupancyGrid
+from mapping.margin import Margin
+from mapping.sensing.expectation import expected_surface
 from mapping.sensing.models import SensorModel
-from mapping.sensing.view import within_view
 
 _SAMPLES = 4000
-_SOLID_SHARE = 0.05
+_SOLID_SHARE = 0.08
 _NEAR_SHARE = 0.8
 """A surface is large and near if it fills the first share of the view, within the second of the range."""
 _LEAST_READINGS_SHARE = 0.02
@@ -21,21 +23,27 @@ _TURNED_RAD = 0.01
 
 
 class SensorHealth:
-    def __init__(self, range_m: float, model: SensorModel | None) -> None:
-        self._range_m, self._model = range_m, model
+    def __init__(self, grid: OccupancyGrid, range_m: float, model: SensorModel | None) -> None:
+        self._grid, self._range_m, self._model = grid, range_m, model
         self._last: tuple[Array, Sighting] | None = None
-        self._lost_a_surface = False
+        self.missed: Array | None = None
+        """A mapped surface that it has failed to show. Its empty frames prove nothing until it shows any."""
 
-    def defect(self, sighting: Sighting, on_ground: bool) -> str | None:
+    def defect(self, sighting: Sighting, on_ground: bool, margin: Margin) -> str | None:
         """What is wrong with this frame, if anything. A frame with a defect must not be fused."""
         ranges, weight = self._ranges(sighting)
         if self._holds_no_readings(ranges):
             return "its frames hold no readings"
         share = weight * np.count_nonzero((ranges > 0) & (ranges <= self._range_m))
         if share <= (0.0 if self._model is None else _STRAY_SHARE):
-            self._lost_a_surface = self._lost_a_surface or self._must_see_a_surface(sighting)
+            if self.missed is None:
+                reach_m = _NEAR_SHARE * self._range_m
+                expected, point = expected_surface(self._grid, sighting, self._model, reach_m, margin)
+                self.missed = point if expected > _SOLID_SHARE else None
             sees_ground = on_ground and isinstance(sighting.frame, DepthImage)
-            return "it sees nothing where something must be" if self._lost_a_surface or sees_ground else None
+            return (
+                "it sees nothing where something must be" if self.missed is not None or sees_ground else None
+            )
         if self._last is not None and np.array_equal(ranges, self._last[0], equal_nan=True):
             before = self._last[1]
             moved = np.abs(sighting.position - before.position).max() > _MOVED_M
@@ -43,7 +51,7 @@ class SensorHealth:
                 return None if on_ground else "its picture is frozen"
         else:
             self._last = ranges, sighting
-        self._lost_a_surface = False
+        self.missed = None
         return None
 
     def _holds_no_readings(self, ranges: Array) -> bool:
@@ -52,37 +60,17 @@ class SensorHealth:
             return int(np.count_nonzero(ranges > 0)) < max(_LEAST_READINGS_SHARE * len(ranges), 1)
         return len(ranges) > 0 and bool(np.isnan(ranges).all())
 
-    def _must_see_a_surface(self, sighting: Sighting) -> bool:
-        """Whether a large, near surface of the last frame that showed anything lies in the present view."""
-        if self._last is None:
-            return False
-        ranges, before = self._last
-        near = (ranges > 0) & (ranges < _NEAR_SHARE * self._range_m)
-        points = _points(before)[near] @ before.world_from_sensor.T + before.position
-        in_view = np.logical_and(*within_view(sighting, self._model, points))
-        return self._ranges(before)[1] * int(np.count_nonzero(in_view)) > _SOLID_SHARE
-
     def _ranges(self, sighting: Sighting) -> tuple[Array, float]:
         """Of an even sample of the rays, and the share of the view that each stands for."""
         frame = sighting.frame
         if isinstance(frame, DepthImage):
             depths = frame.depth_m.ravel()[:: _stride(frame.depth_m.size)].astype(np.float64)
             return depths, 1 / len(depths)
-        points, count = _points(sighting), len(frame.points_m)
+        count = len(frame.points_m)
+        points = frame.points_m[:: _stride(count)].astype(np.float64)
         rays = max(count, 1 if self._model is None else _RAYS_A_SCAN)
         return np.linalg.norm(points, axis=1), _stride(count) / rays
 
 
 def _stride(count: int) -> int:
     return count // _SAMPLES | 1
-
-
-def _points(sighting: Sighting) -> Array:
-    """The same sample, in the sensor's frame."""
-    frame = sighting.frame
-    if not isinstance(frame, DepthImage):
-        return frame.points_m[:: _stride(len(frame.points_m))].astype(np.float64)
-    lens, depth = frame.pinhole, frame.depth_m
-    v, u = np.divmod(np.arange(0, depth.size, _stride(depth.size)), depth.shape[1])
-    rays = np.column_stack([np.ones(len(u)), (lens.cx - u) / lens.fx, (lens.cy - v) / lens.fy])
-    return np.asarray(rays * np.where(np.isfinite(depth[v, u]), depth[v, u], 0.0)[:, None])

@@ -1,4 +1,7 @@
-"""Whether points lie in a sensor's view."""
+"""What lies in a sensor's view."""
+
+import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -7,6 +10,22 @@ from mapping.frames import DepthImage
 from mapping.fusion import Sighting
 from mapping.grid import Mask
 from mapping.sensing.models import SensorModel
+
+
+@dataclass(frozen=True, slots=True)
+class Sight:
+    """How far above and below level the sensor sees in steady flight, when it is turned for the best."""
+
+    up_rad: float
+    down_rad: float
+    all_round: bool = False
+    lean: tuple[float, float] = (0.0, 0.0)
+    """The body's tilt into the wind, toward east and north."""
+
+    def limit_rad(self, bearing_rad: float, sign: int) -> float:
+        """Upward for a `sign` of 1, and downward for −1."""
+        nose_down_rad = self.lean[0] * math.cos(bearing_rad) + self.lean[1] * math.sin(bearing_rad)
+        return self.up_rad - nose_down_rad if sign > 0 else self.down_rad + nose_down_rad
 
 
 def within_view(sighting: Sighting, model: SensorModel | None, points: Array) -> tuple[Mask, Mask]:

@@ -7,8 +7,9 @@ import numpy as np
 from offboard.calibration.fit import OFFBOARD_PATH_S, Calibration, Samples, Series, fit_profile
 from offboard.calibration.manoeuvre import CalibrationManoeuvre
 from offboard.errors import FlightError, InputError
+from offboard.findings import refuse_failures
 from offboard.messages import Phase
-from offboard.preflight.checks import check_px4, refuse_failures, wait_until_ready
+from offboard.preflight.checks import check_px4, wait_until_ready
 from offboard.process.handover import MODE_TIMEOUT_S, LinkedFlight
 from offboard.process.interrupts import Interrupts
 from offboard.px4.events import Px4Events

@@ -13,7 +13,6 @@ _FIRST_BOX_M = 0.3
 """Half the side of the cube that holds the vehicle until the first plan comes."""
 _PATIENCE_S = 0.35
 _ROUNDING_M = 0.005
-_FLOOR_NORMAL_Z = -0.3
 
 
 class ActivePolytope:
@@ -44,10 +43,10 @@ class ActivePolytope:
         self._take(free_space)
         return True
 
-    def open_floor(self) -> None:
-        """For a landing with no planner: keep the walls and give up the faces below."""
-        walls = self.free_space.normals[:, 2] > _FLOOR_NORMAL_Z
-        self._take(Polytope(self.free_space.normals[walls], self.free_space.offsets[walls]))
+    def open_way_down(self, start: Array, end: Array) -> None:
+        """For a landing with no planner: a box with no floor round a way that is taken to be free."""
+        low, high = np.minimum(start, end) - _FIRST_BOX_M, np.maximum(start, end) + _FIRST_BOX_M
+        self._take(Polytope.box([*low[:2], -math.inf], high))
 
     def assess(self, position: Array, state: Array) -> tuple[float, bool]:
         """The least barrier value, and whether the vehicle is where the guarantee says it must be."""

@@ -30,14 +30,17 @@ class Facing:
         axis = Rotation.from_euler("xyz", sensor.rotation_deg, degrees=True).as_matrix()[:, 2]
         self._axes = Rotation.from_euler("z", _TURNS_RAD[:, None]).apply(axis)
 
-    def heading_rad(self, bearing_rad: float, present_rad: float, gust: Array) -> float:
-        """A camera simply faces `bearing_rad`."""
+    def heading_rad(
+        self, bearing_rad: float, present_rad: float, gust: Array, rise_rad: float = 0.0
+    ) -> float:
+        """A camera simply faces `bearing_rad`. `rise_rad` is the slope of the way there."""
         if self._model is None or not self._model.scans:
             return bearing_rad
         leaning = steady_attitude(gust, bearing_rad)
-        elevations = np.arcsin(
-            np.clip(self._axes @ ([math.cos(bearing_rad), math.sin(bearing_rad), 0] @ leaning), -1, 1)
+        way = np.append(
+            math.cos(rise_rad) * np.array([math.cos(bearing_rad), math.sin(bearing_rad)]), math.sin(rise_rad)
         )
+        elevations = np.arcsin(np.clip(self._axes @ (way @ leaning), -1, 1))
         lowest_rad, highest_rad = self._model.elevations_rad
         room = np.minimum(np.minimum(elevations - lowest_rad, highest_rad - elevations), _ENOUGH_RAD)
         turning = np.abs((bearing_rad + _TURNS_RAD - present_rad + math.pi) % math.tau - math.pi)

@@ -81,6 +81,12 @@ class ForceEstimator:
             change = float(self.gust[2]) / GRAVITY * dt_s / _ADAPTATION_S
             self.scale = min(max(self.scale + change, _LEAST_SCALE), _MOST_SCALE)
 
+    def unexplained(self, state: State) -> Array:
+        """The part of this state's specific force that is not thrust, in the world frame."""
+        return np.asarray(
+            rotation_matrix(state.attitude) @ (state.specific_force - [0, 0, self.scale * self._delivered])
+        )
+
     def expect_thrust(self, thrust_m_s2: float) -> None:
         """This has just been commanded, and will act after the motors' lag."""
         self.commanded = thrust_m_s2

@@ -26,11 +26,6 @@ def drift_beyond_m(envelope: Envelope, accuracy_m: float, age_s: float) -> float
     )
 
 
-def drifts(envelope: Envelope, accuracy_m: float) -> bool:
-    """Whether PX4's accuracy calls for more than the declared state error even beside fresh obstacles."""
-    return drift_beyond_m(envelope, accuracy_m, FRESH_S) > 0
-
-
 class Margins:
     def __init__(self, settings: FlightSettings) -> None:
         envelope, shortest_s = settings.envelope, settings.control.estimator_filter_s
@@ -40,8 +35,12 @@ class Margins:
             for step, horizontal in ((envelope.gust_step, True), (vertical_step(envelope), False))
         ]
         self._standoff_m = standoff_m(envelope.residual, timing_of(settings.vehicle))
-        self.least = self.at((shortest_s, shortest_s), 0.0)
+        self.least = self.before_flight(0.0)
         """With no vibration and a perfect position."""
+
+    def before_flight(self, accuracy_m: float) -> Margin:
+        """With no vibration yet."""
+        return self.at((self._filters_s[0], self._filters_s[0]), accuracy_m)
 
     def at(self, filters_s: tuple[float, float], accuracy_m: float) -> Margin:
         """`filters_s` are the force estimate's, sideways and vertically."""

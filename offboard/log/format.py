@@ -9,7 +9,7 @@ from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
 from constraints.kernel import Array
 from constraints.polytope import Polytope
 from mapping.frames import DepthImage, Frame, Pinhole, PointCloud
-from mapping.planner import Plan
+from mapping.requests import Plan
 from offboard.messages import AttitudeSetpoint, ControlStep, Phase, PositionSetpoint, Setpoint, State, Status
 
 VERSION = 1
@@ -172,7 +172,7 @@ def decode_frame(message: Message) -> Frame:
 def encode_plan(plan: Plan | None) -> Message:
     if plan is None:
         return MESSAGE_OF[PLAN](failed=True)
-    arrays = {"route": plan.route, "gaze": plan.gaze, "landing_site": plan.landing_site}
+    arrays = {"route": plan.route, "gaze": plan.gaze, "landing_site": plan.site and plan.site.point}
     return MESSAGE_OF[PLAN](
         asked_s=plan.request.time_s,
         task=plan.request.task.value,

@@ -10,7 +10,7 @@ from typing import Any, Self
 
 from constraints.kernel import Array
 from mapping.frames import DepthImage, Frame
-from mapping.planner import Plan
+from mapping.requests import Plan
 from offboard.log.format import EMERGENCY_STOP, JOB, STOP
 from offboard.log.writer import LogWriter
 from offboard.messages import ControlStep, State, Status

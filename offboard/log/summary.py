@@ -8,9 +8,9 @@ from typing import Any
 from offboard.errors import InputError
 from offboard.input_files import read_text
 from offboard.log.totals import StepTotals
-from offboard.messages import Phase
+from offboard.messages import LAST_PHASES, Phase
+from offboard.mission.takeoff_column import unseen_is_blocked
 from offboard.pilot.pilot import Pilot
-from offboard.pilot.planning_jobs import unseen_is_blocked
 
 VERSION = 1
 GOAL_RADIUS_M = 0.3
@@ -56,8 +56,8 @@ class Summary:
 
     @property
     def passed(self) -> bool:
-        """It arrived without contact."""
-        return self.reached_goal and not self.collided
+        """It arrived without contact, and was not left in the air."""
+        return self.reached_goal and not self.collided and self.outcome == "arrived"
 
     def to_json(self) -> str:
         return json.dumps(asdict(self), indent=2, allow_nan=False)
@@ -79,8 +79,10 @@ def read_summary(path: Path) -> Summary:
 
 
 def summarise(pilot: Pilot, totals: StepTotals, **context: Any) -> Summary:
-    """From PX4's estimate alone, so contact is unknown."""
-    settings, arrived = pilot.settings, pilot.outcome == "arrived"
+    """From PX4's estimate alone, so contact is unknown unless an impact was felt."""
+    settings, outcome = pilot.settings, pilot.outcome
+    if outcome == "arrived" and pilot.phase not in (Phase.TOUCHDOWN, *LAST_PHASES):
+        outcome = "interrupted"  # The driver has let go of it.
     time_s, length_m = totals.arrival or (totals.tracked_s, totals.path_m)
     zero_s = (
         pilot.takeoff_end_s
@@ -90,9 +92,10 @@ def summarise(pilot: Pilot, totals: StepTotals, **context: Any) -> Summary:
         else 0.0
     )
     values: dict[str, Any] = {
-        "outcome": pilot.outcome,
-        "reached_goal": arrived,
-        "collided": None,
+        "outcome": outcome,
+        "reached_goal": pilot.has_arrived,
+        "collided": None if pilot.impact_s is None else True,
+        "contact": None if pilot.impact_s is None else f"something at {pilot.impact_s - zero_s:.2f} s",
         "min_clearance_m": None,
         "flight_time_s": time_s,
         "path_length_m": length_m,

@@ -9,7 +9,7 @@ _TRACKED = (Phase.CRUISE, Phase.HOLD, Phase.BRAKE)
 
 
 class StepTotals:
-    """Counts from the end of take-off. The tracking error leaves out the landing."""
+    """Counts from lift-off. The tracking error leaves out the take-off and the landing."""
 
     def __init__(self) -> None:
         self.steps = self.uncertified_steps = 0
@@ -24,12 +24,12 @@ class StepTotals:
     def add(self, step: ControlStep, seconds: float, at_goal: bool) -> None:
         if step.phase is Phase.CRUISE and not self._last:
             self._started_s, self._last = step.time_s, step.position.tolist()
-        if not self._last or not step.counted:
+        if not step.counted:
             return
         self.steps += 1
         self.uncertified_steps += not step.certified
         self.durations.add(seconds)
-        if step.phase in _TRACKED:
+        if self._last and step.phase in _TRACKED:
             position = step.position.tolist()
             error_m = math.dist(position, step.reference.tolist())
             self._error_sum_m, self._error_count = self._error_sum_m + error_m, self._error_count + 1

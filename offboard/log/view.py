@@ -11,7 +11,7 @@ from foxglove_schemas_protobuf.PoseInFrame_pb2 import PoseInFrame
 from foxglove_schemas_protobuf.SceneUpdate_pb2 import SceneUpdate
 
 from constraints.kernel import Array
-from mapping.planner import Plan
+from mapping.requests import Plan
 from offboard.log.format import POINTS, POSE, REFERENCE, SCENE, TRANSFORM, Message
 from offboard.log.geometry import hit_voxels, polytope_edges
 from offboard.messages import ControlStep, State

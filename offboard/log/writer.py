@@ -9,7 +9,7 @@ from mcap.writer import Writer
 from constraints.kernel import Array
 from constraints.polytope import Polytope
 from mapping.frames import Frame
-from mapping.planner import Plan
+from mapping.requests import Plan
 from offboard.log import format as wire
 from offboard.log.view import View, point_cloud
 from offboard.messages import ControlStep, State, Status

@@ -24,7 +24,20 @@ from offboard.mission.octomap_file import TooLargeError, octomap_points
 _SPACING_M = VOXEL_M / 2
 _SUFFIXES = (".pcd", ".bt", *MESH_SUFFIXES)
 _FORMATS = f".sdf, {', '.join(_SUFFIXES)}"
-_UNREAD_SUFFIXES = (".ot", ".las", ".laz", ".e57", ".xyz", ".pts", ".pgm", ".yaml", ".bag", ".db", ".vxblx", ".fbx")
+_UNREAD_SUFFIXES = (
+    ".ot",
+    ".las",
+    ".laz",
+    ".e57",
+    ".xyz",
+    ".pts",
+    ".pgm",
+    ".yaml",
+    ".bag",
+    ".db",
+    ".vxblx",
+    ".fbx",
+)
 """Other programs' maps, which must not be mistaken for a damaged world."""
 
 

@@ -54,7 +54,10 @@ def _row(number: int, line: str) -> _Row:
 
 def _fence(rows: list[_Row]) -> dict[str, Any]:
     circles = [
-        {"inclusion": _FENCE_CIRCLES[row.command], "circle": {"center": row.params[4:6], "radius": row.params[0]}}
+        {
+            "inclusion": _FENCE_CIRCLES[row.command],
+            "circle": {"center": row.params[4:6], "radius": row.params[0]},
+        }
         for row in rows
         if row.command in _FENCE_CIRCLES
     ]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,22 +10,22 @@ import numpy as np
 from constraints.kernel import Array
 from constraints.lifted_barrier import Motion, stopping_path
 from mapping.margin import Margin
-from mapping.planner import BELOW_GROUND_M, Plan, Task
 from mapping.reference import Pace, Reference
-from mapping.route import resample
+from mapping.requests import Plan, Task
 from offboard.control.active_polytope import ActivePolytope
 from offboard.control.controllers.base import TrackingController
 from offboard.control.envelope import cruise_acceleration
 from offboard.control.facing import Facing
 from offboard.messages import Setpoint, State
 from offboard.pilot.landing.contact import may_be_touching
-from offboard.pilot.landing.descent import DescentGuidance
+from offboard.pilot.landing.descent import Guidance
 from offboard.pilot.mission_progress import bearing_rad
 from offboard.rotations import yaw_of
 
 _ASTRAY_M = 1.0
 _TOUCHDOWN_SPEED_M_S = 0.45
-_RUN_ON_AHEAD_S = 2.0
+_OVER_AIM_M = 0.3
+_GAZE_M = 1.2
 _SPARE_M = 0.01
 _REFERENCE_REST_M_S = 0.25
 _VEHICLE_REST_M_S = 0.5
@@ -46,10 +47,7 @@ class Airborne:
     ) -> None:
         self._controller, self._note = controller, note
         settings, limits = controller.settings, controller.settings.limits
-        self._cruise = Pace(limits.speed, limits.climb_speed, cruise_acceleration(settings))
-        self._flare = Pace(
-            limits.speed, min(_TOUCHDOWN_SPEED_M_S, limits.climb_speed), self._cruise.acceleration
-        )
+        self._cruise = self._pace = Pace(limits.speed, limits.climb_speed, cruise_acceleration(settings))
         self._standoff_m = margin.standoff_m + _SPARE_M
         self._lookahead_s = controller.estimator.timing.lookahead_s
         self.reference = self._reference_at(state)
@@ -57,7 +55,8 @@ class Airborne:
         self._confine()
         self._heading_rad = self.reference.yaw_rad
         self._facing = Facing(settings.sensor)
-        self._was_braking = self._has_own_way_down = False
+        self._was_braking = False
+        self._own_aim = np.full(2, math.nan)
 
     @property
     def resting(self) -> bool:
@@ -83,70 +82,85 @@ class Airborne:
         ):
             return
         self._confine()
+        if task is Task.TRAVEL or task is Task.APPROACH:
+            self._pace = replace(self._cruise, speed=plan.request.speed_m_s)
+        elif task in (Task.DESCEND, Task.DESCEND_BLIND):
+            return
         if plan.route is not None and not braking:
             self.reference.follow(plan.route)
         elif task in (Task.TRAVEL, Task.APPROACH):
             self.reference.stop()
-        heading_rad = None if plan.gaze is None else bearing_rad(self.reference.position, plan.gaze)
-        heading_rad = mission_heading_rad if task is Task.CLIMB else heading_rad
+        here, heading_rad, rise_rad = (
+            self.reference.lead,
+            mission_heading_rad if task is Task.CLIMB else None,
+            0.0,
+        )
+        if plan.gaze is not None:
+            heading_rad = bearing_rad(self.reference.position, plan.gaze)
+            rise_rad = math.atan2(plan.gaze[2] - here[2], max(math.dist(plan.gaze[:2], here[:2]), _GAZE_M))
         if heading_rad is not None:
             gust = self._controller.estimator.gust
-            self._heading_rad = self._facing.heading_rad(heading_rad, self.reference.yaw_rad, gust)
+            self._heading_rad = self._facing.heading_rad(heading_rad, self.reference.yaw_rad, gust, rise_rad)
 
-    def estimate(self, state: State, dt_s: float, measured: bool, descent: DescentGuidance | None) -> None:
+    def estimate(self, state: State, dt_s: float, measured: bool, descent: Guidance | None) -> None:
         """The ground's push must not pass for a gust."""
         estimator = self._controller.estimator
         if not self._controller.sends_attitude:
             estimator.shadow(state, dt_s)
             return
-        if descent is not None and descent.waiting_point is None:
+        if descent is not None and descent.feels:
             measured &= not may_be_touching(
                 state, descent.lowest_feet_m, estimator.commanded * estimator.scale
             )
-        estimator.update(
-            state, dt_s, measured, adapt=descent is None or descent.lowest_feet_m > descent.flare_m
-        )
+        estimator.update(state, dt_s, measured, adapt=descent is None or not descent.flares)
 
     def fly(self, state: State, dt_s: float, braking: bool) -> Command:
-        """Any stage but the final descent."""
+        """Any stage but the descents."""
         if braking and not self._was_braking:
             self.reference.stop()
         self._was_braking = braking
         astray = math.dist(state.position.tolist(), self.reference.position.tolist()) > _ASTRAY_M
         if astray and self._controller.keeps_inside:
             self.restart(state, f"over {_ASTRAY_M:g} m from the reference")
-        return self._track(state, dt_s, self._cruise, self._heading_rad)
+        return self._track(state, dt_s, self._pace, self._heading_rad)
 
-    def descend(self, state: State, dt_s: float, descent: DescentGuidance, planner_failed: bool) -> Command:
-        if descent.waiting_point is not None:
-            self.reference.follow(descent.waiting_point[None])
-        elif descent.run_on is not None:
-            lead, way = self.reference.lead, np.append(descent.run_on, -self._flare.climb_speed)
-            self.reference.follow(resample(np.array([lead, lead + _RUN_ON_AHEAD_S * way])))
-        if planner_failed and not self._has_own_way_down:
-            self._make_own_way_down(descent.feet_height_m)
-        flaring = descent.lowest_feet_m <= descent.flare_m and descent.waiting_point is None
-        return self._track(
-            state, dt_s, self._flare if flaring else self._cruise, descent.heading_rad(self._heading_rad)
-        )
+    def descend(
+        self,
+        state: State,
+        dt_s: float,
+        descent: Guidance,
+        heading: Callable[[float], float],
+        planner_failed: bool,
+    ) -> Command:
+        """`heading` turns the last heading into the one for the touchdown."""
+        lead, aim, pace = self.reference.lead, descent.aim, self._pace
+        if planner_failed and not math.dist(aim[:2], self._own_aim) < _OVER_AIM_M / 2:
+            self._own_aim = aim[:2]
+            self._polytope.open_way_down(lead, aim)
+            self._confine()
+        level = math.dist(lead[:2], aim[:2]) > _OVER_AIM_M and aim[2] < lead[2] - _OVER_AIM_M
+        z = lead[2] if level else max(aim[2], lead[2] - _OVER_AIM_M * 4)
+        self.reference.follow(np.array([[aim[0], aim[1], z]]))
+        if descent.flares and descent.feels:
+            pace = replace(pace, climb_speed=min(_TOUCHDOWN_SPEED_M_S, pace.climb_speed))
+        self._was_braking, self._heading_rad = False, heading(self._heading_rad)
+        return self._track(state, dt_s, pace, self._heading_rad)
 
-    def restart(self, state: State, reason: str) -> None:
-        self._note(f"emergency: {reason}; the reference starts afresh")
-        self.reference, self._has_own_way_down = self._reference_at(state), False
+    def assess(self, state: State) -> tuple[float, bool]:
+        """The least barrier value, and whether the vehicle is where the guarantee says it must be."""
+        return self._polytope.assess(state.position, self._controller.estimator.state)
+
+    def restart(self, state: State, reason: str | None = None) -> None:
+        if reason is not None:
+            self._note(f"emergency: {reason}; the reference starts afresh")
+        self.reference, self._own_aim = self._reference_at(state), np.full(2, math.nan)
 
     def _track(self, state: State, dt_s: float, pace: Pace, heading_rad: float) -> Command:
         self.reference.advance(dt_s, self._polytope.free_space, self._standoff_m, pace)
         self.reference.turn(dt_s, heading_rad)
         setpoint, feasible = self._controller.command(state, self.reference, dt_s)
-        barrier_m, inside = self._polytope.assess(state.position, self._controller.estimator.state)
+        barrier_m, inside = self.assess(state)
         return Command(setpoint, barrier_m, feasible and inside)
-
-    def _make_own_way_down(self, feet_height_m: float) -> None:
-        self._has_own_way_down = True
-        self._polytope.open_floor()
-        self._confine()
-        lead = self.reference.lead
-        self.reference.follow(resample(np.array([lead, lead - [0, 0, feet_height_m + BELOW_GROUND_M]])))
 
     def _reference_at(self, state: State) -> Reference:
         estimator = self._controller.estimator

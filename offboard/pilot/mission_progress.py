@@ -16,8 +16,12 @@ _NEAR_ENOUGH_M = 0.27
 _STUCK_S = 1.0
 _OVERHEAD_M = 0.5
 _CAUSES = {
-    Obstruction.GOAL_BLOCKED: "lies in an obstacle or too near one",
-    Obstruction.NO_ROUTE: "cannot be reached inside the flight box",
+    Obstruction.GOAL_BLOCKED: (Outcome.GOAL_BLOCKED, "lies in an obstacle or too near one"),
+    Obstruction.NO_ROUTE: (Outcome.NO_ROUTE, "cannot be reached: obstacles or fences close every way"),
+    Obstruction.BOXED_IN: (
+        Outcome.NO_ROUTE,
+        "cannot be reached inside the flight box; widen limits.box_min and box_max",
+    ),
 }
 
 
@@ -73,7 +77,5 @@ class MissionProgress:
     def watch_route(self, obstruction: Obstruction | None) -> list[Cue]:
         if obstruction is None:
             return []
-        x, y, z = self.target
-        return [
-            stop(self._on_stop, Outcome(obstruction.value), f"({x:g}, {y:g}, {z:g}) {_CAUSES[obstruction]}")
-        ]
+        (x, y, z), (outcome, words) = self.target, _CAUSES[obstruction]
+        return [stop(self._on_stop, outcome, f"({x:g}, {y:g}, {z:g}) {words}")]

@@ -12,22 +12,23 @@ import numpy as np
 from constraints.kernel import Array
 from constraints.lifted_barrier import stopping_path
 from mapping.frames import Frame
-from mapping.planner import Plan, Task
+from mapping.requests import Plan, Task
 from offboard.control.controllers.catalogue import make_controller
 from offboard.control.envelope import EnvelopeMonitor, check_envelope
 from offboard.control.margins import Margins
 from offboard.messages import ControlStep, Phase, PositionSetpoint, Setpoint, State, Status
-from offboard.pilot.airborne import Airborne
-from offboard.pilot.landing.descent import Descent
-from offboard.pilot.landing.settling import Settling
+from offboard.pilot.airborne import Airborne, Command
+from offboard.pilot.impact import ImpactDetector
+from offboard.pilot.landing.landing import Landing, Tick
 from offboard.pilot.mission_progress import MissionProgress
 from offboard.pilot.planning_jobs import PlanningJob, PlanningJobs
 from offboard.pilot.recorder import Recorder
 from offboard.pilot.stages import (
     BRAKING,
+    DESCENTS,
     ENDED,
-    FINAL_DESCENT,
     FLYING,
+    NEAR_GROUND,
     TOUCHDOWN,
     Cue,
     HandOver,
@@ -48,6 +49,8 @@ _CERTIFIED_AGE_S = 0.1
 _LONGEST_STEP_S = 0.1
 _GROUND_PUSH_HEIGHT_M = 0.3
 """With the feet lower than this, the force estimate may hold the ground's push, which is no gust."""
+_GROUND_NORMAL_Z = 0.8
+"""A blow from the side is mapped as a wall. One from below or above is not, since it may be the ground."""
 _HARMLESS_TURN_RAD = math.radians(3)
 _FATAL_TURN_RAD = math.radians(10)
 _PX4_VERTICAL_M_S = 1.0
@@ -78,9 +81,12 @@ class Pilot:
         self._controller = make_controller(settings)
         self._takeoff = Takeoff(settings, self._controller.sends_attitude)
         self._mission = MissionProgress(settings, self._machine.note)
-        self._descent = Descent(settings, self._controller.sends_attitude)
+        self._landing = Landing(self._controller, self._machine, self._supervisor)
+        self._descent, self._impacts = self._landing.descent, ImpactDetector(settings)
+        self.impact_s: float | None = None
+        """When it first struck something."""
         self._airborne: Airborne | None = None
-        self._settling: Settling | None = None
+        self._lifted_s = math.inf
         self._setpoint: Setpoint | None = None
         self._called_s, self._stepped_s = math.inf, -math.inf
         self._on_ground, self._yaw_rad = True, 0.0
@@ -97,6 +103,10 @@ class Pilot:
     @property
     def outcome(self) -> str:
         return self._machine.outcome.value
+
+    @property
+    def has_arrived(self) -> bool:
+        return self._machine.arrived_s is not None
 
     @property
     def takeoff_end_s(self) -> float | None:
@@ -129,7 +139,7 @@ class Pilot:
         """Brake, then go on."""
         if self._recorder:
             self._recorder.emergency_stop()
-        self._machine.take(Cue(Trigger.BRAKE, "emergency stop"))
+        self._halt("emergency stop")
 
     def add_frame(self, frame: Frame) -> None:
         if self._recorder:
@@ -171,9 +181,10 @@ class Pilot:
         if plan is None:
             machine.take(Cue(Trigger.BRAKE, "the planner failed"))
             return
-        if plan.sensor_defect not in (None, self._sensor_defect) and self._settling is None:
+        if plan.sensor_defect not in (None, self._sensor_defect) and machine.stage not in TOUCHDOWN:
             machine.note(f"the sensor is faulty: {plan.sensor_defect}")
         self._sensor_defect = plan.sensor_defect
+        self._descent.see(plan)
         task, target = self._task()
         if (
             airborne is None
@@ -182,10 +193,9 @@ class Pilot:
         ):
             return
         heading_rad = self._mission.heading_rad(airborne.reference.position)
-        airborne.adopt(machine.time_s, plan, machine.stage in BRAKING, heading_rad)
-        self._descent.see_ground(plan)
-        if task is Task.APPROACH:
-            machine.take(*self._descent.watch_search(plan))
+        airborne.adopt(machine.time_s, plan, self._brakes(), heading_rad)
+        if machine.resumed in (Stage.APPROACH, *DESCENTS):
+            machine.take(*self._descent.take_site(plan, airborne.reference.lead, self.margin))
         else:
             machine.take(*self._mission.watch_route(plan.obstruction))
 
@@ -202,7 +212,7 @@ class Pilot:
             )
         self._controller.estimator.bandwidth.feel_vibration(tracker.dealiaser.vibration_m_s2)
         machine.take(*watch_control(machine.stage, status, gap_s, self._state_age_s()))
-        step = self._answer(status, measured)
+        step = self._answer(status, state if measured else None)
         self._setpoint = step.setpoint
         if isinstance(step.setpoint, PositionSetpoint):
             step = replace(
@@ -217,17 +227,19 @@ class Pilot:
         stage = self._machine.stage
         if stage is Stage.CRUISE:
             return Task.TRAVEL, self._mission.target
-        if stage is Stage.APPROACH:
-            return Task.APPROACH, np.array(self.settings.mission.start)
-        if stage in FINAL_DESCENT:
-            return Task.DESCEND_BLIND if stage is Stage.BLIND_DESCENT else Task.DESCEND, self._descent.site
         if stage not in FLYING:
             return Task.WATCH, self._mission.target
+        resumed, anchor, site = self._machine.resumed, self._descent.anchor, self._descent.site
+        if resumed is Stage.BLIND_DESCENT and site is not None:
+            return Task.DESCEND_BLIND, np.append(site.point[:2], round(site.point[2], 1))
+        if anchor is not None:
+            return Task.APPROACH if resumed is Stage.APPROACH else Task.DESCEND, anchor
         if self._machine.takeoff_end_s is None:
             return Task.CLIMB, self._takeoff.target
         return Task.STAY, self._mission.target
 
-    def _answer(self, status: Status, measured: bool) -> ControlStep:
+    def _answer(self, status: Status, raw: State | None) -> ControlStep:
+        """`raw` is PX4's state, if it was accepted in this step."""
         machine, state = self._machine, self._tracker.state
         if state is None or machine.stage in ENDED:
             return self._ground_step(None)
@@ -237,18 +249,23 @@ class Pilot:
         if machine.stage is Stage.WAITING:
             return self._ground_step(self._wait(state, status, dt_s))
         self._watch_health(status)
-        self._catch_fall(state)
-        if machine.stage in TOUCHDOWN:
-            return self._settle(state, dt_s)
-        if self._airborne is None:
+        airborne, tick = self._airborne, Tick(state, dt_s, raw is not None, self.margin)
+        if airborne is None:
             return self._ground_step(self._spool_up(state, dt_s))
-        return self._fly(self._airborne, state, dt_s, measured)
+        self._catch_fall(airborne, state)
+        if machine.stage in TOUCHDOWN:
+            return self._settle(airborne, tick)
+        if raw is not None:
+            self._watch_impact(state, raw, dt_s)
+        return self._fly(airborne, tick)
 
     def _watch_health(self, status: Status) -> None:
         machine, planned_s = self._machine, self._planning.planned_s
         ages = Ages(self._state_age_s(), machine.time_s - planned_s, self._planning.sensor_age_s(planned_s))
         machine.take(*self._supervisor.watch_health(machine.time_s, status, ages))
-        if machine.outcome is Outcome.FLYING and machine.takeoff_end_s is not None:
+        if machine.takeoff_end_s is None:
+            machine.take(*self._takeoff.watch_time(machine.time_s - self._lifted_s))
+        elif machine.outcome is Outcome.FLYING:
             machine.take(*self._mission.watch_time(machine.time_s - machine.takeoff_end_s))
 
     def _wait(self, state: State, status: Status, dt_s: float) -> Setpoint | None:
@@ -281,78 +298,136 @@ class Pilot:
             if controller.sends_attitude:
                 controller.estimator.lift_off()
             self._leave_ground(state)
+        idles = machine.stage is Stage.IDLE
         if controller.sends_attitude:
-            return controller.law.level(spool_thrust_m_s2(machine.phase_age_s), self._yaw_rad)
-        return _vertical_setpoint(state, _PX4_VERTICAL_M_S)
+            return controller.law.level(
+                0.0 if idles else spool_thrust_m_s2(machine.phase_age_s), self._yaw_rad
+            )
+        return _vertical_setpoint(state, -_PX4_VERTICAL_M_S if idles else _PX4_VERTICAL_M_S)
 
     def _leave_ground(self, state: State) -> None:
-        self._on_ground = False
+        self._on_ground, self._lifted_s = False, state.time_s
         self._airborne = Airborne(self._controller, self.margin, state, self._machine.note)
 
-    def _fly(self, airborne: Airborne, state: State, dt_s: float, measured: bool) -> ControlStep:
-        machine, gust = self._machine, self._controller.estimator.gust
-        stage = machine.stage
-        descent = self._descent.guidance(stage, state)
-        airborne.estimate(state, dt_s, measured, descent)
-        if descent is None:
-            command = airborne.fly(state, dt_s, stage in BRAKING)
-        else:
-            command = airborne.descend(state, dt_s, descent, self._supervisor.fault is Outcome.PLANNER_FAILED)
-        self._mission.measure(state.position)
-        self._descent.feel_wind(state.time_s, state.position, gust)
-        machine.take(*self._watch_stage(airborne, state))
-
-        descent = descent or self._descent.guidance(machine.stage, state)  # It may just have begun.
-        near_ground = descent is not None and descent.lowest_feet_m <= _GROUND_PUSH_HEIGHT_M
-        in_envelope = (
-            near_ground
-            or machine.takeoff_end_s is None
-            or self.envelope.holds(state.time_s, self._controller.estimator.steady_gust, state.accuracy_m)
+    def _fly(self, airborne: Airborne, tick: Tick) -> ControlStep:
+        machine, state, landing, estimator = (
+            self._machine,
+            tick.state,
+            self._landing,
+            self._controller.estimator,
         )
-        if self._descent.forced:
-            in_envelope = False
-            self.envelope.note_breach()
-        certified = command.keeps_barrier and in_envelope and self._state_age_s() < _CERTIFIED_AGE_S
-        released = machine.stage is Stage.RELEASED
+        descends = machine.resumed in DESCENTS
+        if landing.touchdown is not None:
+            command = landing.touch_down(airborne, landing.touchdown, tick)
+        elif descends:
+            command = landing.descend(airborne, tick)
+        else:
+            airborne.estimate(state, tick.dt_s, tick.measured, None)
+            command = airborne.fly(state, tick.dt_s, self._brakes())
+        self._mission.measure(state.position)
+        self._descent.gate.feel(state, estimator.gust, self._descent.style(state) if descends else None)
+        machine.take(*self._watch_stage(airborne, state))
+        released, reference = machine.stage is Stage.RELEASED, airborne.reference.position
         return ControlStep(
             state.time_s, machine.phase, None if released else command.setpoint, state.position,
-            airborne.reference.position.copy(), gust.copy(), command.barrier_m, certified,
-            self._controller.free_space, counted=not released,
+            (state.position if landing.touchdown else reference).copy(), estimator.gust.copy(),
+            command.barrier_m, self._certifies(command, state), self._controller.free_space, counted=not released,
         )  # fmt: skip
+
+    def _certifies(self, command: Command, state: State) -> bool:
+        machine, touchdown = self._machine, self._landing.touchdown
+        in_envelope = self._near_ground(state) or self.envelope.holds(
+            state.time_s, self._controller.estimator.steady_gust, state.accuracy_m
+        )
+        if touchdown is not None and touchdown.upset:
+            in_envelope = False
+            self.envelope.note_breach()
+        trusts_map = machine.resumed is not Stage.BLIND_DESCENT and self.impact_s is None
+        return command.keeps_barrier and in_envelope and trusts_map and self._state_age_s() < _CERTIFIED_AGE_S
+
+    def _near_ground(self, state: State) -> bool:
+        if self._machine.resumed in DESCENTS:
+            return self._landing.feet_m <= _GROUND_PUSH_HEIGHT_M
+        stood_at, leg_m = self._takeoff.stood_at, self.settings.vehicle.leg_height_m
+        lifting = self._machine.takeoff_end_s is None and stood_at is not None
+        return (
+            lifting
+            and stood_at is not None
+            and state.position[2] - stood_at[2] - leg_m <= _GROUND_PUSH_HEIGHT_M
+        )
+
+    def _brakes(self) -> bool:
+        """The approach waits for a fault to pass without leaving its stage."""
+        stage = self._machine.stage
+        return stage in BRAKING or (stage is Stage.APPROACH and self._supervisor.fault is not None)
 
     def _watch_stage(self, airborne: Airborne, state: State) -> list[Cue]:
         """Asks the part that flies this stage in the air whether it has ended."""
-        machine, supervisor, reference = self._machine, self._supervisor, airborne.reference
+        machine, supervisor, reference, descent = (
+            self._machine,
+            self._supervisor,
+            airborne.reference,
+            self._descent,
+        )
         stage, age_s = machine.stage, machine.phase_age_s
         if stage is Stage.CLIMB:
             return self._takeoff.watch_climb(age_s, state, airborne.resting, reference.yaw_rate)
         if stage is Stage.CRUISE:
             return self._mission.watch_cruise(state.time_s, state.position, airborne.resting)
         if stage is Stage.HOVER:
-            return self._mission.watch_hover(age_s)
+            return self._mission.watch_hover(machine.time_s - (machine.arrived_s or 0.0))
         if stage in BRAKING:
             return supervisor.watch_braking(stage, age_s, airborne.has_stopped(state))
+        misaligned = machine.outcome is Outcome.ESTIMATOR_RESET
+        if stage is Stage.BLIND_DESCENT:
+            return descent.watch_sight(state, supervisor.fault is None and not misaligned)
         if stage is Stage.APPROACH:
-            trusts_map = supervisor.fault is None and machine.outcome is not Outcome.ESTIMATOR_RESET
-            return self._descent.watch_approach(state, reference.lead, airborne.resting, trusts_map)
-        return self._descent.watch_descent(stage, state, float(reference.position[2]), supervisor.must_land)
+            at_goal = machine.outcome is Outcome.ARRIVED
+            descent.begin(self._mission.target if at_goal else reference.lead)
+            if machine.takeoff_end_s is None and self._takeoff.stood_at is not None:
+                return descent.retreat(self._takeoff.stood_at)
+        if stage in (Stage.APPROACH, Stage.DESCENT) and (supervisor.fault_lasts or misaligned):
+            return descent.go_blind(stage, state, reference.lead, self.margin)
+        if stage is Stage.APPROACH and supervisor.fault is None:
+            return descent.watch_approach(state, reference.lead, self.margin)
+        return []
 
-    def _settle(self, state: State, dt_s: float) -> ControlStep:
-        if not self._controller.sends_attitude:
+    def _settle(self, airborne: Airborne, tick: Tick) -> ControlStep:
+        touchdown = self._landing.touchdown
+        if touchdown is None or not self._controller.sends_attitude:
             self._machine.take(Cue(Trigger.SETTLED))
-            return self._ground_step(_vertical_setpoint(state, -_PX4_VERTICAL_M_S))
-        self._settling = self._settling or Settling(self._controller, state)
-        setpoint, cues = self._settling.command(self._machine.stage, state, dt_s)
-        self._machine.take(*cues)
-        if self._settling.upset:
+            return self._ground_step(_vertical_setpoint(tick.state, -_PX4_VERTICAL_M_S))
+        setpoint = self._landing.touch_down(airborne, touchdown, tick).setpoint
+        if touchdown.upset:
             self.envelope.note_breach()
-        return self._ground_step(setpoint, counted=self._settling.upset)
+        return self._ground_step(setpoint, counted=touchdown.upset)
 
-    def _catch_fall(self, state: State) -> None:
-        if self._airborne is not None and self._settling is not None and self._settling.is_falling(state):
-            self._settling = None
-            self._airborne.restart(state, "that was not the ground")
+    def _catch_fall(self, airborne: Airborne, state: State) -> None:
+        touchdown = self._landing.touchdown
+        if self._machine.stage in TOUCHDOWN and touchdown is not None and touchdown.is_falling(state):
+            self._landing.resume(airborne, state, True, "that was not the ground")
             self._machine.take(Cue(Trigger.FALLING))
+
+    def _watch_impact(self, state: State, raw: State, dt_s: float) -> None:
+        machine, impacts = self._machine, self._impacts
+        may_touch = machine.resumed in DESCENTS or self._near_ground(state)
+        push, vibration = (
+            self._controller.estimator.unexplained(state),
+            self._tracker.dealiaser.vibration_m_s2,
+        )
+        if (strike := impacts.strike(state, push, raw.specific_force, vibration, dt_s, may_touch)) is None:
+            return
+        if self.impact_s is None:
+            self.impact_s, text = state.time_s, f"it has struck something, with {impacts.push_m_s2:.0f} m/s²"
+            machine.take(Cue(Trigger.STRUCK, text, Outcome.IMPACT))
+            machine.take(stop(self.settings.control.on_stop, Outcome.IMPACT, "after the impact"))
+        if abs(strike.normal[2]) < _GROUND_NORMAL_Z:
+            self._planning.add_strike(strike)
+
+    def _halt(self, reason: str) -> None:
+        self._machine.take(Cue(Trigger.EMERGENCY_STOP, reason))
+        if self._machine.stage in NEAR_GROUND and self._landing.touchdown is not None:
+            self._landing.touchdown.go_around()
 
     def _answer_reset(self, reset: Reset | None, state: State) -> None:
         """The tracker has absorbed a jump in position. One in heading turns the map against the world."""

@@ -1,6 +1,7 @@
 """The pilot's side of planning: it stamps frames with poses and hands out one job at a time."""
 
 import math
+import statistics
 from collections import deque
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -13,11 +14,13 @@ from mapping.frames import Frame, PointCloud
 from mapping.fusion import Sighting
 from mapping.grid import OccupancyGrid
 from mapping.margin import Margin
-from mapping.planner import Plan, Planner, PlannerSettings, Request, Task
+from mapping.planner import Planner
+from mapping.requests import Plan, PlannerSettings, Request, Strike, Task
 from mapping.sensing.scan import Sweep
 from offboard.control.facing import steady_attitude
+from offboard.control.sight import SLOWEST_M_S, Acuity, ray_spacing_deg, sight_of
 from offboard.mission.flight_box import flight_box
-from offboard.mission.takeoff_column import clear_radius_m
+from offboard.mission.takeoff_column import column_of, unseen_is_blocked
 from offboard.pilot.state_tracker import StateTracker
 from offboard.settings import FlightSettings
 
@@ -27,8 +30,7 @@ _FRAMES_A_JOB = 3
 _POSES_A_SCAN = 7
 _OWN_BODY_SPARE_M = 0.03
 """Returns from this far beyond the vehicle's radius are still taken for its own body."""
-_CLIMB_SHARE_OF_VIEW = 0.27
-"""The steepest climb, as a share of the sensor's whole vertical view."""
+_TIMED_FRAMES = 9
 _SEED_M = 1.0
 _SEED_S = 0.3
 _SEED_S2_PER_M = 0.1
@@ -53,26 +55,25 @@ class _Waiting(NamedTuple):
     """When its scan began and ended, after the stamp."""
 
 
-def unseen_is_blocked(settings: FlightSettings) -> bool:
-    return settings.map.unseen == "blocked" and settings.map.prior is None
-
-
 class PlanningJobs:
     def __init__(self, settings: FlightSettings, margin: Margin, prior_points: Array | None) -> None:
         sensor, mission, speed = settings.sensor, settings.mission, settings.limits.speed
+        self._must_see = sensor.source != "none" and settings.map.prior is None
         self._planner = Planner(
             PlannerSettings(
                 margin=margin,
                 box=flight_box(settings),
+                floor_sinks=settings.limits.box_min is None and not sensor.column_m,
                 unseen_blocked=unseen_is_blocked(settings),
+                measures_ground=self._must_see and not sensor.column_m,
                 range_m=sensor.range_m,
                 body_radius_m=settings.vehicle.radius_m + _OWN_BODY_SPARE_M,
                 column_m=sensor.column_m,
-                slope=math.tan(math.radians(_CLIMB_SHARE_OF_VIEW * sensor.vertical_fov_deg)),
                 seed_length_m=_SEED_M + _SEED_S * speed + _SEED_S2_PER_M * speed**2,
                 model=sensor.traits,
             ),
             OccupancyGrid(prior_points, (mission.fence, *mission.keep_out)),
+            prior_points,
         )
         self._settings, self._sensor, self._ground_m = settings, sensor, mission.start[2]
         self._body_from_sensor = Rotation.from_euler("xyz", sensor.rotation_deg, degrees=True).as_matrix()
@@ -82,6 +83,9 @@ class PlanningJobs:
         self.planned_s = -math.inf
         """The time of the request behind the newest plan."""
         self._must_realign = False
+        self._strikes: tuple[Strike, ...] = ()
+        self._ray_spacing_deg: float | None = None
+        self._periods_s: deque[float] = deque(maxlen=_TIMED_FRAMES)
 
     def add_frame(self, frame: Frame) -> None:
         model, span_s = self._sensor.traits, (0.0, 0.0)
@@ -90,12 +94,19 @@ class PlanningJobs:
                 span_s = 0.0, min(max(frame.time_s - self._added_s, 0.0), model.frame_period_s)
             else:
                 span_s = float(frame.delays_s.min()), float(frame.delays_s.max())
+        if self._ray_spacing_deg is None:
+            self._ray_spacing_deg = ray_spacing_deg(frame, self._sensor)
+        if 0 < frame.time_s - self._added_s < math.inf:
+            self._periods_s.append(frame.time_s - self._added_s)
         self._added_s = frame.time_s
         self._frames.append(_Waiting(frame, frame.time_s + self._sensor.clock_offset_s, *span_s))
 
     def realign(self) -> None:
         """The heading has been reset, so the next job must forget the distant map."""
         self._must_realign = True
+
+    def add_strike(self, strike: Strike) -> None:
+        self._strikes += (strike,)
 
     def sensor_age_s(self, time_s: float) -> float:
         return 0.0 if self._sensor.source == "none" else time_s - self._newest_frame_s
@@ -123,6 +134,9 @@ class PlanningJobs:
             if (sighting := self._sighting(self._frames.popleft(), tracker)) is not None:
                 sightings.append(sighting)
         newest = tuple(sightings[-_FRAMES_A_JOB:])
+        acuity = Acuity(
+            self._settings, margin, self._ray_spacing_deg, statistics.median(self._periods_s or [0.0])
+        )
         request = Request(
             time_s,
             task,
@@ -134,9 +148,14 @@ class PlanningJobs:
             self._ground_m,
             self._must_realign,
             margin,
-            clear_radius_m(self._settings, margin),
+            column_of(self._settings, margin),
             steady_attitude(gust, yaw_rad) @ self._body_from_sensor,
+            sight_of(self._sensor, gust) if self._must_see else None,
+            acuity.sure_m,
+            max(acuity.speed_m_s, min(SLOWEST_M_S, self._settings.limits.speed)),
+            self._strikes,
         )
+        self._strikes = ()
         self._asked_s, self._asked_for, self._busy, self._must_realign = time_s, task, True, False
         return PlanningJob(self._planner, request)
 

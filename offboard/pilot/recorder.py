@@ -3,7 +3,7 @@
 from typing import Protocol
 
 from mapping.frames import Frame
-from mapping.planner import Plan
+from mapping.requests import Plan
 from offboard.messages import ControlStep, State, Status
 
 

@@ -28,14 +28,21 @@ class Stage(StrEnum):
     APPROACH = auto()
     """Looking for a landing site, and flying to a point above it."""
     DESCENT = auto()
-    GO_AROUND = auto()
-    """Above the site, until gusts stop throwing the vehicle about."""
+    """Down to just above the site, where it waits for the right moment."""
     BLIND_DESCENT = auto()
-    """Straight down with no view of the ground, because the sensor or the map has failed."""
-    SKIM = auto()
-    """A foot has touched. Just above the ground, until levelling would leave the vehicle at rest."""
+    """The same with no view of the ground, because the sensor or the map has failed."""
+    HALT = auto()
+    """An emergency stop in one of the last three."""
+    DROP = auto()
+    """Sinking onto the site, and gathering speed into the wind."""
     LEVEL = auto()
-    """Levelling as it sinks onto its feet."""
+    """Levelling in the last moment before the feet touch."""
+    GO_AROUND = auto()
+    """Climbing away, since a gust has spoilt the drop."""
+    SKIM = auto()
+    """A foot has touched at a bad moment. Just above the ground, until levelling would leave it at rest."""
+    SETTLE = auto()
+    """The weight is going onto the feet."""
     IDLE = auto()
     """Thrust is off. The driver disarms once PX4 reports that it has landed."""
     DONE = auto()
@@ -44,10 +51,12 @@ class Stage(StrEnum):
 
 UNDER_WAY = (Stage.SPOOL_UP, Stage.CLIMB, Stage.CRUISE, Stage.HOVER)
 STOPPING = (Stage.STOP_TO_LAND, Stage.STOP_TO_HAND_OVER)
-BRAKING = (Stage.PAUSE, *STOPPING)
-FINAL_DESCENT = (Stage.DESCENT, Stage.GO_AROUND, Stage.BLIND_DESCENT)
-LANDING = (Stage.APPROACH, *FINAL_DESCENT)
-TOUCHDOWN = (Stage.SKIM, Stage.LEVEL, Stage.IDLE)
+BRAKING = (Stage.PAUSE, Stage.HALT, *STOPPING)
+DESCENTS = (Stage.DESCENT, Stage.BLIND_DESCENT)
+RESUMABLE = (*UNDER_WAY, Stage.APPROACH, *DESCENTS)
+NEAR_GROUND = (Stage.DROP, Stage.LEVEL, Stage.GO_AROUND, Stage.SKIM)
+LANDING = (Stage.APPROACH, *DESCENTS, *NEAR_GROUND)
+TOUCHDOWN = (Stage.SETTLE, Stage.IDLE)
 FLYING = (*UNDER_WAY, *BRAKING, *LANDING)
 IN_CONTROL = (*FLYING, *TOUCHDOWN)
 ENDED = (Stage.DONE, Stage.RELEASED)
@@ -77,17 +86,21 @@ class Trigger(StrEnum):
     ARRIVED = auto()
     HOVERED = auto()
     BRAKE = auto()
+    EMERGENCY_STOP = auto()
+    STRUCK = auto()
     ALL_CLEAR = auto()
     STOP_AND_LAND = auto()
     STOP_AND_HAND_OVER = auto()
     AT_REST = auto()
     OVER_SITE = auto()
     NO_VIEW = auto()
-    THROWN = auto()
-    CALM = auto()
-    TOUCHED = auto()
+    SITE_LOST = auto()
+    READY_TO_DROP = auto()
     READY_TO_LEVEL = auto()
-    UNSETTLED = auto()
+    THROWN = auto()
+    CLIMBING = auto()
+    GRAZED = auto()
+    TOUCHED = auto()
     SETTLED = auto()
     FALLING = auto()
     DISARMED = auto()
@@ -95,7 +108,7 @@ class Trigger(StrEnum):
 
 
 class Outcome(StrEnum):
-    """Why the mission ended. The first cause stands."""
+    """Why the mission ended. The first cause stands, but for an impact, or an arrival that ends in the air."""
 
     NOT_STARTED = "not_started"
     FLYING = "flying"
@@ -113,6 +126,9 @@ class Outcome(StrEnum):
     CONTROL_STALLED = "control_stalled"
     MODE_CHANGED = "mode_changed"
     TAKEOFF_FAILED = "takeoff_failed"
+    NO_LANDING_SITE = "no_landing_site"
+    NO_WAY_DOWN = "no_way_down"
+    IMPACT = "impact"
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,10 +1,16 @@
 """The one owner of the flight's stage, from waiting to disarmed. docs/faults.md draws it."""
 
+from typing import Final, Literal
+
 from offboard.messages import Phase
 from offboard.pilot.stages import (
+    DESCENTS,
+    FLYING,
     IN_CONTROL,
     LANDING,
+    NEAR_GROUND,
     PHASE_OF,
+    RESUMABLE,
     STOPPING,
     TOUCHDOWN,
     UNDER_WAY,
@@ -15,13 +21,16 @@ from offboard.pilot.stages import (
     Trigger,
 )
 
-BACK = None
-"""As a target: the stage that the pause or the touch interrupted."""
+BACK: Final = "back"
+"""As a target: the last stage that can be resumed."""
+SAME: Final = "same"
 _MAY_STOP = (*UNDER_WAY, Stage.PAUSE)
-_SINKING = (Stage.DESCENT, Stage.BLIND_DESCENT)
+_SEEING = (Stage.APPROACH, Stage.DESCENT)
+_LOW = (*DESCENTS, Stage.HALT, *NEAR_GROUND)
+_COMING_DOWN = (*LANDING, Stage.HALT, *TOUCHDOWN)
 
 # fmt: off
-TRANSITIONS: tuple[tuple[tuple[Stage, ...], Trigger, Stage | None, str], ...] = (
+TRANSITIONS: tuple[tuple[tuple[Stage, ...], Trigger, Stage | Literal["back", "same"], str], ...] = (
     # In these stages,            this trigger                leads here,              and logs this.
     ((Stage.WAITING,),            Trigger.START_ON_GROUND,    Stage.SPOOL_UP,          "{reason}"),
     ((Stage.WAITING,),            Trigger.START_IN_AIR,       Stage.CLIMB,             "{reason}"),
@@ -31,18 +40,23 @@ TRANSITIONS: tuple[tuple[tuple[Stage, ...], Trigger, Stage | None, str], ...] = 
     ((Stage.HOVER,),              Trigger.HOVERED,            Stage.APPROACH,          "landing"),
 
     ((Stage.APPROACH,),           Trigger.OVER_SITE,          Stage.DESCENT,           ""),
-    ((Stage.APPROACH,),           Trigger.NO_VIEW,            Stage.BLIND_DESCENT,     "{reason}"),
-    ((Stage.DESCENT,),            Trigger.THROWN,             Stage.GO_AROUND,         "{reason}"),
-    ((Stage.GO_AROUND,),          Trigger.CALM,               Stage.DESCENT,           ""),
-    (_SINKING,                    Trigger.TOUCHED,            Stage.SKIM,              "touched down"),
-    ((Stage.SKIM,),               Trigger.READY_TO_LEVEL,     Stage.LEVEL,             ""),
-    ((Stage.LEVEL,),              Trigger.UNSETTLED,          Stage.SKIM,              ""),
-    ((Stage.SKIM, Stage.LEVEL),   Trigger.SETTLED,            Stage.IDLE,              ""),
+    (_SEEING,                     Trigger.NO_VIEW,            Stage.BLIND_DESCENT,     "{reason}"),
+    (DESCENTS,                    Trigger.SITE_LOST,          Stage.APPROACH,          "{reason}"),
+    (DESCENTS,                    Trigger.READY_TO_DROP,      Stage.DROP,              ""),
+    ((Stage.DROP, Stage.SKIM),    Trigger.READY_TO_LEVEL,     Stage.LEVEL,             ""),
+    ((Stage.DROP, Stage.LEVEL),   Trigger.THROWN,             Stage.GO_AROUND,         "{reason}"),
+    ((Stage.GO_AROUND,),          Trigger.CLIMBING,           BACK,                    ""),
+    (_LOW,                        Trigger.GRAZED,             Stage.SKIM,              ""),
+    (_LOW,                        Trigger.TOUCHED,            Stage.SETTLE,            "touched down"),
+    ((Stage.SETTLE,),             Trigger.SETTLED,            Stage.IDLE,              ""),
     (TOUCHDOWN,                   Trigger.FALLING,            BACK,                    "landing"),
-    ((*LANDING, *TOUCHDOWN),      Trigger.DISARMED,           Stage.DONE,              "{reason}"),
+    (_COMING_DOWN,                Trigger.DISARMED,           Stage.DONE,              "{reason}"),
 
+    (UNDER_WAY,                   Trigger.EMERGENCY_STOP,     Stage.PAUSE,             "braking: {reason}"),
+    ((Stage.APPROACH, *DESCENTS), Trigger.EMERGENCY_STOP,     Stage.HALT,              "braking: {reason}"),
+    (FLYING,                      Trigger.STRUCK,             SAME,                    "{reason}"),
     (UNDER_WAY,                   Trigger.BRAKE,              Stage.PAUSE,             "braking: {reason}"),
-    ((Stage.PAUSE,),              Trigger.ALL_CLEAR,          BACK,                    "going on"),
+    ((Stage.PAUSE, Stage.HALT),   Trigger.ALL_CLEAR,          BACK,                    "going on"),
     (_MAY_STOP,                   Trigger.STOP_AND_LAND,      Stage.STOP_TO_LAND,      "stopping: {reason}"),
     (_MAY_STOP,                   Trigger.STOP_AND_HAND_OVER, Stage.STOP_TO_HAND_OVER, "stopping: {reason}"),
     ((Stage.STOP_TO_LAND,),       Trigger.AT_REST,            Stage.APPROACH,          "landing"),
@@ -68,7 +82,9 @@ class StateMachine:
         self.takeoff_end_s: float | None = None
         self.events: list[tuple[float, str]] = []
         self.time_s = self._phase_began_s = 0.0
-        self._interrupted = Stage.WAITING
+        self.arrived_s: float | None = None
+        self.resumed = Stage.WAITING
+        """The present stage, or the one that it goes back to."""
 
     @property
     def phase(self) -> Phase:
@@ -90,19 +106,28 @@ class StateMachine:
         for cue in cues:
             if row := _ROW_OF.get((self.stage, cue.trigger)):
                 target, event = row
-                self._enter(target or self._interrupted, cue)
+                self._enter(self.resumed if target == BACK else self.stage if target == SAME else target, cue)
                 if event:
                     self.note(event.format(reason=cue.reason))
 
     def _enter(self, stage: Stage, cue: Cue) -> None:
-        if PHASE_OF[stage] is not self.phase or stage in STOPPING:
+        if PHASE_OF[stage] is not self.phase or (stage in STOPPING and stage is not self.stage):
             self._phase_began_s = self.time_s
-        if cue.trigger in (Trigger.BRAKE, Trigger.TOUCHED):
-            self._interrupted = self.stage
+        if stage in RESUMABLE:
+            self.resumed = stage
+        if cue.trigger is Trigger.ARRIVED:
+            self.arrived_s = self.time_s
         if cue.trigger is Trigger.CLIMBED:
             self.takeoff_end_s = self.time_s
         if stage is Stage.RELEASED:
             self.hand_over = cue.hand_over
-        if cue.outcome is not None and self.outcome in (Outcome.NOT_STARTED, Outcome.FLYING):
+        if cue.outcome is not None and self._gives_way(stage, cue.outcome):
             self.outcome = cue.outcome
         self.stage = stage
+
+    def _gives_way(self, stage: Stage, cause: Outcome) -> bool:
+        """Whether `cause`, on the way to `stage`, replaces the outcome. Ctrl-C may ask for a hand-over."""
+        if self.outcome in (Outcome.NOT_STARTED, Outcome.FLYING) or cause is Outcome.IMPACT:
+            return True
+        left_in_air = stage in (Stage.RELEASED, Stage.STOP_TO_HAND_OVER) and self.stage in FLYING
+        return self.outcome is Outcome.ARRIVED and left_in_air and cause is not Outcome.INTERRUPTED

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from offboard.messages import Status
-from offboard.pilot.stages import LANDING, TOUCHDOWN, Cue, Outcome, Stage, Trigger, let_go, stop
+from offboard.pilot.stages import LANDING, STOPPING, TOUCHDOWN, Cue, Outcome, Stage, Trigger, let_go, stop
 from offboard.settings import FlightSettings
 
 STALL_S = 0.5
@@ -48,24 +48,26 @@ class Supervisor:
         self._on_stop, self._least_battery = settings.control.on_stop, settings.limits.battery_fraction
         self.fault: Outcome | None = None
         """A fault that is present now and may clear."""
+        self.fault_lasts = False
         self._fault_began_s = 0.0
         self._battery_low = False
 
     @property
     def must_land(self) -> bool:
         """There is no time to wait for better air."""
-        return self.fault is not None or self._battery_low
+        return self.fault_lasts or self._battery_low
 
     def watch_health(self, time_s: float, status: Status, ages: Ages) -> list[Cue]:
         """Brake for a fault, and end the mission if it lasts or the battery runs low."""
         if self.fault is None:
             self._fault_began_s = time_s
         self.fault = _fault_of(ages)
+        self.fault_lasts = self.fault is not None and time_s - self._fault_began_s > _LASTING_S
         cues = []
         if self.fault is not None:
             words = self.fault.replace("_", " ")
             cues.append(Cue(Trigger.BRAKE, words))
-            if time_s - self._fault_began_s > _LASTING_S:
+            if self.fault_lasts:
                 cues.append(stop(self._on_stop, self.fault, f"{words} for {_LASTING_S:g} s"))
         if status.battery_fraction < self._least_battery:
             self._battery_low = True
@@ -75,9 +77,9 @@ class Supervisor:
     def watch_braking(self, stage: Stage, braking_s: float, at_rest: bool) -> list[Cue]:
         if not at_rest and braking_s < _LONGEST_BRAKE_S:
             return []
-        if stage is not Stage.PAUSE:
+        if stage in STOPPING:
             return [Cue(Trigger.AT_REST, hand_over="hold")]
-        return [Cue(Trigger.ALL_CLEAR)] if self.fault is None else []
+        return [Cue(Trigger.ALL_CLEAR)] if self.fault is None or stage is Stage.HALT else []
 
 
 def _fault_of(ages: Ages) -> Outcome | None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from constraints.kernel import Array
 from offboard.messages import State
+from offboard.mission.takeoff_column import climb_top_m
 from offboard.pilot.stages import BRAKING, Cue, Outcome, Stage, Trigger, stop
 from offboard.settings import GRAVITY, FlightSettings
 
@@ -18,8 +19,9 @@ _LONGEST_SPOOL_S = 5.0
 _LONGEST_PX4_SPOOL_S = 15.0
 """PX4's position loop has a ramp of its own, and must integrate up to the true hover thrust."""
 
-_LOWEST_CLIMB_M = 0.9
-"""It climbs this high even if the first waypoint is lower."""
+_SPARE_S = 10.0
+_SLOWEST_SHARE = 0.5
+"""The climb may take the first time, and as long as its height takes at this share of the climb speed."""
 _CLEAR_OF_GROUND_M = 0.5
 _SHORTEST_TAKEOFF_S = 0.3
 _AT_HEIGHT_M = 0.1
@@ -37,8 +39,12 @@ class Takeoff:
     def __init__(self, settings: FlightSettings, sends_attitude: bool) -> None:
         mission = settings.mission
         self._ground_m, self._on_stop = mission.start[2], settings.control.on_stop
-        first_height_m = max(mission.waypoints[0][2] - self._ground_m, _LOWEST_CLIMB_M)
-        self._top_m = self._ground_m + min(settings.map.takeoff_height_m, first_height_m)
+        self._top_m = climb_top_m(settings)
+        self._longest_climb_s = _SPARE_S + (self._top_m - self._ground_m) / (
+            _SLOWEST_SHARE * settings.limits.climb_speed
+        )
+        self.stood_at: Array | None = None
+        """The point of the ground from which it took off, unless it took over in the air."""
         self._longest_spool_s = _LONGEST_SPOOL_S if sends_attitude else _LONGEST_PX4_SPOOL_S
         self._rested_s = math.inf
         self._standing_m_s = 0.0
@@ -50,6 +56,7 @@ class Takeoff:
         """It climbs straight up from where it is, and never down."""
         self.target = np.append(position[:2], self._top_m if landed else max(self._top_m, position[2]))
         if landed:
+            self.stood_at = np.append(position[:2], self._ground_m)
             return Cue(Trigger.START_ON_GROUND, "taking off", Outcome.FLYING)
         return Cue(Trigger.START_IN_AIR, "taking over in the air", Outcome.FLYING)
 
@@ -62,6 +69,18 @@ class Takeoff:
             self._standing_m_s = min(float(state.velocity[2]), _MOST_BIAS_M_S)
         rising = elapsed_s > _SPOOL_S and float(state.velocity[2]) - self._standing_m_s > _LIFT_OFF_SPEED_M_S
         return [Cue(Trigger.LIFTED_OFF)] if rising else []
+
+    def watch_time(self, since_lift_off_s: float) -> list[Cue]:
+        """Pauses count too."""
+        if since_lift_off_s <= self._longest_climb_s:
+            return []
+        return [
+            stop(
+                self._on_stop,
+                Outcome.TAKEOFF_FAILED,
+                f"the climb has not ended within {self._longest_climb_s:.0f} s",
+            )
+        ]
 
     def watch_climb(self, elapsed_s: float, state: State, resting: bool, yaw_rate: float) -> list[Cue]:
         """`resting` and `yaw_rate` are the reference's."""

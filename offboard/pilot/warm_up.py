@@ -4,9 +4,15 @@ import numpy as np
 
 from constraints.polytope import Polytope
 from constraints.projection import project
+from mapping.clearance_field import clearance_at
 from mapping.frames import DepthImage, Pinhole, PointCloud
 from mapping.grid import OccupancyGrid
-from mapping.landing_site import find_landing_site
+from mapping.ground.heights import HeightMap
+from mapping.ground.overlook import Overlook
+from mapping.ground.sites import Needs, survey
+from mapping.margin import Margin
+from mapping.navigator import Navigator
+from mapping.sensing.view import Sight
 from offboard.messages import State, Status
 from offboard.pilot.pilot import Pilot
 from offboard.settings import GRAVITY, FlightSettings, Limits, MapSettings, Mission, Sensor
@@ -35,7 +41,20 @@ def warm_up(settings: FlightSettings) -> None:
         pilot.add_frame(PointCloud(time_s, np.full((400, 3), 3 + time_s, np.float32)))
         if (job := pilot.next_job()) is not None:
             pilot.deliver(job.run())
-    grid = OccupancyGrid()
-    grid.follow(np.zeros(3))
-    find_landing_site(grid, np.ones(3), pilot.margin, 0.0)
+    _compile_landing(pilot.margin)
     project(np.ones(3), Polytope.box(-np.ones(3), np.zeros(3)), solver=settings.control.solver)
+
+
+def _compile_landing(margin: Margin) -> None:
+    """A few steps reach neither a ramp nor a landing."""
+    grid, heights, above, needs = OccupancyGrid(), HeightMap(), np.array([0.0, 0.0, 2.0]), Needs.of(margin)
+    grid.follow(above)
+    heights.add_known(np.zeros((1, 3)))
+    below = Overlook.of(grid, heights, above, 2.0)
+    below.site(above, 0.0, needs, 0.0)
+    nowhere = np.isnan(below.tops_m)
+    survey(grid, below.patch, above, 0.0, needs, nowhere, nowhere)
+    navigator = Navigator(grid, margin, (above - 9, above + 9))
+    for goal in (above + [0, 0, 5], above + [8, 0, 1]):
+        navigator.route(0.0, above, above, 0.0, goal, Sight(0.5, 0.5))
+    clearance_at(navigator.field.values, navigator.field.origin, 0.0, 0.0, 0.0)

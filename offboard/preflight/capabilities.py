@@ -2,17 +2,17 @@
 
 import math
 
+import numpy as np
+
+from mapping.ground.sites import LOWEST_BUMP_M
 from mapping.margin import Margin
-from offboard.control.envelope import cruise_acceleration
 from offboard.control.margins import Margins
-from offboard.control.timing import timing_of
+from offboard.control.sight import SLOWEST_M_S, Acuity, sight_of
 from offboard.findings import Finding
 from offboard.settings import FlightSettings
 
 _LATTICE_SPARE_M = 0.1
 _GAP_STEP_M = 0.05
-_PLANNING_S = 0.1
-_IDEAL_FRAME_PERIOD_S = 0.1
 _LEAST_DOWNWARD_DEG = 20
 
 
@@ -27,46 +27,44 @@ def describe_capabilities(
     frame_period_s: float | None = None,
 ) -> list[Finding]:
     """`accuracy_m` is what PX4 reports. The other two are the sensor's, where they are known."""
-    filter_s = settings.control.estimator_filter_s
-    margin = Margins(settings).at((filter_s, filter_s), accuracy_m)
+    margin = Margins(settings).before_flight(accuracy_m)
     detail = f"{narrowest_gap_m(margin):.2f} m, for a margin of {margin.body_m + margin.gust_m:.2f} m"
     findings = [Finding("narrowest gap", "ok", detail)]
     if settings.sensor.source != "none":
-        findings += _sight(settings, margin, pixel_deg, frame_period_s)
+        findings += _sight(Acuity(settings, margin, pixel_deg, frame_period_s))
     return findings
 
 
-def _sight(
-    settings: FlightSettings, margin: Margin, pixel_deg: float | None, frame_period_s: float | None
-) -> list[Finding]:
-    sensor, model, speed = settings.sensor, settings.sensor.traits, settings.limits.speed
-    period_s = frame_period_s or (_IDEAL_FRAME_PERIOD_S if model is None else model.frame_period_s)
-    trailing_s = 2 * timing_of(settings.vehicle).lookahead_s + settings.vehicle.attitude_delay_s
-    reaction_s = (
-        period_s + _PLANNING_S + trailing_s + settings.envelope.latency_s + (model.latency_s if model else 0)
+def check_thinnest(acuity: Acuity) -> Finding:
+    name, speed, wanted_m = (
+        "thinnest obstacle",
+        acuity.speed_m_s,
+        acuity.settings.envelope.thinnest_obstacle_m,
     )
-    braking = cruise_acceleration(settings)
-    room_m = max(sensor.range_m - margin.route_m, 0.0)
-    fastest = braking * (math.sqrt(reaction_s**2 + 2 * room_m / braking) - reaction_s)
+    if acuity.fastest_m_s(acuity.sure_m) < SLOWEST_M_S:
+        least_m = math.ceil(acuity.sight_needed_m(SLOWEST_M_S) * acuity.resolution_rad * 1000) / 1000
+        detail = (
+            f"the sensor resolves {wanted_m:g} m only from {acuity.sure_m:.1f} m, which is too late to stop"
+        )
+        return Finding(name, "fail", detail, f"raise envelope.thinnest_obstacle_m to {least_m:g} or more")
+    speed = min(speed, acuity.fastest_m_s(acuity.settings.sensor.range_m))
+    sight_m = acuity.sight_needed_m(speed)
+    if not acuity.resolution_rad:
+        return Finding(name, "ok", f"whatever fills one pixel from {sight_m:.1f} m, at {speed:.1f} m/s")
+    return Finding(name, "ok", f"{acuity.thinnest_m:.2f} m at {speed:.1f} m/s, seen from {sight_m:.1f} m")
+
+
+def _sight(acuity: Acuity) -> list[Finding]:
+    settings, sensor, model = acuity.settings, acuity.settings.sensor, acuity.settings.sensor.traits
+    fastest = acuity.fastest_m_s(sensor.range_m)
     detail = f"{fastest:.1f} m/s, from which it stops within the sensor's {sensor.range_m:g} m"
-    if speed > fastest:
-        detail += f"; limits.speed is {speed:g} m/s, which is more"
-    findings = [Finding("highest safe speed", "ok", detail)]
-
-    speed = min(speed, fastest)
-    stopping_m = margin.route_m + reaction_s * speed + speed**2 / (2 * braking)
-    resolution_deg = max(pixel_deg or 0.0, model.resolution_deg if model else 0.0)
-    if resolution_deg:
-        width_m = stopping_m * math.radians(resolution_deg)
-        detail = f"{width_m:.2f} m at {speed:.1f} m/s, seen from {stopping_m:.1f} m"
-    else:
-        detail = f"whatever fills one pixel from {stopping_m:.1f} m, at {speed:.1f} m/s"
-    findings.append(Finding("thinnest obstacle", "ok", detail))
-
+    if settings.limits.speed > fastest:
+        detail += f"; limits.speed is {settings.limits.speed:g} m/s, which is more"
+    findings = [Finding("highest safe speed", "ok", detail), check_thinnest(acuity)]
+    if not sensor.column_m:
+        findings.append(Finding("lowest bump", "ok", f"{LOWEST_BUMP_M:g} m, under a landing"))
     if model is not None and model.scans:
-        roll, pitch, _ = map(math.radians, sensor.rotation_deg)
-        tilt_deg = math.degrees(math.acos(math.cos(roll) * math.cos(pitch)))
-        downward_deg = tilt_deg - math.degrees(model.elevations_rad[0])
+        downward_deg = math.degrees(sight_of(sensor, np.zeros(3)).down_rad)
         if downward_deg < _LEAST_DOWNWARD_DEG:
             detail = f"it sees only {downward_deg:.0f}° below level, so a tailwind can stop the vehicle"
             findings.append(

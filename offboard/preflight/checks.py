@@ -1,12 +1,13 @@
 """All checks before a flight. `safe-ogd check --connect` lists them, and a flight refuses on any failure."""
 
 import re
-from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Protocol
 
+from mapping.frames import Frame
 from offboard.control.envelope import check_envelope
+from offboard.control.sight import ray_spacing_deg
 from offboard.errors import InputError
 from offboard.findings import Finding
 from offboard.preflight.capabilities import describe_capabilities
@@ -61,13 +62,14 @@ async def check_vehicle(
         findings = await check_px4(link, settings.envelope, settings.limits, options)
         findings += await _check_profile(link, settings)
         complaints: list[str] = []
+        heard: list[Frame] = []
         try:
             with open_frames(settings.sensor, link.clock, complaints.append) as frames:
-                findings += await _check_sensing(link, settings, settings.sensor, frames, options)
+                findings += await _check_sensing(link, settings, settings.sensor, frames, options, heard)
         except InputError as error:
             findings.append(_failure("sensor", error))
         findings += [Finding("sensor stream", "warn", text, "mend the driver") for text in complaints[:1]]
-        return [*findings, *_capabilities(link, settings), await _check_arming(link, events)]
+        return [*findings, *_capabilities(link, settings, heard), await _check_arming(link, events)]
 
 
 async def wait_until_ready(link: Link, timeout_s: float) -> None:
@@ -99,23 +101,16 @@ async def check_px4(link: Link, envelope: Envelope, limits: Limits, options: Lin
 async def check_flight(
     link: Link, settings: CheckedSettings, sensor: Sensor, frames: FrameSource | None, options: LinkOptions
 ) -> list[Finding]:
+    heard: list[Frame] = []
     return [
         *await check_px4(link, settings.envelope, settings.limits, options),
         *await _check_profile(link, settings),
-        *await _check_sensing(link, settings, sensor, frames, options),
+        *await _check_sensing(link, settings, sensor, frames, options, heard),
+        *(finding for finding in _capabilities(link, settings, heard) if finding.level == "fail"),
     ]
 
 
-def refuse_failures(findings: Sequence[Finding], on_message: Callable[[str], None]) -> None:
-    """Shows the warnings, and raises InputError for the failures."""
-    for finding in findings:
-        if finding.level == "warn":
-            on_message(f"Warning: {finding}")
-    if failures := [str(finding) for finding in findings if finding.level == "fail"]:
-        raise InputError("not fit to fly: " + " | ".join(failures))
-
-
-def _capabilities(link: Link, settings: CheckedSettings) -> list[Finding]:
+def _capabilities(link: Link, settings: CheckedSettings, frames: list[Frame]) -> list[Finding]:
     """None for a vehicle that cannot meet its envelope, which has failed a check already."""
     with suppress(InputError):
         check_envelope(settings.vehicle, settings.envelope, settings.limits)
@@ -124,7 +119,11 @@ def _capabilities(link: Link, settings: CheckedSettings) -> list[Finding]:
             mission=Mission(waypoints=((0.0, 0.0, 0.0),)), vehicle=settings.vehicle, limits=settings.limits,
             envelope=settings.envelope, sensor=settings.sensor, control=settings.control,
         )  # fmt: skip
-        return describe_capabilities(flight, 0.0 if state is None else state.accuracy_m)
+        spacing_deg = ray_spacing_deg(frames[-1], settings.sensor) if frames else None
+        period_s = (frames[-1].time_s - frames[0].time_s) / (len(frames) - 1) if len(frames) > 1 else None
+        return describe_capabilities(
+            flight, 0.0 if state is None else state.accuracy_m, spacing_deg, period_s
+        )
     return []
 
 
@@ -146,10 +145,17 @@ async def _check_profile(link: Link, settings: CheckedSettings) -> list[Finding]
 
 
 async def _check_sensing(
-    link: Link, settings: CheckedSettings, sensor: Sensor, frames: FrameSource | None, options: LinkOptions
+    link: Link,
+    settings: CheckedSettings,
+    sensor: Sensor,
+    frames: FrameSource | None,
+    options: LinkOptions,
+    heard: list[Frame],
 ) -> list[Finding]:
     if frames is not None:
-        return await check_sensor(link, frames, sensor, settings.vehicle, options.ready_timeout_s)
+        return await check_sensor(
+            link, frames, sensor, settings.vehicle, options.ready_timeout_s, heard.append
+        )
     if settings.map.prior is not None:
         return [Finding("sensor", "ok", "none: it flies on the prior map alone")]
     if settings.map.unseen == "free":

@@ -1,6 +1,7 @@
 """Checks of the range sensor. A broken camera looks like open sky, so it has to see the ground."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -31,7 +32,12 @@ MOST_UNDERGROUND_SHARE = 0.05
 
 
 async def check_sensor(
-    link: Link, source: FrameSource, sensor: Sensor, vehicle: VehicleProfile, timeout_s: float
+    link: Link,
+    source: FrameSource,
+    sensor: Sensor,
+    vehicle: VehicleProfile,
+    timeout_s: float,
+    on_frame: Callable[[Frame], None] = lambda _: None,
 ) -> list[Finding]:
     frames: list[Frame] = []
     ages_s: list[float] = []
@@ -39,6 +45,7 @@ async def check_sensor(
     def enough() -> bool:
         while (frame := source.take()) is not None:
             frames.append(frame)
+            on_frame(frame)
             ages_s.append(link.now_s() - frame.time_s - sensor.clock_offset_s)
         return len(frames) >= FRAMES_WANTED
 

@@ -7,11 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from constraints.kernel import Array
+from offboard.control.margins import Margins
 from offboard.log.recording import FlightLog
 from offboard.log.summary import GOAL_RADIUS_M, Summary, summarise
 from offboard.log.totals import StepTotals
 from offboard.messages import ControlStep
 from offboard.mission.keys import FlightKeys
+from offboard.mission.takeoff_column import refuse_blocked_column
 from offboard.pilot.pilot import Pilot
 from offboard.process.preparation import Preparation
 
@@ -21,6 +23,10 @@ class Flight(ABC):
 
     def __init__(self, keys: FlightKeys, preparation: Preparation, prior_points: Array | None) -> None:
         self.settings = preparation.settings
+        if prior_points is not None:
+            refuse_blocked_column(
+                self.settings, Margins(self.settings).least, lambda _: prior_points, "the prior map"
+            )
         self.pilot: Pilot | None = None
         """Set once the flight is about to begin."""
         self._keys, self._preparation, self._prior_points = keys, preparation, prior_points

@@ -5,8 +5,9 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
+from offboard.findings import refuse_failures
 from offboard.pilot.pilot import Pilot
-from offboard.preflight.checks import check_flight, refuse_failures, wait_until_ready
+from offboard.preflight.checks import check_flight, wait_until_ready
 from offboard.preflight.vehicle import check_estimator
 from offboard.process.handover import LinkedFlight
 from offboard.process.interrupts import Interrupts

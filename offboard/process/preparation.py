@@ -10,6 +10,8 @@ from matplotlib.path import Path as Polygon
 
 from offboard.control.controllers.catalogue import controller_type
 from offboard.control.envelope import check_envelope
+from offboard.control.margins import Margins
+from offboard.control.sight import SLOWEST_M_S, Acuity
 from offboard.errors import InputError
 from offboard.mission.flight_box import flight_box
 from offboard.mission.keys import FlightKeys
@@ -25,6 +27,7 @@ _OVER_THE_START_M = 3.0
 _LOWEST_TAKEOFF_M = 0.8
 _SHORTEST_TIMEOUT_S = 120.0
 _TIMEOUT_PER_CRUISE_TIME = 3
+_COARSE_RAYS_DEG = 1.2
 _FARTHEST_M = 1e5
 
 
@@ -55,14 +58,25 @@ def prepare(keys: FlightKeys, fix: Fix | None = None, cautious: bool = False) ->
         notes += (f"the plan's take-off climbs {height_m:.0f} m straight up, where the sensor cannot see",)
     if cautious:
         settings = _cautious(settings)
+    _check(settings)
     if keys.timeout_s is None:
         length_m = sum(math.dist(a, b) for a, b in itertools.pairwise((mission.start, *mission.waypoints)))
-        timeout_s = max(_SHORTEST_TIMEOUT_S, _TIMEOUT_PER_CRUISE_TIME * length_m / settings.limits.speed)
+        timeout_s = max(
+            _SHORTEST_TIMEOUT_S, _TIMEOUT_PER_CRUISE_TIME * length_m / _likely_speed_m_s(settings)
+        )
         settings = settings.model_copy(
             update={"mission": mission.model_copy(update={"timeout_s": timeout_s})}
         )
-    _check(settings)
     return Preparation(settings, notes)
+
+
+def _likely_speed_m_s(settings: FlightSettings) -> float:
+    """No frame has shown the sensor's resolution yet, so an unknown one is taken to be coarse."""
+    spacing_deg = None if settings.sensor.traits else _COARSE_RAYS_DEG
+    return max(
+        Acuity(settings, Margins(settings).least, spacing_deg).speed_m_s,
+        min(SLOWEST_M_S, settings.limits.speed),
+    )
 
 
 def _mission(keys: FlightKeys, fix: Fix | None) -> tuple[Mission, tuple[str, ...]]:

@@ -107,7 +107,7 @@ def fly(
     fix_parameters: FixParameters = False,
     assume_empty: AssumeEmpty = False,
 ) -> None:
-    """Fly a scenario. Exit 0: arrived without contact; 1: did not; 2: bad input, nothing armed."""
+    """Fly a scenario. Exit 0: arrived and landed without contact; 1: did not; 2: bad input, nothing armed."""
     _refuse(sim and connect, "give --sim or --connect, not both")
     _refuse(
         (arm or fix_parameters) and not connect,

@@ -23,6 +23,8 @@ def connected_flight(
 
 def check_connected(scenario: Scenario, url: str, fix_parameters: bool) -> list[Finding]:
     _refuse_faults(scenario)
+    if scenario.map.prior is not None:
+        ConnectedFlight(scenario, url, LinkOptions(), _sample_world)  # It refuses what the map rules out.
     cautious = scenario.model_copy(update={"limits": cautious_limits(scenario.limits)})
     return asyncio.run(check_vehicle(url, without_simulated_sensor(cautious), fix_parameters))
 

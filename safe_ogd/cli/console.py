@@ -82,6 +82,7 @@ def show_summary(summary: "Summary") -> None:
     from offboard.log.summary import place_of  # It loads the pilot, which --help must not wait for.
 
     verdict = summary.outcome.replace("_", " ").capitalize()
+    verdict += " after arriving" * (summary.reached_goal and not summary.collided and not summary.passed)
     contact = {None: "", False: " without contact", True: f" with {summary.contact}"}[summary.collided]
     out.print(
         f"\n{verdict}{contact}, in {place_of(summary)}",

@@ -19,6 +19,8 @@ from offboard.messages import Phase
 from offboard.settings import FlightSettings
 
 _COLUMNS = 15
+_UNCOUNTED_TAKEOFF = ("0.1.", "0.2.")
+"""The summaries of these versions count from the end of take-off."""
 _CLOUDS_A_MERGE = 200
 
 
@@ -53,8 +55,8 @@ class Timeline:
 
     @property
     def uncertified(self) -> NDArray[np.bool_]:
-        """As the summary counts them: from the end of take-off."""
-        return np.asarray(self.counted & (self.time_s >= 0) & self.took_off & ~self.certified)
+        """As the summary counts them."""
+        return np.asarray(self.counted & ~self.certified)
 
     @property
     def tracking_error_m(self) -> Array:
@@ -90,6 +92,9 @@ def read_timeline(path: Path) -> Timeline:
     rows, phase, seen = np.array(numbers).reshape(-1, _COLUMNS), np.array(phases, str), _merged(clouds)
     after_takeoff = rows[np.isin(phase, [Phase.CRUISE, Phase.HOLD]), 0]
     zero_s = np.concatenate([after_takeoff, rows[phase == Phase.TAKEOFF, 0], rows[:, 0], [0.0]])[0]
+    counted = rows[:, 13] > 0
+    if log.written_by.startswith(_UNCOUNTED_TAKEOFF):
+        counted &= (rows[:, 0] >= zero_s) & (len(after_takeoff) > 0)
     return Timeline(
         settings=log.settings,
         time_s=rows[:, 0] - zero_s,
@@ -100,7 +105,7 @@ def read_timeline(path: Path) -> Timeline:
         barrier_m=rows[:, 10],
         certified=rows[:, 11] > 0,
         polytope_index=rows[:, 12].astype(np.int64),
-        counted=rows[:, 13] > 0,
+        counted=counted,
         step_s=rows[:, 14],
         polytopes=polytopes,
         map_points=seen[:, :3],

@@ -45,7 +45,7 @@ class Record:
 
     @property
     def passed(self) -> bool:
-        return self.reached_goal and not self.collided
+        return self.reached_goal and not self.collided and self.outcome == "arrived"
 
 
 def open_folder(campaign: Campaign, wanted: Path) -> Path:

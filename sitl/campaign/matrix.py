@@ -14,7 +14,7 @@ from sitl.campaign.settings import Campaign
 from sitl.flight import SimulatedFlight
 from worlds.gust import Gust
 from worlds.scenario import Scenario
-from worlds.scenario_file import build_scenario, locate, merge, with_absolute_paths
+from worlds.scenario_file import GENERATED, build_scenario, locate, merge, with_absolute_paths
 
 _MOST_CELLS = 1_000_000
 
@@ -86,7 +86,7 @@ class Matrix:
         tables = merge(tables, {"control": {"controller": trial.controller}})
         if isinstance(tables.get("gust"), dict):
             tables["gust"] = [tables["gust"]]
-        if isinstance(world := tables.get("world"), str) and world.lower().startswith("forest:*"):
+        if isinstance(world := tables.get("world"), str) and world.lower().startswith(GENERATED):
             tables["world"] = world.replace("*", str(seed))
         scenario = build_scenario(tables, self._source, self._folder)
 

@@ -7,6 +7,7 @@ from contextlib import closing
 from dataclasses import fields
 from pathlib import Path
 
+from offboard.findings import refuse_failures
 from offboard.log.summary import Summary
 from offboard.pilot.warm_up import warm_up
 from offboard.process.preparation import prepare
@@ -36,7 +37,6 @@ def run_campaign(
     matrix = Matrix(campaign)
     matrix.check()
     if campaign.sim == "gazebo":
-        from offboard.preflight.checks import refuse_failures
         from sitl.gazebo.check import check_gazebo
 
         refuse_failures(check_gazebo(px4_dir), lambda _: None)

@@ -24,7 +24,7 @@ def refereed(
     arrival = _arrival_row(flight[:, POSITION], mission.waypoints) if arrived else None
     flight = flight[: np.searchsorted(flight[:, TIME], tracked_s) if arrival is None else arrival + 1]
     largest_gust = float(np.linalg.norm(truth[:, GUST], axis=1).max())
-    outcome = "missed_goal" if arrived and arrival is None else summary.outcome
+    outcome = "missed_goal" if summary.outcome == "arrived" and arrival is None else summary.outcome
     values = {
         "outcome": "collided" if verdict.collided else outcome,
         "reached_goal": arrival is not None,

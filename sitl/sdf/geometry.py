@@ -41,7 +41,9 @@ def read_geometry(collision: Node, files: Sequence[Path], meshes: MeshCache) -> 
     if node.tag == "plane":
         return _plane(node)
     if node.tag not in _DIMENSIONS:
-        raise node.error(f"<{node.tag}> cannot be loaded; use a mesh, plane, polyline, {', '.join(_DIMENSIONS)}")
+        raise node.error(
+            f"<{node.tag}> cannot be loaded; use a mesh, plane, polyline, {', '.join(_DIMENSIONS)}"
+        )
     node.refuse_misspelt(*_DIMENSIONS[node.tag])
     sizes = np.concatenate([node.numbers(tag, *default) for tag, default in _DIMENSIONS[node.tag].items()])
     if sizes.min() < 0 or not sizes.any():

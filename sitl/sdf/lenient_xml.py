@@ -14,7 +14,9 @@ _PARTS = re.compile(
     |(?P<text>[^<]+)""",
     re.S | re.I | re.X,
 )
-_AMPERSAND = re.compile(r"&(?:(?P<named>amp|lt|gt|quot|apos);|#x(?P<hex>[0-9a-fA-F]{1,4});|#(?P<decimal>\d{1,5});)?")
+_AMPERSAND = re.compile(
+    r"&(?:(?P<named>amp|lt|gt|quot|apos);|#x(?P<hex>[0-9a-fA-F]{1,4});|#(?P<decimal>\d{1,5});)?"
+)
 _CONTROLS = re.compile("[\x01-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 

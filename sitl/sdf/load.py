@@ -12,17 +12,20 @@ import numpy as np
 from offboard.errors import InputError
 from offboard.input_files import find_file, match_path, suggestion
 from sitl.geometry.forest import DEFAULT_DENSITY, GAP_M, generate_forest
-from sitl.geometry.shapes import Array, Shape
+from sitl.geometry.shapes import Array, Shape, rotation_from_euler, upright
 from sitl.geometry.world import World
 from sitl.sdf.geometry import placed
 from sitl.sdf.models import Model, ModelReader
 from sitl.sdf.xml_tree import Node, parse_xml, pose_of
 from worlds import bundled, bundled_names
+from worlds.town import town_of
 
 
 def load_world(reference: str | Path) -> World:
-    """A bundled name, `forest:SEED[:DENSITY[:GAP]]` or a path. A file is read again only once it changes."""
+    """A bundled name, a generated world's name, or a path. A file is read again only once it changes."""
     name = str(reference).strip()
+    if name.lower().startswith("town:"):
+        return _town(name.lower())
     if name.lower().startswith("forest:"):
         if not (parts := re.fullmatch(r"forest:(\d+)(?::(\d+\.?\d*))?(?::(\d+\.?\d*))?", name.lower())):
             raise InputError(
@@ -37,6 +40,17 @@ def load_world(reference: str | Path) -> World:
 
 
 _generated = functools.lru_cache(maxsize=8)(generate_forest)
+
+
+@functools.lru_cache(maxsize=8)
+def _town(name: str) -> World:
+    town = town_of(name)
+    assert town is not None
+    shapes = (
+        replace(upright(s.name, s.kind, s.centre, s.size), rotation=rotation_from_euler(*s.angles_rad))
+        for s in town.solids
+    )
+    return World(name.replace(":", "_"), tuple(shapes))
 
 
 @functools.lru_cache(maxsize=8)

@@ -123,7 +123,9 @@ def parse_xml(path: Path) -> Node:
     try:
         parser.Parse(made_strict(read_text(path)), True)
     except EntityError:
-        raise InputError(f"{path}: declares XML entities, which are not expanded; write their values in") from None
+        raise InputError(
+            f"{path}: declares XML entities, which are not expanded; write their values in"
+        ) from None
     except expat.ExpatError as error:
         cause = expat.ErrorString(error.code)
         raise InputError(f"{path}: line {error.lineno}: is not valid XML ({cause}); mend it there") from None

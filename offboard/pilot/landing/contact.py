@@ -6,6 +6,8 @@ from collections import deque
 from offboard.messages import State
 
 _NEAR_GROUND_M = 0.2
+_PAST_GROUND_M = 1.2
+"""This far under the expected ground, nothing is known of it any more."""
 _STILL_M_S = 0.15
 _CHECKED_M_S = 0.3
 """A final descent that sinks more slowly than this may have met the ground."""
@@ -18,6 +20,10 @@ _PATIENT_WAIT_S = 0.4
 _JOLT_S = 0.1
 _JOLT_M_S = 0.25
 """A descent that loses this much speed within that time has met the ground, whatever the estimate's bias."""
+_NUDGE_M_S = 0.02
+_FOOTFALL_M_S = 0.08
+_FOOTFALL_HEIGHT_M = 0.25
+"""Higher up than this, only a harder push counts as a footfall."""
 
 
 def may_be_touching(state: State, lowest_feet_m: float, thrust_m_s2: float) -> bool:
@@ -44,7 +50,10 @@ class TouchdownDetector:
         """Times and speeds of climb."""
 
     def touched(self, state: State, reference_z: float, lowest_feet_m: float) -> bool:
-        prompt, climb = lowest_feet_m < _NEAR_GROUND_M and self._sends_attitude, float(state.velocity[2])
+        prompt, climb = (
+            -_PAST_GROUND_M < lowest_feet_m < _NEAR_GROUND_M and self._sends_attitude,
+            float(state.velocity[2]),
+        )
         self._recent.append((state.time_s, climb))
         while self._recent[0][0] < state.time_s - _JOLT_S:
             self._recent.popleft()
@@ -56,3 +65,26 @@ class TouchdownDetector:
             return False
         self._still_since_s = min(self._still_since_s, state.time_s)
         return state.time_s - self._still_since_s >= wait_s
+
+
+class Footfall:
+    """Feels the feet strike the ground in a drop, as an upward push that thrust and gust do not explain."""
+
+    def __init__(self) -> None:
+        self._push_m_s = self._still_s = 0.0
+
+    @property
+    def pushed(self) -> bool:
+        """The force estimate should skip this reading."""
+        return self._push_m_s > _NUDGE_M_S
+
+    def touches(self, state: State, lift_m_s2: float, dt_s: float, feet_m: float, sinks: bool) -> bool:
+        """A vehicle that `sinks` by command, and yet stands still, has touched too softly to be felt."""
+        self._push_m_s = min(max(self._push_m_s + (lift_m_s2 - _GROUND_PUSH_M_S2) * dt_s, 0.0), _JOLT_M_S)
+        self._still_s = self._still_s + dt_s if sinks and state.velocity[2] > -_STILL_M_S else 0.0
+        struck = self._push_m_s > (
+            _FOOTFALL_M_S if feet_m < _FOOTFALL_HEIGHT_M else _JOLT_M_S / 2 + _FOOTFALL_M_S
+        )
+        if touches := struck or self._still_s > _PATIENT_WAIT_S:
+            self._push_m_s = _FOOTFALL_M_S / 2
+        return touches

@@ -1,4 +1,4 @@
-"""The stages of landing until a foot touches: the approach to a site, and the final descent onto it."""
+"""The stages of landing under the barrier: the approach to a site, and the descent to the gate above it."""
 
 import math
 from dataclasses import dataclass
@@ -6,184 +6,189 @@ from dataclasses import dataclass
 import numpy as np
 
 from constraints.kernel import Array
-from mapping.planner import LANDING_S, Plan
-from offboard.control.margins import drift_beyond_m, drifts
+from mapping.ground.overlook import Overlook
+from mapping.ground.sites import APPROACH_M, LANDING_S, Needs, Site, skid_m
+from mapping.margin import Margin
+from mapping.requests import Plan, Task
+from offboard.control.margins import drift_beyond_m
 from offboard.messages import State
 from offboard.pilot.landing.contact import TouchdownDetector
-from offboard.pilot.landing.gate import WAITING_HEIGHT_M, LandingGate
-from offboard.pilot.landing.run_on import run_on_velocity, run_up
-from offboard.pilot.landing.wind_memory import WindMemory
-from offboard.pilot.stages import FINAL_DESCENT, Cue, Outcome, Stage, Trigger, let_go
+from offboard.pilot.landing.gate import GATE_M, Gate
+from offboard.pilot.landing.style import RUN_ON, SURE, Style
+from offboard.pilot.landing.wind_memory import WINDY_M_S2
+from offboard.pilot.stages import Cue, Outcome, Stage, Trigger, let_go
 from offboard.settings import FlightSettings
 
-_OVER_SITE_M = 0.2
+_OVER_SITE_M = 0.25
+_ABOVE_APPROACH_M = 0.6
 _FLARE_M = 1.2
-_RUN_ON_FLARE_M = 2.0
-_RUN_UP_HEIGHT_M = 0.8
-_RUN_ON_M = 0.45
-_TRAILING_S = 0.6
-"""It runs on once its feet will be that low after this time, by which it trails the lead point."""
-_LONGEST_LINING_UP_S = 3.5
-_DRIFTING_STEP_FACTOR = 2.0
-"""Drift moves a gust's edge too, so the step into the calm is longer then."""
-_LOWEST_STEP_M = 0.3
-"""With the feet lower than this, the site no longer moves for the wind."""
-_LONGEST_STAGE_S = 30.0
-_EXTRA_S_PER_M = 4.0
-"""The approach and the final descent may each take `_LONGEST_STAGE_S`, and this more for each m of height."""
+_BELOW_M = 3.0
+_INTO_CALM_M = 0.3
+_SURE_M = 0.04
+"""With more doubt than this about the ground's height, it levels only once it has touched."""
+_DROP_S = 0.5
+_BLIND_SEARCH_M = 3.0
+_SIGHT_REGAINED_S = 1.0
+_LONGEST_DESCENT_S = 10.0
+_LONGEST_LANDING_S = 100.0
+_PROGRESS_M = 1.0
+"""It gives up a gate that it has not reached, and the whole landing, after these times without sinking so far."""
 
 
 @dataclass(frozen=True, slots=True)
-class DescentGuidance:
-    """What the control step must know during the final descent."""
+class Guidance:
+    """What the control step must know during a descent."""
 
-    feet_height_m: float
-    """Above the landing site."""
-    waiting_point: Array | None
-    """Where to hover while it goes around, or lines up for a run-on landing."""
-    upwind_rad: float | None
-    """Where the wind comes from, once the landing has allowed for one."""
-    doubt_m: float = 0.0
-    """How much higher drift may have put the ground, beyond the declared state error."""
-    run_on: Array | None = None
-    """The sideways velocity with which to meet the ground."""
-    flare_m: float = _FLARE_M
-    """With the feet below this, the descent is slow, and the thrust model no longer adapts."""
+    aim: Array
+    """It flies level until it is over this point, and then down to it."""
+    lowest_feet_m: float
+    """The least height that the feet may have, given the drift since the ground was seen."""
+    feels: bool
+    """It sinks until it touches."""
 
     @property
-    def lowest_feet_m(self) -> float:
-        return self.feet_height_m - self.doubt_m
-
-    def heading_rad(self, wanted_rad: float) -> float:
-        """The nearest heading that puts the wind on a corner of the gear, from where it is hardest to tip."""
-        if self.upwind_rad is None:
-            return wanted_rad
-        return wanted_rad + math.remainder(self.upwind_rad + math.pi / 4 - wanted_rad, math.pi / 2)
+    def flares(self) -> bool:
+        """It is slow, and the thrust model no longer adapts."""
+        return self.lowest_feet_m <= _FLARE_M
 
 
 class Descent:
     def __init__(self, settings: FlightSettings, sends_attitude: bool) -> None:
-        self._ground_m, self._leg_height_m = settings.mission.start[2], settings.vehicle.leg_height_m
-        self._detector, self._gate = TouchdownDetector(sends_attitude), LandingGate()
-        self._envelope, self._may_run_on = settings.envelope, sends_attitude
-        self._seen_ground: tuple[float, float] | None = None
-        """When, and at what height."""
-        self._run_on: Array | None = None
-        self._gust = np.zeros(2)
-        self._site: Array | None = None
-        self._wind, self._step, self._found_calm = WindMemory(), np.zeros(3), False
-        self._upwind_rad: float | None = None
-        self._deadline_s, self._lining_up_until_s = math.inf, -math.inf
+        self._start_m, self._leg_m = settings.mission.start[2], settings.vehicle.leg_height_m
+        self._envelope, self._sends_attitude = settings.envelope, sends_attitude
+        self._detector, self.gate = TouchdownDetector(sends_attitude), Gate()
+        self.anchor: Array | None = None
+        """It lands as nearly under this point as it can."""
+        self.site: Site | None = None
+        self._overlook: Overlook | None = None
+        self._feels = not sends_attitude
+        self._stepped = self._retreats = False
+        self._aligned_s = self._blind_s = -math.inf
+        self._lowest_m, self._sank_s, self._gated_s = math.inf, 0.0, 0.0
 
-    @property
-    def site(self) -> Array:
-        """A point on the ground. The final descent never begins without one."""
-        assert self._site is not None
-        return self._site
+    def begin(self, anchor: Array) -> None:
+        if self.anchor is None:
+            self.anchor = anchor.copy()
 
-    @property
-    def forced(self) -> bool:
-        """It is meeting the ground while being thrown about."""
-        return self._gate.forced
+    def see(self, plan: Plan) -> None:
+        """Any plan shows what lies below."""
+        self._overlook, self._aligned_s = plan.overlook or self._overlook, plan.aligned_s
 
-    def see_ground(self, plan: Plan) -> None:
-        if plan.ground_m is not None:
-            self._seen_ground = plan.request.time_s, plan.ground_m
-
-    def guidance(self, stage: Stage, state: State) -> DescentGuidance | None:
-        if stage not in FINAL_DESCENT:
-            return None
-        waiting_point = None
-        if stage is Stage.GO_AROUND or state.time_s < self._lining_up_until_s:
-            feet_m = (_RUN_UP_HEIGHT_M if self._will_run_on(state) else WAITING_HEIGHT_M) + self._doubt_m(
-                state
-            )
-            waiting_point = np.append(self.site[:2], self._ground_height_m() + self._leg_height_m + feet_m)
-        return DescentGuidance(
-            self._feet_height_m(state.position),
-            waiting_point,
-            self._upwind_rad,
-            self._doubt_m(state),
-            self._run_on,
-            _RUN_ON_FLARE_M if self._will_run_on(state) else _FLARE_M,
-        )
-
-    def feel_wind(self, time_s: float, position: Array, gust: Array) -> None:
-        self._wind.feel(time_s, position, gust)
-        self._gust = gust[:2].copy()
-
-    def watch_search(self, plan: Plan) -> list[Cue]:
-        """Takes the site, if any, from a plan of the approach."""
-        self._site = plan.landing_site
-        if plan.obstruction is None:
+    def take_site(self, plan: Plan, position: Array, margin: Margin) -> list[Cue]:
+        """From a plan for the landing's present task."""
+        if plan.request.task is Task.DESCEND_BLIND:
+            if plan.overlook is not None and not self._retreats:
+                self._keep_off_the_map(position, margin)
             return []
-        return [let_go(Outcome.NO_ROUTE, "hold", "there is no place to land here")]
+        if plan.request.task is Task.APPROACH:
+            self.site = plan.site
+            return [let_go(Outcome.NO_LANDING_SITE, "hold", "there is no place to land here")] * bool(
+                plan.obstruction
+            )
+        if plan.site is None:
+            return [Cue(Trigger.SITE_LOST, "the site is not level after all")]
+        self.site = plan.site
+        return []
 
-    def watch_approach(self, state: State, lead: Array, resting: bool, trusts_map: bool) -> list[Cue]:
-        """`lead` and `resting` are the reference's."""
-        allowed_s = _LONGEST_STAGE_S + _EXTRA_S_PER_M * float(state.position[2] - self._ground_m)
-        if self._site is not None and resting and math.dist(self._site[:2], lead[:2]) < _OVER_SITE_M:
-            cue = Cue(Trigger.OVER_SITE)
-        elif not trusts_map:
-            self._site = np.append(lead[:2], self._ground_m)
-            cue = Cue(Trigger.NO_VIEW, "descending here, with no view of the ground")
-        else:
-            self._deadline_s = min(self._deadline_s, state.time_s + allowed_s)
-            return self._watch_deadline(state.time_s)
-        self._deadline_s = state.time_s + allowed_s
-        return [cue, *self._watch_deadline(state.time_s)]
+    def missed_the_ground(self) -> None:
+        """It is not where it was expected, so from now on it feels for it."""
+        self._feels = True
 
-    def watch_descent(self, stage: Stage, state: State, reference_z: float, must_land: bool) -> list[Cue]:
-        feet_m = self._feet_height_m(state.position) - self._doubt_m(state)
-        self._step_to_steady_air(state, feet_m)
-        if math.dist(state.position[:2], self.site[:2]) < _OVER_SITE_M:
-            self._lining_up_until_s = -math.inf
-        if state.time_s < self._lining_up_until_s:
-            self._run_on = None
-            return self._watch_deadline(state.time_s)
-        going_around, may_wait = stage is Stage.GO_AROUND, stage is not Stage.BLIND_DESCENT and not must_land
-        low = feet_m + _TRAILING_S * state.velocity[2] < _RUN_ON_M
-        runs_on = self._will_run_on(state) and low and not going_around
-        self._run_on = run_on_velocity(self._gust) if runs_on else None
-        if self._gate.is_closed(state, feet_m, going_around, may_wait, self._run_on):
-            cues = [Cue(Trigger.THROWN, "waiting above the ground for the gust to steady")]
-        else:
-            cues = [Cue(Trigger.CALM)]
-            if self._detector.touched(state, reference_z, feet_m):
-                cues.append(Cue(Trigger.TOUCHED))
-        return cues + self._watch_deadline(state.time_s)
+    def style(self, state: State) -> Style:
+        return SURE if self.doubt_m(state) <= _SURE_M else RUN_ON
 
-    def _watch_deadline(self, time_s: float) -> list[Cue]:
-        return [let_go(Outcome.TIMEOUT, "hold", "found no way down")] if time_s > self._deadline_s else []
+    def guidance(self, state: State) -> Guidance:
+        assert self.site is not None
+        point, doubt_m = self.site.point, self.doubt_m(state)
+        feet_m = float(state.position[2] - point[2]) - self._leg_m
+        if self._feels:
+            return Guidance(
+                np.append(point[:2], min(point[2], state.position[2]) - _BELOW_M), feet_m - doubt_m, True
+            )
+        run_up = self.gate.run_up(self.style(state), GATE_M + doubt_m)
+        return Guidance(point + np.append(run_up, self._leg_m + GATE_M + doubt_m), feet_m - doubt_m, False)
 
-    def _will_run_on(self, state: State) -> bool:
-        """A drifting estimate cannot hold a skim, so the speed into the wind is gathered on the way down."""
-        return self._may_run_on and drifts(self._envelope, state.accuracy_m)
+    def watch_approach(self, state: State, lead: Array, margin: Margin) -> list[Cue]:
+        site = self.site
+        if site is not None and math.dist(site.point[:2], lead[:2]) < _OVER_SITE_M:
+            if (
+                lead[2] - site.point[2]
+                < max(APPROACH_M, margin.route_m + Needs.of(margin).layer) + _ABOVE_APPROACH_M
+            ):
+                self._gated_s = state.time_s
+                return [Cue(Trigger.OVER_SITE)]
+        return self._watch_progress(state)
 
-    def _doubt_m(self, state: State) -> float:
-        age_s = LANDING_S if self._seen_ground is None else max(state.time_s - self._seen_ground[0], 0.0)
+    def go_blind(self, stage: Stage, state: State, lead: Array, margin: Margin) -> list[Cue]:
+        """A site that it is over already stays."""
+        if stage is Stage.APPROACH:
+            self.site = None
+            self._keep_off_the_map(lead, margin)
+        self._blind_s = self._gated_s = state.time_s
+        return [Cue(Trigger.NO_VIEW, "descending here, with no view of the ground")]
+
+    def retreat(self, stood_at: Array) -> list[Cue]:
+        """A take-off that is broken off ends where it began."""
+        self.site, self._feels, self._retreats = Site(stood_at), True, True
+        return [Cue(Trigger.NO_VIEW, "descending to where it stood, with no view of the ground")]
+
+    def watch_sight(self, state: State, sees: bool) -> list[Cue]:
+        """In a blind descent."""
+        self._blind_s = self._blind_s if sees else state.time_s
+        if self._retreats or state.time_s - self._blind_s < _SIGHT_REGAINED_S or self.guidance(state).flares:
+            return []
+        self.site, self._feels = None, not self._sends_attitude
+        return [Cue(Trigger.SITE_LOST, "it sees again, and looks for a site")]
+
+    def watch_contact(self, state: State, guidance: Guidance, reference_z: float, gust: Array) -> list[Cue]:
+        if not self._detector.touched(state, reference_z, guidance.lowest_feet_m):
+            return []
+        skims = self._sends_attitude and self.style(state) is SURE and math.hypot(*gust[:2]) > WINDY_M_S2
+        return [Cue(Trigger.GRAZED if skims else Trigger.TOUCHED)]
+
+    def watch_descent(
+        self, stage: Stage, state: State, guidance: Guidance, margin: Margin, dt_s: float, must_land: bool
+    ) -> list[Cue]:
+        cues = self._watch_progress(state)
+        if not guidance.feels:
+            self._step_into_calm(stage, state)
+            if self.gate.opens(state, guidance.aim, skid_m(margin) + self.doubt_m(state), dt_s, must_land):
+                self._gated_s = state.time_s
+                return [Cue(Trigger.READY_TO_DROP), *cues]
+            if math.dist(state.position, guidance.aim) < 2 * _OVER_SITE_M:
+                self._gated_s = state.time_s
+        if stage is Stage.DESCENT and state.time_s - max(self._gated_s, self._sank_s) > _LONGEST_DESCENT_S:
+            self.site = None
+            return [Cue(Trigger.SITE_LOST, "something bars the way down to the site"), *cues]
+        return cues
+
+    def _watch_progress(self, state: State) -> list[Cue]:
+        if state.position[2] < self._lowest_m - _PROGRESS_M:
+            self._lowest_m, self._sank_s = float(state.position[2]), state.time_s
+        late = state.time_s - self._sank_s > _LONGEST_LANDING_S
+        return [let_go(Outcome.NO_WAY_DOWN, "hold", "found no way down")] * late
+
+    def doubt_m(self, state: State) -> float:
+        age_s = min(max(state.time_s - self._aligned_s, 0.0), LANDING_S) + _DROP_S
         return drift_beyond_m(self._envelope, state.accuracy_m, age_s)
 
-    def _ground_height_m(self) -> float:
-        return float(self.site[2]) if self._seen_ground is None else self._seen_ground[1]
-
-    def _feet_height_m(self, position: Array) -> float:
-        return float(position[2]) - self._ground_height_m() - self._leg_height_m
-
-    def _step_to_steady_air(self, state: State, feet_m: float) -> None:
-        """Downwind once it has felt a wind, or instead into the calm once it has found that wind's edge."""
-        wind = None if self._found_calm or feet_m <= _LOWEST_STEP_M else self._wind.last_wind()
-        if wind is None:
+    def _step_into_calm(self, stage: Stage, state: State) -> None:
+        """Once, away from a gust's edge. The planner moves the site only if the ground there is as good."""
+        if self._stepped or stage is not Stage.DESCENT or self.gate.has_rhythm or not self.gate.fresh:
             return
-        chosen = self.site - self._step
-        to_calm = self._wind.way_to_calm(chosen)
-        if to_calm is None and self._upwind_rad is not None:
-            return
-        self._found_calm, self._upwind_rad = to_calm is not None, math.atan2(-wind[1], -wind[0])
-        if self._will_run_on(state):
-            step = run_up(wind) if to_calm is None else _DRIFTING_STEP_FACTOR * to_calm
-            self._lining_up_until_s = state.time_s + _LONGEST_LINING_UP_S
-        else:
-            step = self._wind.way_downwind(wind) if to_calm is None else to_calm
-        self._step = np.append(step, 0.0)
-        self._site = chosen + self._step
+        assert self.site is not None and self.anchor is not None
+        if (way := self.gate.wind.way_to_calm(self.site.point)) is not None:
+            step_m = _INTO_CALM_M + drift_beyond_m(self._envelope, state.accuracy_m, LANDING_S)
+            self._stepped, self.anchor = True, self.anchor + np.append(step_m * way, 0.0)
+
+    def _keep_off_the_map(self, position: Array, margin: Margin) -> None:
+        ground_m, needs = min(self._start_m, float(position[2]) - self._leg_m), Needs.of(margin)
+        site, fit = Site(np.append(position[:2], ground_m), measured=False), False
+        if self._overlook is not None:
+            if self.site is not None:
+                site, fit = self._overlook.site(
+                    np.append(self.site.point[:2], position[2]), 0.0, needs, ground_m
+                )
+            if not fit:
+                site, _ = self._overlook.site(position, _BLIND_SEARCH_M, needs, ground_m)
+        self.site, self._feels = site, self._feels or not site.measured

@@ -1,55 +1,74 @@
-"""Keeps the feet off the ground while gusts throw the vehicle about.
-
-Near the ground there is no room to answer a gust, and a foot that meets it sideways trips the vehicle.
-Milder changes of wind are no reason to wait: the next one is as likely to fall on the touchdown.
-"""
+"""The point just above the site from which the drop begins, and the moment at which it does."""
 
 import math
 
+import numpy as np
+
 from constraints.kernel import Array
 from offboard.messages import State
+from offboard.pilot.landing.style import Style
+from offboard.pilot.landing.wind_memory import Forecast, WindMemory
+from offboard.rotations import yaw_of
 
-WAITING_HEIGHT_M = 0.5
-"""Of the feet, above the landing site."""
-_PATIENCE_S = 20.0
-_CLEAR_M = 0.7 * WAITING_HEIGHT_M
-"""It climbs this high before it goes on, since a hover just above the ground would pass for a touchdown."""
-_GATE_M = 0.8
-_NO_RETURN_M = 0.33
-"""It goes round only while its feet are between these heights: from lower down they would touch first."""
+GATE_M = 0.6
+"""The height of the feet there."""
+_STEADYING_S = 0.5
+_AT_HEIGHT_M = 0.15
+_NEAR_M = 0.22
 _THROWN_M_S = 0.75
-"""One step of the largest gust stays under this sideways speed. A reversal does not."""
-_QUIET_S = 2.0
+_SQUARE_RAD = 0.12
+_RHYTHM_PATIENCE_S = 9.0
+_PATIENCE_S = 20.0
+"""After the first it no longer waits for a lull. After the second it takes any moment, and does not go round."""
 
 
-class LandingGate:
+class Gate:
     def __init__(self) -> None:
-        self._thrown_s, self._first_wait_s = -math.inf, math.inf
-        self.forced = False
-        """It is meeting the ground while being thrown about, which the guarantee does not cover."""
+        self.wind = WindMemory()
+        self.fresh = False
+        """The memory has a new sample in this step."""
+        self._steady_gust, self._felt_s = np.zeros(2), 0.0
+        self._forecast: Forecast | None = None
+        self._axis_rad: float | None = None
+        self._waited_s = 0.0
 
-    def is_closed(
-        self,
-        state: State,
-        feet_height_m: float,
-        going_around: bool,
-        may_wait: bool,
-        run_on: Array | None = None,
-    ) -> bool:
-        """Whether the vehicle must stay above the ground now. `run_on` is a velocity that it may have."""
-        sideways = state.velocity.tolist()[:2]
-        if (
-            min(math.hypot(*sideways), math.inf if run_on is None else math.dist(sideways, run_on))
-            > _THROWN_M_S
-        ):
-            self._thrown_s = state.time_s
-        thrown = state.time_s - self._thrown_s < _QUIET_S
-        should_wait = thrown and may_wait and state.time_s - self._first_wait_s < _PATIENCE_S
-        if going_around:
-            closed = should_wait or (may_wait and feet_height_m < _CLEAR_M)
-        else:
-            closed = should_wait and _NO_RETURN_M < feet_height_m < _GATE_M
-        if closed:
-            self._first_wait_s = min(self._first_wait_s, state.time_s)
-        self.forced = thrown and not closed and feet_height_m <= _NO_RETURN_M
-        return closed
+    @property
+    def overdue(self) -> bool:
+        return self._waited_s > _PATIENCE_S
+
+    @property
+    def has_rhythm(self) -> bool:
+        return self._forecast is not None
+
+    def feel(self, state: State, gust: Array, style: Style | None) -> None:
+        """With a `style`, a drop is near, and it reads the wind for it."""
+        step_s, self._felt_s = min(state.time_s - self._felt_s, _STEADYING_S), state.time_s
+        self._steady_gust += (gust[:2] - self._steady_gust) * step_s / _STEADYING_S
+        self.fresh = self.wind.feel(state.time_s, state.position, gust)
+        if self.fresh and style is not None:
+            self._forecast, self._axis_rad = self.wind.forecast(style.drop_s(GATE_M)), self.wind.axis_rad()
+
+    def run_up(self, style: Style, feet_m: float) -> Array:
+        """From the site to the gate: as far downwind as the drop will carry it upwind."""
+        return style.run_up(self._steady_gust if self._forecast is None else self._forecast.gust, feet_m)
+
+    def heading_rad(self, wanted_rad: float) -> float:
+        """The nearest heading that puts the wind on a corner of the gear, from where it is hardest to tip."""
+        if self._axis_rad is None:
+            return wanted_rad
+        return wanted_rad + math.remainder(self._axis_rad + math.pi / 4 - wanted_rad, math.pi / 2)
+
+    def opens(self, state: State, gate: Array, reach_m: float, dt_s: float, must_land: bool) -> bool:
+        """The longer it waits, the farther from the gate it may begin, up to `reach_m`."""
+        aside_m = math.dist(state.position[:2], gate[:2])
+        if abs(state.position[2] - gate[2]) > _AT_HEIGHT_M or aside_m > 2 * reach_m:
+            return False
+        self._waited_s += dt_s
+        yaw_rad = yaw_of(state.attitude)
+        in_place = aside_m < _NEAR_M + (reach_m - _NEAR_M) * min(self._waited_s / _RHYTHM_PATIENCE_S * 2, 1.0)
+        steady = (
+            math.hypot(*state.velocity[:2]) < _THROWN_M_S
+            and abs(self.heading_rad(yaw_rad) - yaw_rad) < _SQUARE_RAD
+        )
+        in_lull = self._forecast is None or self._forecast.good_moment or self._waited_s > _RHYTHM_PATIENCE_S
+        return self.overdue or (in_place and steady and (in_lull or must_land))

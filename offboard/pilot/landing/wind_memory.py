@@ -1,23 +1,36 @@
-"""Where the wind has lately blown, and so which way from a landing site the air is steadiest.
-
-Settling in a wind carries the vehicle upwind, and goes wrong if the wind changes meanwhile.
-"""
+"""What the wind has lately done: which way it blows, where it ends, and whether it comes in a rhythm."""
 
 import math
 from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
 from constraints.kernel import Array
 
-_WINDY_M_S2 = 1.5
+WINDY_M_S2 = 1.5
 _PERIOD_S = 0.05
-_MEMORY_S = 4.0
+_MEMORY_S = 12.0
+_EDGE_MEMORY_S = 4.0
 _NEAR_M = 1.5
-_DOWNWIND_M = 0.3
-_INTO_CALM_M = 0.45
 _LEAST_APART_M = 0.1
 """Windy and calm places that lie closer than this differ in time, not across an edge."""
+_SHORTEST_RHYTHM_S = 1.5
+_MATCHED_S = 3.0
+_MOST_MISMATCH = 0.2
+_LEAST_SWING_M_S2 = 0.6
+"""The wind has a rhythm if it swings that much, and its last seconds repeat all but that share of the swing."""
+_EXPOSED_S = (0.45, 0.3)
+"""A change of wind upsets a touchdown from this long before the touch until this long after it."""
+_RISK_OF_STEADY_WIND = 0.25
+_RISK_OF_LULL = 0.5
+_NEARLY_AS_GOOD_M_S2 = 0.3
+
+
+class Forecast(NamedTuple):
+    good_moment: bool
+    gust: Array
+    """At a touchdown in such a moment."""
 
 
 class WindMemory:
@@ -25,25 +38,51 @@ class WindMemory:
         self._samples: deque[list[float]] = deque(maxlen=round(_MEMORY_S / _PERIOD_S))
         """Time, east and north, and the gust's east and north."""
 
-    def feel(self, time_s: float, position: Array, gust: Array) -> None:
-        if not self._samples or time_s >= self._samples[-1][0] + _PERIOD_S - 1e-6:
-            self._samples.append([time_s, *position[:2].tolist(), *gust[:2].tolist()])
+    def feel(self, time_s: float, position: Array, gust: Array) -> bool:
+        """Whether it took a new sample."""
+        if self._samples and time_s < self._samples[-1][0] + _PERIOD_S - 1e-6:
+            return False
+        self._samples.append([time_s, *position[:2].tolist(), *gust[:2].tolist()])
+        return True
 
-    def last_wind(self) -> Array | None:
-        windy = (np.array(row[3:]) for row in reversed(self._samples) if math.hypot(*row[3:]) > _WINDY_M_S2)
-        return next(windy, None)
+    def axis_rad(self) -> float | None:
+        """The line along which it has mostly blown, if it has. Newer samples count for more."""
+        gusts = self._rows()[:, 3:] @ [1, 1j]
+        weights = np.linspace(0, 1, len(gusts)) ** 2 * (np.abs(gusts) > WINDY_M_S2)
+        return float(np.angle(weights @ gusts**2)) / 2 if weights.any() else None
 
     def way_to_calm(self, site: Array) -> Array | None:
-        """A step from `site` away from a gust's edge, if it has crossed one nearby."""
-        rows = np.reshape(self._samples, (-1, 5))
+        """The direction from `site` away from a gust's edge, if it has crossed one nearby."""
+        rows = self._rows()[-round(_EDGE_MEMORY_S / _PERIOD_S) :]
         rows = rows[np.linalg.norm(rows[:, 1:3] - site[:2], axis=1) < _NEAR_M]
-        windy = np.linalg.norm(rows[:, 3:], axis=1) > _WINDY_M_S2
+        windy = np.linalg.norm(rows[:, 3:], axis=1) > WINDY_M_S2
         if windy.all() or not windy.any():
             return None
         across = rows[~windy, 1:3].mean(axis=0) - rows[windy, 1:3].mean(axis=0)
-        return None if math.hypot(*across) < _LEAST_APART_M else across * _INTO_CALM_M / math.hypot(*across)
+        return None if math.hypot(*across) < _LEAST_APART_M else across / math.hypot(*across)
 
-    @staticmethod
-    def way_downwind(wind: Array) -> Array:
-        """A little downwind of an edge that it has not met, the air is either calm or steady."""
-        return wind * _DOWNWIND_M / math.hypot(*wind)
+    def forecast(self, ahead_s: float) -> Forecast | None:
+        """For a touch that far ahead, if the wind has a rhythm."""
+        if (cycle := self._cycle()) is None:
+            return None
+        before, after = (round(span_s / _PERIOD_S) for span_s in _EXPOSED_S)
+        steps = np.arange(len(cycle))[:, None] + round(ahead_s / _PERIOD_S) + np.arange(-before, after + 1)
+        exposed = cycle[steps % len(cycle)]
+        sizes, change = np.abs(exposed), np.abs(exposed - exposed[:, :1]).max(axis=1)
+        rise = (sizes - np.minimum.accumulate(sizes, axis=1)).max(axis=1)
+        risk = np.maximum(rise, _RISK_OF_LULL * change) + _RISK_OF_STEADY_WIND * sizes[:, before:].max(axis=1)
+        best = exposed[risk.argmin(), before]
+        return Forecast(bool(risk[0] <= risk.min() + _NEARLY_AS_GOOD_M_S2), np.array([best.real, best.imag]))
+
+    def _cycle(self) -> Array | None:
+        """The samples of its last period, as complex numbers."""
+        gusts, matched = self._rows()[:, 3:] @ [1, 1j], round(_MATCHED_S / _PERIOD_S)
+        shortest = round(_SHORTEST_RHYTHM_S / _PERIOD_S)
+        if len(gusts) < matched + shortest or (swing := gusts[-matched:].var()) < _LEAST_SWING_M_S2**2:
+            return None
+        earlier = np.lib.stride_tricks.sliding_window_view(gusts[:-shortest], matched)[::-1]
+        mismatch = (np.abs(earlier - gusts[-matched:]) ** 2).mean(axis=1)
+        return gusts[-shortest - mismatch.argmin() :] if mismatch.min() < _MOST_MISMATCH * swing else None
+
+    def _rows(self) -> Array:
+        return np.reshape(self._samples, (-1, 5))

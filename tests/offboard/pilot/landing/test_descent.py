@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from mapping.navigator import Obstruction
-from mapping.planner import Plan
+from mapping.requests import Plan
 from offboard.pilot.landing.descent import Descent
 from offboard.pilot.stages import Stage
 from tests.support.states import LEG_M, SETTINGS, state_at, triggers

@@ -1,0 +1,1 @@
+"""Changing height with a sensor that cannot see straight up or down."""

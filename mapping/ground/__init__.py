@@ -1,0 +1,1 @@
+"""The ground under the vehicle, and the search for a place to land on it."""

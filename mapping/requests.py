@@ -1,0 +1,105 @@
+"""What the planner is asked, and what it answers."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import NamedTuple
+
+from constraints.kernel import Array
+from constraints.polytope import Polytope
+from mapping.fusion import Sighting
+from mapping.ground.overlook import Overlook
+from mapping.ground.sites import Site
+from mapping.margin import Margin
+from mapping.navigator import Obstruction
+from mapping.sensing.models import SensorModel
+from mapping.sensing.view import Sight
+
+
+class Task(StrEnum):
+    WATCH = "watch"
+    """Only check the sensor."""
+    CLIMB = "climb"
+    """Straight up the declared column to the target."""
+    TRAVEL = "travel"
+    STAY = "stay"
+    APPROACH = "approach"
+    """Find a landing site and fly to a point above it. It lands as nearly under the target as it can."""
+    DESCEND = "descend"
+    """Down to that site, which is measured again meanwhile."""
+    DESCEND_BLIND = "descend_blind"
+    """Down through unseen space to the target, a point on the ground, when the sensor or the map has failed."""
+
+
+@dataclass(frozen=True, slots=True)
+class PlannerSettings:
+    margin: Margin
+    """The least that a request will ask for."""
+    box: tuple[Array, Array]
+    floor_sinks: bool
+    """The box's floor follows the lowest ground that is known."""
+    unseen_blocked: bool
+    measures_ground: bool
+    """Only the sensor can tell where the ground is, and it sees in three dimensions."""
+    range_m: float
+    body_radius_m: float
+    column_m: float
+    seed_length_m: float
+    model: SensorModel | None
+
+
+class Column(NamedTuple):
+    """The space over the start that is declared clear."""
+
+    radius_m: float
+    overhead_m: float
+    """How far it reaches above the end of the climb."""
+
+
+class Strike(NamedTuple):
+    """A surface that the vehicle has run into."""
+
+    point: Array
+    normal: Array
+
+
+@dataclass(frozen=True, slots=True)
+class Request:
+    time_s: float
+    task: Task
+    target: Array
+    stopping_path: Array
+    """The points that the polytope must hold: the vehicle first and the lead point last."""
+    yaw_rad: float
+    sightings: tuple[Sighting, ...]
+    on_ground: bool
+    ground_m: float
+    """The height of the take-off point."""
+    realign: bool
+    """The heading has been reset, so that only the nearest part of the map still lines up."""
+    margin: Margin
+    column: Column
+    steady_view: Array
+    """world_from_sensor as it would be with no acceleration, leaning only into the wind."""
+    sight: Sight | None = None
+    """None if no sensor has to see the way."""
+    sure_m: float = float("inf")
+    """The sensor is sure to resolve the thinnest obstacle within this distance."""
+    speed_m_s: float = float("inf")
+    strikes: tuple[Strike, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Plan:
+    request: Request
+    sensor_defect: str | None
+    newest_frame_s: float
+    """The stamp of the newest sound frame so far."""
+    free_space: Polytope | None = None
+    route: Array | None = None
+    gaze: Array | None = None
+    """A point to face."""
+    obstruction: Obstruction | None = None
+    site: Site | None = None
+    aligned_s: float = float("-inf")
+    """When the sensor last confirmed the ground's height, whatever the drift."""
+    overlook: Overlook | None = None

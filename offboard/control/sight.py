@@ -1,0 +1,103 @@
+"""What the sensor sees in time: how steeply, how thin an obstacle, and so at what speed."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from constraints.kernel import Array
+from mapping.frames import DepthImage, Frame
+from mapping.margin import Margin
+from mapping.sensing.view import Sight
+from offboard.control.envelope import cruise_acceleration
+from offboard.control.timing import timing_of
+from offboard.settings import GRAVITY, FlightSettings, Sensor
+
+SLOWEST_M_S = 0.1
+"""A thinnest obstacle that would need less than this is refused."""
+_PLANNING_S = 0.1
+_IDEAL_FRAME_PERIOD_S = 0.1
+_LEAST_NEIGHBOURS = 10
+
+
+def sight_of(sensor: Sensor, gust: Array) -> Sight:
+    model, half_rad = sensor.traits, math.radians(sensor.vertical_fov_deg / 2)
+    lean = -math.atan(gust[0] / GRAVITY), -math.atan(gust[1] / GRAVITY)
+    roll, pitch, _ = map(math.radians, sensor.rotation_deg)
+    if model is None or not model.scans:
+        return Sight(half_rad - pitch, half_rad + pitch, False, lean)
+    tilt_rad, (lowest_rad, highest_rad) = math.acos(math.cos(roll) * math.cos(pitch)), model.elevations_rad
+    return Sight(highest_rad - tilt_rad, tilt_rad - lowest_rad, True, lean)
+
+
+def ray_spacing_deg(frame: Frame, sensor: Sensor) -> float | None:
+    """The widest angle between neighbouring rays. A scan that does not repeat has none."""
+    if isinstance(frame, DepthImage):
+        return math.degrees(1 / min(frame.pinhole.fx, frame.pinhole.fy))
+    points = frame.points_m[np.isfinite(frame.points_m).all(axis=1) & frame.points_m.any(axis=1)]
+    if sensor.traits is not None or len(points) < _LEAST_NEIGHBOURS:
+        return None
+    rays = points / np.linalg.norm(points, axis=1, keepdims=True)
+    return math.degrees(float(np.median(np.linalg.norm(np.diff(rays, axis=0), axis=1))))
+
+
+@dataclass(frozen=True, slots=True)
+class Acuity:
+    """docs/sensors.md gives the formulas."""
+
+    settings: FlightSettings
+    margin: Margin
+    ray_spacing_deg: float | None = None
+    frame_period_s: float | None = None
+
+    @property
+    def resolution_rad(self) -> float:
+        """What fills this angle is sure to be mapped. 0 if it is unknown."""
+        model = self.settings.sensor.traits
+        return math.radians(max(self.ray_spacing_deg or 0.0, model.resolution_deg if model else 0.0))
+
+    @property
+    def sure_m(self) -> float:
+        """From how far it resolves the envelope's thinnest obstacle."""
+        thinnest_m = self.settings.envelope.thinnest_obstacle_m
+        return thinnest_m / self.resolution_rad if thinnest_m and self.resolution_rad else math.inf
+
+    @property
+    def speed_m_s(self) -> float:
+        """The speed limit, lowered for the thinnest obstacle."""
+        return min(self.settings.limits.speed, self.fastest_m_s(self.sure_m))
+
+    def fastest_m_s(self, sight_m: float) -> float:
+        """From this speed it stops for what the sensor first shows at that distance."""
+        braking, reaction_s = cruise_acceleration(self.settings), self._reaction_s
+        room_m = max(sight_m - self._standoff_m, 0.0)
+        return braking * (math.sqrt(reaction_s**2 + 2 * room_m / braking) - reaction_s)
+
+    def sight_needed_m(self, speed_m_s: float) -> float:
+        return (
+            self._standoff_m
+            + self._reaction_s * speed_m_s
+            + speed_m_s**2 / (2 * cruise_acceleration(self.settings))
+        )
+
+    @property
+    def thinnest_m(self) -> float:
+        """What the guarantee covers."""
+        return min(self.sight_needed_m(self.speed_m_s), self.settings.sensor.range_m) * self.resolution_rad
+
+    @property
+    def _standoff_m(self) -> float:
+        return self.margin.route_m - self.settings.sensor.position[0]
+
+    @property
+    def _reaction_s(self) -> float:
+        settings, model = self.settings, self.settings.sensor.traits
+        period_s = self.frame_period_s or (_IDEAL_FRAME_PERIOD_S if model is None else model.frame_period_s)
+        trailing_s = 2 * timing_of(settings.vehicle).lookahead_s + settings.vehicle.attitude_delay_s
+        return (
+            period_s
+            + _PLANNING_S
+            + trailing_s
+            + settings.envelope.latency_s
+            + (model.latency_s if model else 0)
+        )

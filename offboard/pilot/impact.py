@@ -1,0 +1,43 @@
+"""Notices that the vehicle has struck something: a push that neither its rotors nor any wind could give."""
+
+import math
+
+import numpy as np
+
+from constraints.kernel import Array
+from mapping.requests import Strike
+from offboard.messages import State
+from offboard.rotations import rotation_matrix
+from offboard.settings import FlightSettings
+
+_BEYOND_GUST_M_S2 = 11.0
+_KICK_M_S = 0.25
+_LANDING_KICK_M_S = 1.3
+"""The change of speed that force beyond that must add up to: in the air, and where the feet may touch."""
+_SHOCK_M_S2 = 90.0
+_SHOCK_PER_VIBRATION = 15.0
+"""So does one reading of the accelerometer above both of these, since it may clip the rest of a blow."""
+_LONGEST_SPAN_S = 0.05
+
+
+class ImpactDetector:
+    def __init__(self, settings: FlightSettings) -> None:
+        self._most_m_s2 = settings.envelope.gust + _BEYOND_GUST_M_S2
+        self._radius_m = settings.vehicle.radius_m
+        self._kick_m_s = 0.0
+        self.push_m_s2 = 0.0
+        """The size of the last blow."""
+
+    def strike(
+        self, state: State, push: Array, reading: Array, vibration_m_s2: float, dt_s: float, may_touch: bool
+    ) -> Strike | None:
+        """`push` is the mean force besides thrust, in the world frame. `reading` is the accelerometer's."""
+        size, shock = math.hypot(*push.tolist()), math.hypot(*reading.tolist())
+        self._kick_m_s = max(self._kick_m_s + (size - self._most_m_s2) * min(dt_s, _LONGEST_SPAN_S), 0.0)
+        if self._kick_m_s <= (_LANDING_KICK_M_S if may_touch else _KICK_M_S):
+            if may_touch or shock <= max(_SHOCK_M_S2, _SHOCK_PER_VIBRATION * vibration_m_s2):
+                return None
+            push, size = rotation_matrix(state.attitude) @ reading, shock
+        self._kick_m_s, self.push_m_s2 = 0.0, size
+        normal = np.asarray(push / size)
+        return Strike(state.position - self._radius_m * normal, normal)

@@ -1,0 +1,240 @@
+"""Flies the last half metre, and puts the weight on the feet.
+
+In a wind the vehicle leans. If it met the ground so and cut its thrust, it would fall onto its other foot and
+roll on over it. So it sinks with a little speed into the wind, levels just before the feet touch, and lands
+firmly. A gust that spoils this sends it round again. The barrier does not act here.
+"""
+
+import math
+
+import numpy as np
+
+from constraints.kernel import Array
+from offboard.control.controllers.base import TrackingController
+from offboard.control.timing import slowness
+from offboard.messages import AttitudeSetpoint, State
+from offboard.pilot.landing.contact import Footfall
+from offboard.pilot.landing.style import SETTLING_TIMES_S, Style
+from offboard.pilot.stages import Cue, Stage, Trigger
+from offboard.rotations import tilt_of, yaw_of
+from offboard.settings import GRAVITY
+
+_FOOT_SHARE = 0.4
+"""The feet reach about this share of the vehicle's radius."""
+_SINK_GAIN_PER_S = 6.5
+_MOST_VERTICAL_M_S2 = 3.0
+_MOST_DRAUGHT_M_S2 = 2.0
+_MOST_LEAN_M_S2 = 7.5
+_STEERING_PER_S = 1.0
+_MOST_STEERING_M_S = 0.25
+_LOWEST_STEERING_M = 0.3
+
+_STEADYING_S = 0.25
+_LAST_LOOK_M = 0.2
+"""It judges the drop within this height above the point of no return."""
+_NEW_GUST_M_S2 = 2.05
+_OFF_SPEED_M_S = 0.64
+_SPEED_AHEAD_S = 0.11
+
+_LEVEL_LEAN_SHARE = -0.13
+_LEVEL_SPEED_GAIN_PER_S = 0.7
+_LEVEL_SINK_GAIN_PER_S = 4.9
+_LEVEL_DROP_M_S2 = 1.8
+_LATE_S = 0.25
+_MISSED_M = 0.5
+"""The ground is not where it was expected once levelling has taken so much longer, or it is so much lower."""
+
+_CLIMB_M_S2 = 6.0
+_CLIMBING_M_S = 0.2
+
+_SKIM_M = 0.1
+"""Of the body, above where it would stand."""
+_HEIGHT_GAIN_PER_S2 = 60.0
+_CLIMB_GAIN_PER_S = 11.0
+_SKIM_SPEED_M_S = 0.26
+_CLEAR_M = 0.04
+_SKIM_S = (0.4, 3.0)
+
+_MOST_RIGHTING_M_S2 = 15.0
+_OVERTURNED_RAD = math.radians(55)
+_UPSET_RAD = math.radians(39)
+_UPSET_M_S = 1.2
+_FALL_M = 0.25
+_FALL_M_S = 1.0
+_FALL_TILT_RAD = math.radians(30)
+"""Past the first two, and within the third, it was not the ground."""
+
+
+class Touchdown:
+    """Lives from the start of one drop, or from a touch, until the vehicle stands or is back at the gate."""
+
+    def __init__(
+        self,
+        controller: TrackingController,
+        state: State,
+        style: Style,
+        site: Array,
+        reach_m: float,
+        may_go_around: bool,
+    ) -> None:
+        """The feet must come down within `reach_m` of `site`, a point on the ground."""
+        self._law, self._estimator, self._vehicle = (
+            controller.law,
+            controller.estimator,
+            controller.settings.vehicle,
+        )
+        self._style, self._slowness = style, slowness(self._vehicle)
+        self._site, self._reach_m, self._may_go_around = site.copy(), reach_m, may_go_around
+        self._yaw_rad, self._steady_gust = yaw_of(state.attitude), self._estimator.gust[:2].copy()
+        self._footfall = Footfall()
+        self._stage, self._began_s = Stage.DROP, state.time_s
+        self._has_touched = self._must_go_around = False
+        self.missed = False
+        """It found no ground."""
+        self.upset = False
+        """It has come down in a bad moment, or has been blown along or leant too far."""
+
+    def feet_m(self, state: State) -> float:
+        """The height of the lower foot."""
+        tilt_rad, vehicle = tilt_of(state.attitude), self._vehicle
+        touching_m = vehicle.leg_height_m * math.cos(tilt_rad) + _FOOT_SHARE * vehicle.radius_m * math.sin(
+            tilt_rad
+        )
+        return float(state.position[2] - self._site[2]) - touching_m
+
+    def see_ground(self, height_m: float) -> None:
+        if not self._has_touched:
+            self._site[2] = height_m
+
+    def note_touch(self, state: State) -> None:
+        self._site[2] += self.feet_m(state)
+        self._has_touched = True
+
+    def go_around(self) -> None:
+        """If it still can."""
+        self._must_go_around = True
+
+    def is_falling(self, state: State) -> bool:
+        """It was not the ground after all. A vehicle that has tipped over must not spin up again."""
+        falls = self.feet_m(state) < -_FALL_M and state.velocity[2] < -_FALL_M_S
+        return bool(falls and tilt_of(state.attitude) < _FALL_TILT_RAD)
+
+    def watch(self, stage: Stage, state: State, dt_s: float, measured: bool) -> list[Cue]:
+        """Update the estimate, and say whether the stage has ended. Call it before `command`."""
+        age_s, estimator, feet_m = self._age_s(stage, state), self._estimator, self.feet_m(state)
+        sinks = stage in (Stage.DROP, Stage.LEVEL)
+        lift = float(estimator.unexplained(state)[2] - estimator.gust[2]) if measured else 0.0
+        touches = self._footfall.touches(state, lift, dt_s, feet_m if self._style.level_s else 0.0, sinks)
+        in_air = stage not in (Stage.SETTLE, Stage.IDLE) and not self._footfall.pushed
+        estimator.update(state, dt_s, measured and in_air, adapt=False)
+        self._steady_gust += (estimator.gust[:2] - self._steady_gust) * min(dt_s / _STEADYING_S, 1.0)
+        if stage in (Stage.SETTLE, Stage.IDLE):
+            return self._watch_settling(state, age_s)
+        if stage is Stage.SKIM:
+            ready = self._off_speed_m_s(state) < _SKIM_SPEED_M_S and feet_m > _CLEAR_M
+            return [Cue(Trigger.READY_TO_LEVEL)] * (age_s > _SKIM_S[not ready])
+        if touches:
+            self.note_touch(state)
+            return [Cue(Trigger.TOUCHED if sinks or not self._style.level_s else Trigger.GRAZED)]
+        if stage is Stage.GO_AROUND:
+            return [Cue(Trigger.CLIMBING)] * bool(state.velocity[2] > _CLIMBING_M_S)
+        return self._watch_sinking(stage, state, feet_m, age_s)
+
+    def command(self, stage: Stage, state: State) -> AttitudeSetpoint:
+        if stage is Stage.IDLE:
+            return self._law.level(0.0, yaw_of(state.attitude))
+        if stage is Stage.SETTLE:
+            return self._settle(state, self._age_s(stage, state))
+        style, slow, gust = self._style, self._slowness, self._estimator.gust
+        velocity, climb = state.velocity[:2], float(state.velocity[2])
+        wanted = -style.speed_per_gust_s * gust[:2] * (stage is not Stage.GO_AROUND)
+        if stage is Stage.DROP and self.feet_m(state) > _LOWEST_STEERING_M:
+            wanted = wanted + _limited(-_STEERING_PER_S * self._miss(state), _MOST_STEERING_M_S)
+        lean = style.speed_gain_per_s / slow * (wanted - velocity) - gust[:2]
+        up = _clipped(_SINK_GAIN_PER_S / slow * (-style.sink_m_s - climb), _MOST_VERTICAL_M_S2)
+        if stage is Stage.LEVEL:
+            lean = -_LEVEL_LEAN_SHARE * gust[:2] - _LEVEL_SPEED_GAIN_PER_S / slow * velocity
+            up = (
+                _clipped(_LEVEL_SINK_GAIN_PER_S / slow * (-style.sink_m_s - climb), _MOST_VERTICAL_M_S2)
+                - _LEVEL_DROP_M_S2
+            )
+        elif stage is Stage.GO_AROUND:
+            up = _CLIMB_M_S2
+        elif stage is Stage.SKIM:
+            low_m = _SKIM_M + self._vehicle.leg_height_m - float(state.position[2] - self._site[2])
+            up = _clipped(_HEIGHT_GAIN_PER_S2 * low_m - _CLIMB_GAIN_PER_S * climb, _CLIMB_M_S2)
+        thrust_m_s2 = (GRAVITY - _clipped(float(gust[2]), _MOST_DRAUGHT_M_S2) + up) / max(
+            float(self._estimator.up[2]), 0.5
+        )
+        return self._law.tilt_toward(
+            np.append(_limited(lean, _MOST_LEAN_M_S2), GRAVITY), thrust_m_s2, self._yaw_rad
+        )
+
+    def _watch_sinking(self, stage: Stage, state: State, feet_m: float, age_s: float) -> list[Cue]:
+        style = self._style
+        if (stage is Stage.LEVEL and age_s > style.level_s + _LATE_S) or feet_m < -_MISSED_M:
+            self.missed = True
+            return [Cue(Trigger.THROWN, "going round: the ground is lower than it seemed")]
+        if feet_m > style.no_return_m and not self._has_touched:
+            if self._must_go_around:
+                return [Cue(Trigger.THROWN, "going round: emergency stop")]
+            if feet_m < style.no_return_m + _LAST_LOOK_M and self._is_spoilt(stage, state):
+                if self._may_go_around:
+                    return [Cue(Trigger.THROWN, "going round: a gust has spoilt the touchdown")]
+                self.upset = True
+        levels = style.level_s > 0 and feet_m < style.level_s * self._slowness * style.sink_m_s
+        return [Cue(Trigger.READY_TO_LEVEL)] * levels
+
+    def _is_spoilt(self, stage: Stage, state: State) -> bool:
+        if math.dist(self._estimator.gust[:2], self._steady_gust) > _NEW_GUST_M_S2:
+            return True
+        return stage is Stage.DROP and (
+            self._off_speed_m_s(state) > _OFF_SPEED_M_S or math.hypot(*self._miss(state)) > self._reach_m
+        )
+
+    def _watch_settling(self, state: State, age_s: float) -> list[Cue]:
+        tilt_rad = tilt_of(state.attitude)
+        self.upset |= tilt_rad > _UPSET_RAD or math.hypot(*state.velocity) > _UPSET_M_S
+        return [Cue(Trigger.SETTLED)] * (age_s > SETTLING_TIMES_S[-1] or tilt_rad > _OVERTURNED_RAD)
+
+    def _settle(self, state: State, age_s: float) -> AttitudeSetpoint:
+        style, estimator = self._style, self._estimator
+        turning = (estimator.predicted_up - estimator.up)[:2] / estimator.delay_s
+        tilt = estimator.up[:2] + style.tilt_ahead_s * turning
+        lean = -np.interp(age_s, SETTLING_TIMES_S, style.lean_shares) * estimator.gust[:2]
+        lean -= style.slide_gain_per_s * state.velocity[:2] + style.tilt_gain_m_s2 * tilt
+        axis = np.append(_limited(lean, _MOST_RIGHTING_M_S2), GRAVITY)
+        share = np.interp(age_s, SETTLING_TIMES_S, style.weight_shares) + style.weight_per_tilt * math.hypot(
+            *tilt
+        )
+        return self._law.lean(
+            axis[:2] / np.linalg.norm(axis), GRAVITY * min(float(share), 1.0), self._yaw_rad
+        )
+
+    def _off_speed_m_s(self, state: State) -> float:
+        """How far its speed will soon be from the one that levelling takes away."""
+        up, gust = self._estimator.up, self._estimator.gust[:2]
+        soon = state.velocity[:2] + _SPEED_AHEAD_S * (gust + GRAVITY * up[:2] / max(float(up[2]), 0.5))
+        return math.hypot(*(soon + self._style.speed_per_gust_s * gust))
+
+    def _miss(self, state: State) -> Array:
+        """From the site to where the feet would touch."""
+        return np.asarray(
+            state.position[:2]
+            - self._style.run_up(self._estimator.gust[:2], self.feet_m(state))
+            - self._site[:2]
+        )
+
+    def _age_s(self, stage: Stage, state: State) -> float:
+        """Of the stage, in the x500's time."""
+        if stage is not self._stage:
+            self._stage, self._began_s = stage, state.time_s
+        return (state.time_s - self._began_s) / self._slowness
+
+
+def _limited(vector: Array, most: float) -> Array:
+    return vector * min(1.0, most / max(math.hypot(*vector), 1e-9))
+
+
+def _clipped(value: float, most: float) -> float:
+    return min(max(value, -most), most)
