@@ -120,7 +120,8 @@ class OccupancyGrid:
         self._touch(first, first + cells.shape)
 
     def is_unseen(self, points: Array) -> Mask:
-        return np.asarray(self._at(points) == UNKNOWN)
+        values = self._at(points)
+        return np.asarray((values == UNKNOWN) | (values == SUSPECT))
 
     def is_occupied(self, points: Array) -> Mask:
         return np.asarray(self._at(points) >= OCCUPIED)

@@ -38,6 +38,7 @@ _LONG_ROUTE_M = 20
 _BEYOND_BOX_M = np.array([40.0, 40.0, 6.0])
 """To tell whether the flight box closes the way, a route is sought this far outside it."""
 _UNDER_GOAL_M = 0.3
+_AHEAD_POINTS = 10
 _STEEP_STALL_M = 0.12
 _MOST_INSISTING = 2
 
@@ -76,6 +77,9 @@ class Navigator:
         self._lingered_s = self._asked_s = 0.0
         self.gaze: Array | None = None
         """An unseen point that holds the vehicle up, or the way along a ramp."""
+        self.leads_gaze = False
+        """It is on a ramp, or turning for one."""
+        self._turning_since_s = math.inf
         self.obstruction: Obstruction | None = None
 
     @property
@@ -84,8 +88,9 @@ class Navigator:
         return self._margin.route_m / self._margin.vertical_scale
 
     @property
-    def on_ramp(self) -> bool:
-        return self._leg is not None
+    def heeds_suspects(self) -> bool:
+        """Not once they have closed every way to the present goal."""
+        return self._retries == 0
 
     def reach_down_to(self, z: float) -> None:
         """Lower the floor of the flight box, if need be, so that routes can lead to this height."""
@@ -140,13 +145,25 @@ class Navigator:
             if self._route is not None and sight is not None:
                 scene = Scene(self._grid, self.field, self.least_m, self.box, self._margin, sight)
                 self._leg = self._ramps.leg(time_s, scene, self._route, yaw_rad)
+        self.leads_gaze = self._leg is not None
         if self._leg is not None:
             self.gaze = self._ramps.gaze
             return self._leg[nearest_index(self._leg, lead, 0, _SEARCHED_POINTS) :]
         if self._route is None:
             return None
         route = self._route[nearest_index(self._route, lead, 0, _SEARCHED_POINTS) :]
-        return route if sight is None else within_sight(self._grid, route, self._margin)
+        if sight is None or not self._unseen_blocked:
+            return route
+        shaped, ahead = within_sight(self._grid, route, self._margin), route[min(_AHEAD_POINTS, len(route) - 1)]
+        turn_rad = abs(math.remainder(math.atan2(ahead[1] - lead[1], ahead[0] - lead[0]) - yaw_rad, math.tau))
+        cramped = np.abs(shaped - route)[:_AHEAD_POINTS].max() > VOXEL_M and math.dist(ahead[:2], lead[:2]) > _AT_GOAL_M
+        turns = cramped and turn_rad > _FACING_RAD and not (sight.all_round and ahead[2] > lead[2])
+        self._turning_since_s = min(self._turning_since_s, time_s) if turns else math.inf
+        if 0 <= time_s - self._turning_since_s < _LONGEST_STALL_S:
+            # Flying on sideways or backward would give height away, in space that it has not yet looked at.
+            self.gaze, self.leads_gaze = ahead, True
+            return np.array([lead, lead])
+        return shaped
 
     def _reroute(self, time_s: float, lead: Array) -> None:
         self.field.refresh(self._grid)
@@ -227,7 +244,7 @@ class Navigator:
         """When stalled, look at whatever unseen space is in the way. If that does not help, avoid it."""
         if (
             self._route is None
-            or self._leg is not None
+            or self.leads_gaze
             or np.linalg.norm(lead - self._anchor) > min(_PROGRESS_M, self.speed_m_s * _STALL_S / 2)
             or np.linalg.norm(lead - self._goal) < _AT_GOAL_M
         ):

@@ -1,5 +1,6 @@
 """One planning cycle: fuse the new frames, update the route, and grow the next free polytope."""
 
+from mapping.climbing.walls import presume_walls
 import math
 from dataclasses import replace
 
@@ -90,14 +91,7 @@ class Planner:
             if self._defect is None:
                 self._newest_frame_s, self._view = sighting.frame.time_s, sighting
                 if not request.on_ground and request.task is not Task.WATCH:
-                    hits = fuse(
-                        self.grid, sighting, settings.range_m, settings.body_radius_m, settings.column_m,
-                        settings.model, request.sure_m,
-                    )  # fmt: skip
-                    if not settings.column_m:
-                        self._heights.add(
-                            self._newest_frame_s, sighting.position, sighting.world_from_sensor, hits
-                        )
+                    self._fuse(sighting, request)
         if (
             settings.floor_sinks
             and request.task is Task.TRAVEL
@@ -106,6 +100,17 @@ class Planner:
             self._floored_s, ground_m = request.time_s, self.grid.lowest_level_m()
             if ground_m + _OVER_GROUND_M + _LOWER_GROUND_M < self._navigator.box[0][2] + VOXEL_M:
                 self._navigator.reach_down_to(ground_m + _OVER_GROUND_M)
+
+    def _fuse(self, sighting: Sighting, request: Request) -> None:
+        settings = self._settings
+        hits = fuse(
+            self.grid, sighting, settings.range_m, settings.body_radius_m, settings.column_m, settings.model,
+            request.sure_m,
+        )  # fmt: skip
+        if not settings.column_m:
+            self._heights.add(sighting.frame.time_s, sighting.position, sighting.world_from_sensor, hits)
+            if settings.measures_ground and self._navigator.heeds_suspects:
+                presume_walls(self.grid, sighting, hits)
 
     def _declare_column(self, request: Request) -> None:
         (radius_m, overhead_m), z = request.column, request.stopping_path[0, 2]
@@ -161,7 +166,7 @@ class Planner:
             request.sight,
             request.task is Task.APPROACH,
         )
-        if route is None or navigator.on_ramp:
+        if route is None or navigator.leads_gaze:
             return route, navigator.gaze
         if self._nodder is not None and self._view is not None:
             view = replace(self._view, world_from_sensor=request.steady_view)

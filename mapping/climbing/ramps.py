@@ -243,7 +243,7 @@ def _walked(
     points, useful, sign = np.empty((count, 3)), 1, 1 if level_z > lead[2] else -1
     x, y, z = lead[0], lead[1], lead[2]
     points[0, 0], points[0, 1], points[0, 2] = x, y, z
-    here = clearance_at(values, field_origin, x, y, z)
+    needed_m = min(least_m, clearance_at(values, field_origin, x, y, z))
     for n in range(1, count):
         x, y, room, seen = x + step[0], y + step[1], np.inf, False
         if not (low[0] <= x <= high[0] and low[1] <= y <= high[1]):
@@ -252,11 +252,10 @@ def _walked(
             room, seen = headroom_m(cells, origin, x, y, z, sign, wide_m, tall_m)
         wanted = sign * min(sign * z + SPACING_M * (1.0 if seen else slope), sign * level_z)
         next_z = limited_m(lead[2], z, wanted, room, sign)
-        there = clearance_at(values, field_origin, x, y, next_z)
-        if there >= min(least_m, here):
+        if clearance_at(values, field_origin, x, y, next_z) >= needed_m:
             z, useful = next_z, n + 1
-        elif (there := clearance_at(values, field_origin, x, y, z)) < min(least_m, here):
+        elif clearance_at(values, field_origin, x, y, z) < needed_m:
             break
-        points[n, 0], points[n, 1], points[n, 2], here = x, y, z, there
+        points[n, 0], points[n, 1], points[n, 2] = x, y, z
     ease(points[:useful], sign)
     return points[:useful]

@@ -30,6 +30,9 @@ _LONGEST_WAY_S = 8.0
 _WAY_M_S = 1.0
 _WAY_PER_HEIGHT = 5.0
 """It gives up on a place after the first time, and as long as the way takes at that speed, ramps included."""
+_HIGH_ABOVE_M = 2.0
+_RECHOOSE_S = 1.5
+"""From that high above, it chooses its viewpoint afresh this often, since ramps lead it far aside."""
 _GIVEN_UP_M = 0.9
 _SAME_GROUND_M = 0.4
 _UNDER_PLACE_M = 0.8
@@ -72,7 +75,7 @@ class SiteSearch:
         self._unfit: list[Array] = []
         self._hidden: list[Array] = []
         self._goal: Array | None = None
-        self._anchor = np.zeros(3)
+        self._anchor, self._chosen_s = np.zeros(3), -math.inf
         self._surveyed_s, self._deadline_s, self._doubted_s = -math.inf, math.inf, math.inf
 
     def aim(self, moment: Moment, position: Array) -> tuple[Array, Array | None]:
@@ -164,14 +167,18 @@ class SiteSearch:
 
     def _look_at(self, place: Array, moment: Moment) -> bool:
         look, navigator = self._look, self._navigator
-        if look is not None and math.dist(look.place, place) < _SAME_GROUND_M:
-            return True
+        same = look is not None and math.dist(look.place, place) < _SAME_GROUND_M
+        if look is not None and same:
+            if abs(look.position[2] - moment.lead[2]) < _HIGH_ABOVE_M or moment.time_s < self._chosen_s + _RECHOOSE_S:
+                return True
+        self._chosen_s, deadline_s = moment.time_s, self._deadline_s
         self._look = find_viewpoint(
             self._grid, navigator.fresh_field(moment.lead, place[2] + _LOWEST_APPROACH_M), navigator.least_m, navigator.box, moment.sight,
             moment.lead, moment.yaw_rad, place, moment.needs.column, [old.position for old in self._tried],
         )  # fmt: skip
         if self._look is not None:
             self._go(self._look.position, moment)
+            self._deadline_s = deadline_s if same else self._deadline_s
         return self._look is not None
 
     def _go(self, goal: Array, moment: Moment) -> None:

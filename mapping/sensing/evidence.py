@@ -40,7 +40,7 @@ def count_miss(cells: Cells, changed: Index, origin: Index, i: int, j: int, k: i
         return
     cells[i, j, k] = FREE
     if value >= SUSPECT:
-        _touch(changed, origin, i, j, k)
+        note_change(changed, origin, i, j, k)
 
 
 @kernel
@@ -79,14 +79,14 @@ def mark_hits(
             most = MOST_OCCUPIED - (k > middle) if points[n, 0] < precise_m else HIT
             value = cells[i, j, k]
             if value < SUSPECT:
-                _touch(changed, origin, i, j, k)
+                note_change(changed, origin, i, j, k)
             if value < most:
                 cells[i, j, k] = max(value, min((before[n] if once else max(value, 0)) + HIT, most))
             seen_s[i // BLOCK, j // BLOCK, k // BLOCK] = time_s
 
 
 @kernel
-def _touch(changed: Index, origin: Index, i: int, j: int, k: int) -> None:
+def note_change(changed: Index, origin: Index, i: int, j: int, k: int) -> None:
     for axis, index in enumerate((i, j, k)):
         changed[0, axis] = min(changed[0, axis], origin[axis] + index)
         changed[1, axis] = max(changed[1, axis], origin[axis] + index)

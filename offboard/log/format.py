@@ -172,7 +172,8 @@ def decode_frame(message: Message) -> Frame:
 def encode_plan(plan: Plan | None) -> Message:
     if plan is None:
         return MESSAGE_OF[PLAN](failed=True)
-    arrays = {"route": plan.route, "gaze": plan.gaze, "landing_site": plan.site and plan.site.point}
+    site = None if plan.site is None else plan.site.point
+    arrays = {"route": plan.route, "gaze": plan.gaze, "landing_site": site}
     return MESSAGE_OF[PLAN](
         asked_s=plan.request.time_s,
         task=plan.request.task.value,

@@ -1,4 +1,4 @@
-"""Obstacles are solid: one that the rotors or the hub run into takes the vehicle's speed toward it."""
+"""Obstacles are solid: one that the vehicle runs into takes its speed toward it."""
 
 import math
 from collections.abc import Sequence
@@ -12,6 +12,8 @@ from sitl.geometry.world import World
 from sitl.referee.hull import hull_of
 
 _RESTITUTION = 0.2
+_GROUND_SHARE = 0.8
+"""A surface that lies this squarely under the vehicle is the ground, which the airframe models itself."""
 _BACK_S = 0.03
 """The surface's direction is taken from where the body was this long ago, since it may be inside by now."""
 
@@ -35,9 +37,11 @@ class Strikes:
             return None
         rotations = rotations_from_quaternions([motion[6:10]] * 2)
         poses = np.vstack([position, position - _BACK_S * velocity])
-        nearest = tree.nearest(self._hull.frame, poses, rotations, None, 1.0)
+        nearest = tree.nearest(self._hull.whole, poses, rotations, None, 1.0)
         if nearest.gap_m[0] > 0:
             return None
         toward = nearest.offset[1] if nearest.gap_m[1] > 0 else self._world.nearest(poses[1]) - poses[1]
         toward = toward / max(float(np.linalg.norm(toward)), 1e-9)
+        if toward[2] < -_GROUND_SHARE:
+            return None
         return np.asarray(-(1 + _RESTITUTION) * max(float(velocity @ toward), 0.0) * toward)
