@@ -39,6 +39,7 @@ _BEYOND_BOX_M = np.array([40.0, 40.0, 6.0])
 """To tell whether the flight box closes the way, a route is sought this far outside it."""
 _UNDER_GOAL_M = 0.3
 _AHEAD_POINTS = 10
+_OVERHEAD_M = 0.6
 _STEEP_STALL_M = 0.12
 _MOST_INSISTING = 2
 
@@ -143,8 +144,7 @@ class Navigator:
             self._reroute(time_s, lead)
             self._leg = None
             if self._route is not None and sight is not None:
-                scene = Scene(self._grid, self.field, self.least_m, self.box, self._margin, sight)
-                self._leg = self._ramps.leg(time_s, scene, self._route, yaw_rad)
+                self._leg = self._ramps.leg(time_s, self._scene(sight), self._route, yaw_rad)
         self.leads_gaze = self._leg is not None
         if self._leg is not None:
             self.gaze = self._ramps.gaze
@@ -156,14 +156,19 @@ class Navigator:
             return route
         shaped, ahead = within_sight(self._grid, route, self._margin), route[min(_AHEAD_POINTS, len(route) - 1)]
         turn_rad = abs(math.remainder(math.atan2(ahead[1] - lead[1], ahead[0] - lead[0]) - yaw_rad, math.tau))
-        cramped = np.abs(shaped - route)[:_AHEAD_POINTS].max() > VOXEL_M and math.dist(ahead[:2], lead[:2]) > _AT_GOAL_M
-        turns = cramped and turn_rad > _FACING_RAD and not (sight.all_round and ahead[2] > lead[2])
+        turns = turn_rad > _FACING_RAD and math.dist(ahead[:2], lead[:2]) > _OVERHEAD_M
+        turns = turns and not (sight.all_round and ahead[2] > lead[2] + VOXEL_M)
+        cramped = np.abs(shaped - route)[:_AHEAD_POINTS].max() > VOXEL_M
+        turns = turns and (cramped or self._ramps.must_look(time_s, self._scene(sight), route))
         self._turning_since_s = min(self._turning_since_s, time_s) if turns else math.inf
         if 0 <= time_s - self._turning_since_s < _LONGEST_STALL_S:
             # Flying on sideways or backward would give height away, in space that it has not yet looked at.
             self.gaze, self.leads_gaze = ahead, True
             return np.array([lead, lead])
         return shaped
+
+    def _scene(self, sight: Sight) -> Scene:
+        return Scene(self._grid, self.field, self.least_m, self.box, self._margin, sight, self._unseen_blocked)
 
     def _reroute(self, time_s: float, lead: Array) -> None:
         self.field.refresh(self._grid)

@@ -1,6 +1,6 @@
 """One planning cycle: fuse the new frames, update the route, and grow the next free polytope."""
 
-from mapping.climbing.walls import presume_walls
+from mapping.climbing.presumption import presume_floor, presume_walls
 import math
 from dataclasses import replace
 
@@ -109,8 +109,11 @@ class Planner:
         )  # fmt: skip
         if not settings.column_m:
             self._heights.add(sighting.frame.time_s, sighting.position, sighting.world_from_sensor, hits)
-            if settings.measures_ground and self._navigator.heeds_suspects:
+            if self._presumes():
                 presume_walls(self.grid, sighting, hits)
+
+    def _presumes(self) -> bool:
+        return self._settings.measures_ground and self._navigator.heeds_suspects
 
     def _declare_column(self, request: Request) -> None:
         (radius_m, overhead_m), z = request.column, request.stopping_path[0, 2]
@@ -157,6 +160,8 @@ class Planner:
 
     def _navigate(self, request: Request, goal: Array) -> tuple[Array | None, Array | None]:
         navigator, (position, *_, lead) = self._navigator, request.stopping_path
+        if self._presumes() and goal[2] < position[2] - _OVER_GROUND_M:
+            presume_floor(self.grid, position, float(goal[2]))
         route = navigator.route(
             request.time_s,
             lead,

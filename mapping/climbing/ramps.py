@@ -27,17 +27,24 @@ _BEGINS_POINTS = (5, 15)
 _BLIND_POINTS = (13, 60)
 """How soon the steep part must begin, and lead into unseen space: for a new leg, and to stay on one."""
 _LEAST_RISE_M = (0.35, 0.12)
+_BEYOND_M = 0.7
+"""A leg may go this far past the height that is sought, since the room beyond that must be seen too."""
+_LINGERING_S = 8.0
+_LOOK_POINTS = 20
+_NEAR_END_POINTS = (12, 25)
 _BEARINGS = 24
 _CHOICE_POINTS = 50
 _LEG_POINTS = 35
 _SHORTEST_POINTS = 4
+_SLIDES_RAD = (0.0, 0.45, -0.45, 0.9, -0.9)
+_MOST_SLID_POINTS = 7
 _SPEED_M_S = 2.5
 _TURN_RAD_S = 1.2
-_STOP_S = 2.0
+_STOP_S = 4.0
 _WORTH_OF_LENGTH = 0.04
 _WORTH_OF_NEARING = 0.3
 """A leg is worth its height, and a little for each metre: the far end has the best view back."""
-_ROOM_M = 0.05
+_ROOM_M = 0.04
 _FACING_RAD = 0.45
 _LONGEST_TURN_S = 3.5
 _AT_END_M = 0.22
@@ -50,6 +57,9 @@ _PATIENCE_S = 25.0
 _REST_S = 8.0
 """If it gains nothing for the first time, it leaves the route to find another way for the second."""
 _GAZE_M = 3.0
+_SENSOR_AHEAD_M = 0.15
+_RIM = 0.92 * np.array([[0, 0, 1], *([0.5 * x, 0.5 * y, 0.7] for x in (-1, 1) for y in (-1, 1))])
+"""Points on the cap of the room that the body needs."""
 
 
 class Scene(NamedTuple):
@@ -59,6 +69,7 @@ class Scene(NamedTuple):
     box: tuple[Array, Array]
     margin: Margin
     sight: Sight
+    unseen_blocked: bool
 
 
 @dataclass(slots=True)
@@ -83,7 +94,8 @@ class Ramps:
         self._leg: _Leg | None = None
         self._failed: list[_Leg] = []
         self._best_z, self._gained_s, self._resting_until_s = math.nan, 0.0, -math.inf
-        self._insists_until_s = -math.inf
+        self._insists_until_s = self._climbed_s = -math.inf
+        self._sign = 1
         self.gaze = np.zeros(3)
 
     def insist(self, time_s: float) -> None:
@@ -95,10 +107,16 @@ class Ramps:
         lead, leg = route[0], self._leg
         insists = time_s < self._insists_until_s
         end = _blind_climb(scene, route, leg is not None, insists)
+        sign = self._sign if end is None else 1 if end[2] > lead[2] else -1
+        if end is None and self._has_climbed(time_s, scene) and _is_too_near(scene, route, sign, leg is not None):
+            end = route[-1]
         if end is None or time_s < self._resting_until_s:
             self._leg = None
             return None
-        sign = 1 if end[2] > lead[2] else -1
+        self._sign, self._climbed_s = sign, time_s
+        end = np.append(end[:2], min(max(end[2] + sign * _BEYOND_M, scene.box[0][2]), scene.box[1][2]))
+        if sign * (end[2] - lead[2]) < _LEAST_RISE_M[True] and leg is None:
+            end[2] = lead[2] + sign * _LEAST_RISE_M[True]
         if not self._is_gaining(time_s, float(lead[2]), sign):
             return None
         if leg is not None and leg.sign == sign:
@@ -109,6 +127,13 @@ class Ramps:
         bearing_rad = self._best_bearing(scene, lead, end, route[-1], yaw_rad, sign)
         self._leg = None if bearing_rad is None else _Leg(bearing_rad, sign, lead, time_s, lead, time_s)
         return None if self._leg is None else self._follow(time_s, self._leg, scene, lead, end, yaw_rad)
+
+    def must_look(self, time_s: float, scene: Scene, route: Array) -> bool:
+        """After a leg, the room along the way back has mostly not been seen yet."""
+        return self._has_climbed(time_s, scene) and len(_unseen_room(scene, route[:_LOOK_POINTS], self._sign)) > 0
+
+    def _has_climbed(self, time_s: float, scene: Scene) -> bool:
+        return scene.unseen_blocked and time_s - self._climbed_s < _LINGERING_S
 
     def _is_gaining(self, time_s: float, z: float, sign: int) -> bool:
         begins = math.isnan(self._best_z) or time_s - self._gained_s > _PATIENCE_S + _REST_S
@@ -198,10 +223,25 @@ def _blind_climb(scene: Scene, route: Array, on_leg: bool, insists: bool) -> Arr
     last = min(last + _WINDOW_POINTS // 2, len(route) - 1)
     if sign * (route[last, 2] - route[0, 2]) < _LEAST_RISE_M[on_leg or insists]:
         return None
+    blind = insists or len(_unseen_room(scene, route[first : min(last + 1, _BLIND_POINTS[on_leg])], sign))
+    return route[last] if blind else None
+
+
+def _is_too_near(scene: Scene, route: Array, sign: int, on_leg: bool) -> bool:
+    """Whether the room at the route's end is unseen, and too near to come into view by turning."""
+    if len(route) > _NEAR_END_POINTS[on_leg]:
+        return False
+    lines = _unseen_room(scene, route[-1:], sign) - route[0]
+    return any(
+        sign * z > _slope(scene.sight, math.atan2(y, x), sign, on_leg * _TOO_STEEP_RAD) * (math.hypot(x, y) - _SENSOR_AHEAD_M)
+        for x, y, z in lines.tolist()
+    )
+
+
+def _unseen_room(scene: Scene, points: Array, sign: int) -> Array:
     wide_m, tall_m = room_of(scene.margin)
-    rim = 0.85 * np.array([[0, 0, 1], [0.7, 0, 0.7], [-0.7, 0, 0.7], [0, 0.7, 0.7], [0, -0.7, 0.7]])
-    room = route[first : min(last + 1, _BLIND_POINTS[on_leg]), None] + rim * [wide_m, wide_m, sign * tall_m]
-    return route[last] if insists or scene.grid.is_unseen(room.reshape(-1, 3)).any() else None
+    room = (points[:, None] + _RIM * [wide_m, wide_m, sign * tall_m]).reshape(-1, 3)
+    return room[scene.grid.is_unseen(room)]
 
 
 def _walk(
@@ -239,23 +279,30 @@ def _walked(
     wide_m: float,
     tall_m: float,
 ) -> Array:
-    """Points toward `level_z`, level where a floor or ceiling is in the way, and up to the last gain."""
-    points, useful, sign = np.empty((count, 3)), 1, 1 if level_z > lead[2] else -1
+    """Points toward `level_z`, up to the last gain. It slides along floors and ceilings, and into corners."""
+    points, useful, slid, sign = np.empty((count, 3)), 1, 0, 1 if level_z > lead[2] else -1
     x, y, z = lead[0], lead[1], lead[2]
     points[0, 0], points[0, 1], points[0, 2] = x, y, z
-    needed_m = min(least_m, clearance_at(values, field_origin, x, y, z))
+    needed_m = min(least_m, clearance_at(values, field_origin, x, y, z) - _ROOM_M / 2)
     for n in range(1, count):
-        x, y, room, seen = x + step[0], y + step[1], np.inf, False
-        if not (low[0] <= x <= high[0] and low[1] <= y <= high[1]):
+        for turn in _SLIDES_RAD:
+            next_x = x + step[0] * math.cos(turn) - step[1] * math.sin(turn)
+            next_y = y + step[0] * math.sin(turn) + step[1] * math.cos(turn)
+            inside = low[0] <= next_x <= high[0] and low[1] <= next_y <= high[1]
+            if inside and clearance_at(values, field_origin, next_x, next_y, z) >= needed_m:
+                break
+        else:
             break
+        slid += turn != 0
+        if slid > _MOST_SLID_POINTS:
+            break
+        x, y, room, seen = next_x, next_y, np.inf, False
         if heeds_unseen:
             room, seen = headroom_m(cells, origin, x, y, z, sign, wide_m, tall_m)
         wanted = sign * min(sign * z + SPACING_M * (1.0 if seen else slope), sign * level_z)
         next_z = limited_m(lead[2], z, wanted, room, sign)
         if clearance_at(values, field_origin, x, y, next_z) >= needed_m:
             z, useful = next_z, n + 1
-        elif clearance_at(values, field_origin, x, y, z) < needed_m:
-            break
         points[n, 0], points[n, 1], points[n, 2] = x, y, z
     ease(points[:useful], sign)
     return points[:useful]

@@ -1,20 +1,42 @@
-"""Takes a wall that runs out of the view to go on, so that routes do not aim just over its last seen row."""
+"""Takes a wall or a floor that runs out of the view to go on, so that routes do not aim just past its end.
+
+The unseen voxels are marked as suspect. Routes avoid them until they are seen, or no other way is left.
+"""
 
 from mapping.sensing.evidence import note_change
 import math
 
+import numpy as np
+
 from constraints.kernel import Array, kernel
 from mapping.fusion import Sighting
-from mapping.grid import OCCUPIED, SUSPECT, UNKNOWN, VOXEL_M, Cells, Index, OccupancyGrid
+from mapping.grid import OCCUPIED, SUSPECT, UNKNOWN, VOXEL_M, Cells, Index, OccupancyGrid, voxel_of
 
 _UPRIGHT_VOXELS = 4
 _PRESUMED_VOXELS = 40
+_FLOOR_REACH_M = 2.5
+_UNDER_BODY_M = 0.4
+_LEAST_FLOOR_COLUMNS = 40
 
 
 def presume_walls(grid: OccupancyGrid, sighting: Sighting, hits: Array) -> None:
-    """Marks the unseen voxels over and under them as suspect. `hits` are in the sensor's frame."""
+    """Upward and downward. `hits` are in the sensor's frame."""
     eye = sighting.position / VOXEL_M - grid.origin
     _extend(grid.cells, grid.changed, grid.origin, eye, sighting.world_from_sensor / VOXEL_M, hits)
+
+
+def presume_floor(grid: OccupancyGrid, position: Array, goal_z: float) -> None:
+    """The one that the vehicle is just above, if the goal lies under it."""
+    reach = round(_FLOOR_REACH_M / VOXEL_M)
+    tops_m = grid.tops_m(voxel_of(position)[:2] - reach, 2 * reach + 1, position[2])
+    tops_m = tops_m[(tops_m > position[2] - _FLOOR_REACH_M) & (tops_m < position[2] - _UNDER_BODY_M)]
+    levels_m, counts = np.unique(tops_m, return_counts=True)
+    if counts.max(initial=0) >= _LEAST_FLOOR_COLUMNS and goal_z < (floor_m := levels_m[counts.argmax()]):
+        middle = voxel_of(np.append(position[:2], floor_m))
+        span = np.array([_PRESUMED_VOXELS, _PRESUMED_VOXELS, 0])
+        cells, first = grid.view(middle - span, middle + span + 1)
+        if len(unseen := np.argwhere(cells == UNKNOWN)):
+            grid.suspect(unseen + first)
 
 
 @kernel
