@@ -25,8 +25,8 @@ APPROACH_M = 1.2
 """The final descent begins with the body this high above the site."""
 _LEAST_SKID_M = 0.25
 _RUN_UP_ROOM_M = 0.1
-_NOISE_M = 0.018
-_DETOUR_PER_RELIEF = 50.0
+_NOISE_M = 0.025
+_DETOUR_PER_RELIEF = 80.0
 _DETOUR_PER_SLOPE_M = 4.0
 _DETOUR_PER_DROP = 0.05
 """How much farther it goes for each unit less of relief above the noise, of slope, and of depth."""

@@ -4,6 +4,7 @@ On each step the pilot asks the part that flies the present stage for a setpoint
 cues to the state machine. No part changes the stage itself.
 """
 
+from offboard.pilot.landing.touchdown import Touchdown
 import math
 from dataclasses import replace
 
@@ -19,7 +20,7 @@ from offboard.control.margins import Margins
 from offboard.messages import ControlStep, Phase, PositionSetpoint, Setpoint, State, Status
 from offboard.pilot.airborne import Airborne, Command
 from offboard.pilot.impact import ImpactDetector
-from offboard.pilot.landing.landing import Landing, Tick
+from offboard.pilot.coming_down import ComingDown, Tick
 from offboard.pilot.mission_progress import MissionProgress
 from offboard.pilot.planning_jobs import PlanningJob, PlanningJobs
 from offboard.pilot.recorder import Recorder
@@ -81,7 +82,7 @@ class Pilot:
         self._controller = make_controller(settings)
         self._takeoff = Takeoff(settings, self._controller.sends_attitude)
         self._mission = MissionProgress(settings, self._machine.note)
-        self._landing = Landing(self._controller, self._machine, self._supervisor)
+        self._landing = ComingDown(self._controller, self._supervisor)
         self._descent, self._impacts = self._landing.descent, ImpactDetector(settings)
         self.impact_s: float | None = None
         """When it first struck something."""
@@ -252,7 +253,6 @@ class Pilot:
         airborne, tick = self._airborne, Tick(state, dt_s, raw is not None, self.margin)
         if airborne is None:
             return self._ground_step(self._spool_up(state, dt_s))
-        self._catch_fall(airborne, state)
         if machine.stage in TOUCHDOWN:
             return self._settle(airborne, tick)
         if raw is not None:
@@ -318,9 +318,11 @@ class Pilot:
         )
         descends = machine.resumed in DESCENTS
         if landing.touchdown is not None:
-            command = landing.touch_down(airborne, landing.touchdown, tick)
+            command = self._touch_down(airborne, landing.touchdown, tick)
         elif descends:
-            command = landing.descend(airborne, tick)
+            command, cues = landing.descend(machine.stage, airborne, tick)
+            machine.take(*cues)
+            landing.follow(machine.stage, airborne, tick)
         else:
             airborne.estimate(state, tick.dt_s, tick.measured, None)
             command = airborne.fly(state, tick.dt_s, self._brakes())
@@ -392,21 +394,21 @@ class Pilot:
             return descent.watch_approach(state, reference.lead, self.margin)
         return []
 
+    def _touch_down(self, airborne: Airborne, touchdown: Touchdown, tick: Tick) -> Command:
+        machine, landing = self._machine, self._landing
+        machine.take(*landing.watch_touchdown(machine.stage, touchdown, tick))
+        landing.follow(machine.stage, airborne, tick)
+        return landing.touch_down(machine.stage, airborne, touchdown, tick.state)
+
     def _settle(self, airborne: Airborne, tick: Tick) -> ControlStep:
         touchdown = self._landing.touchdown
         if touchdown is None or not self._controller.sends_attitude:
             self._machine.take(Cue(Trigger.SETTLED))
             return self._ground_step(_vertical_setpoint(tick.state, -_PX4_VERTICAL_M_S))
-        setpoint = self._landing.touch_down(airborne, touchdown, tick).setpoint
+        setpoint = self._touch_down(airborne, touchdown, tick).setpoint
         if touchdown.upset:
             self.envelope.note_breach()
         return self._ground_step(setpoint, counted=touchdown.upset)
-
-    def _catch_fall(self, airborne: Airborne, state: State) -> None:
-        touchdown = self._landing.touchdown
-        if self._machine.stage in TOUCHDOWN and touchdown is not None and touchdown.is_falling(state):
-            self._landing.resume(airborne, state, True, "that was not the ground")
-            self._machine.take(Cue(Trigger.FALLING))
 
     def _watch_impact(self, state: State, raw: State, dt_s: float) -> None:
         machine, impacts = self._machine, self._impacts

@@ -17,7 +17,7 @@ _AT_HEIGHT_M = 0.15
 _NEAR_M = 0.22
 _THROWN_M_S = 0.75
 _SQUARE_RAD = 0.12
-_RHYTHM_PATIENCE_S = 9.0
+_RHYTHM_PATIENCE_S = 13.0
 _PATIENCE_S = 20.0
 """After the first it no longer waits for a lull. After the second it takes any moment, and does not go round."""
 
@@ -30,7 +30,7 @@ class Gate:
         self._steady_gust, self._felt_s = np.zeros(2), 0.0
         self._forecast: Forecast | None = None
         self._axis_rad: float | None = None
-        self._waited_s = 0.0
+        self._waited_s, self._listens = 0.0, False
 
     @property
     def overdue(self) -> bool:
@@ -47,6 +47,7 @@ class Gate:
         self.fresh = self.wind.feel(state.time_s, state.position, gust)
         if self.fresh and style is not None:
             self._forecast, self._axis_rad = self.wind.forecast(style.drop_s(GATE_M)), self.wind.axis_rad()
+            self._listens = self.wind.may_have_rhythm()
 
     def run_up(self, style: Style, feet_m: float) -> Array:
         """From the site to the gate: as far downwind as the drop will carry it upwind."""
@@ -65,10 +66,11 @@ class Gate:
             return False
         self._waited_s += dt_s
         yaw_rad = yaw_of(state.attitude)
-        in_place = aside_m < _NEAR_M + (reach_m - _NEAR_M) * min(self._waited_s / _RHYTHM_PATIENCE_S * 2, 1.0)
+        in_place = aside_m < _NEAR_M + (reach_m - _NEAR_M) * min(self._waited_s / _RHYTHM_PATIENCE_S, 1.0)
         steady = (
             math.hypot(*state.velocity[:2]) < _THROWN_M_S
             and abs(self.heading_rad(yaw_rad) - yaw_rad) < _SQUARE_RAD
         )
-        in_lull = self._forecast is None or self._forecast.good_moment or self._waited_s > _RHYTHM_PATIENCE_S
+        in_lull = not self._listens if self._forecast is None else self._forecast.good_moment
+        in_lull |= self._waited_s > _RHYTHM_PATIENCE_S
         return self.overdue or (in_place and steady and (in_lull or must_land))

@@ -56,6 +56,10 @@ _CLEAR_M = 0.04
 _SKIM_S = (0.4, 3.0)
 
 _MOST_RIGHTING_M_S2 = 15.0
+_ROCKING_RAD_S = 0.25
+_STILL_S = 0.15
+_LONGEST_ROCKING_S = 2.0
+"""It goes on righting itself until it has stopped rocking."""
 _OVERTURNED_RAD = math.radians(55)
 _UPSET_RAD = math.radians(39)
 _UPSET_M_S = 1.2
@@ -88,6 +92,7 @@ class Touchdown:
         self._yaw_rad, self._steady_gust = yaw_of(state.attitude), self._estimator.gust[:2].copy()
         self._footfall = Footfall()
         self._stage, self._began_s = Stage.DROP, state.time_s
+        self._rocked_s = 0.0
         self._has_touched = self._must_go_around = False
         self.missed = False
         """It found no ground."""
@@ -129,7 +134,7 @@ class Touchdown:
         estimator.update(state, dt_s, measured and in_air, adapt=False)
         self._steady_gust += (estimator.gust[:2] - self._steady_gust) * min(dt_s / _STEADYING_S, 1.0)
         if stage in (Stage.SETTLE, Stage.IDLE):
-            return self._watch_settling(state, age_s)
+            return [Cue(Trigger.FALLING)] if self.is_falling(state) else self._watch_settling(state, age_s)
         if stage is Stage.SKIM:
             ready = self._off_speed_m_s(state) < _SKIM_SPEED_M_S and feet_m > _CLEAR_M
             return [Cue(Trigger.READY_TO_LEVEL)] * (age_s > _SKIM_S[not ready])
@@ -195,7 +200,10 @@ class Touchdown:
     def _watch_settling(self, state: State, age_s: float) -> list[Cue]:
         tilt_rad = tilt_of(state.attitude)
         self.upset |= tilt_rad > _UPSET_RAD or math.hypot(*state.velocity) > _UPSET_M_S
-        return [Cue(Trigger.SETTLED)] * (age_s > SETTLING_TIMES_S[-1] or tilt_rad > _OVERTURNED_RAD)
+        rocking = math.hypot(*state.body_rates) > _ROCKING_RAD_S
+        self._rocked_s = age_s if rocking and age_s < _LONGEST_ROCKING_S else self._rocked_s
+        stands = age_s > max(SETTLING_TIMES_S[-1], self._rocked_s + _STILL_S)
+        return [Cue(Trigger.SETTLED)] * (stands or tilt_rad > _OVERTURNED_RAD)
 
     def _settle(self, state: State, age_s: float) -> AttitudeSetpoint:
         style, estimator = self._style, self._estimator

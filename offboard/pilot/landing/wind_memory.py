@@ -15,12 +15,16 @@ _EDGE_MEMORY_S = 4.0
 _NEAR_M = 1.5
 _LEAST_APART_M = 0.1
 """Windy and calm places that lie closer than this differ in time, not across an edge."""
+_AT_EDGE_M = 0.35
+_SORTED_SHARE = 0.8
+"""An edge matters if every change of wind came that near the site, and it parts that share of the samples."""
+_LIKELY_RHYTHM_S = 3.5
 _SHORTEST_RHYTHM_S = 1.5
 _MATCHED_S = 3.0
 _MOST_MISMATCH = 0.2
 _LEAST_SWING_M_S2 = 0.6
 """The wind has a rhythm if it swings that much, and its last seconds repeat all but that share of the swing."""
-_EXPOSED_S = (0.45, 0.3)
+_EXPOSED_S = (0.65, 0.35)
 """A change of wind upsets a touchdown from this long before the touch until this long after it."""
 _RISK_OF_STEADY_WIND = 0.25
 _RISK_OF_LULL = 0.5
@@ -59,7 +63,21 @@ class WindMemory:
         if windy.all() or not windy.any():
             return None
         across = rows[~windy, 1:3].mean(axis=0) - rows[windy, 1:3].mean(axis=0)
-        return None if math.hypot(*across) < _LEAST_APART_M else across / math.hypot(*across)
+        if math.hypot(*across) < _LEAST_APART_M:
+            return None
+        across /= math.hypot(*across)
+        along_m = (rows[:, 1:3] - site[:2]) @ across
+        edge_m = along_m[1:][windy[1:] != windy[:-1]]
+        sorted_share = np.mean((along_m < edge_m.mean()) == windy)
+        return across if np.abs(edge_m).max() < _AT_EDGE_M and sorted_share > _SORTED_SHARE else None
+
+    def may_have_rhythm(self) -> bool:
+        """It swings, but has not blown for long enough to show whether it repeats."""
+        rows = self._rows()
+        gusts = rows[:, 3:] @ [1, 1j]
+        windy = np.flatnonzero(np.abs(gusts) > WINDY_M_S2)
+        young = len(windy) > 0 and rows[-1, 0] - rows[windy[0], 0] < _MATCHED_S + _LIKELY_RHYTHM_S
+        return bool(young and gusts[-round(_MATCHED_S / _PERIOD_S) :].var() > _LEAST_SWING_M_S2**2)
 
     def forecast(self, ahead_s: float) -> Forecast | None:
         """For a touch that far ahead, if the wind has a rhythm."""
