@@ -81,6 +81,8 @@ class Navigator:
         self.leads_gaze = False
         """It is on a ramp, or turning for one."""
         self._turning_since_s = math.inf
+        self.unshaped = np.zeros((2, 3))
+        """The last route as it would be if all space had been seen."""
         self.obstruction: Obstruction | None = None
 
     @property
@@ -154,7 +156,9 @@ class Navigator:
         route = self._route[nearest_index(self._route, lead, 0, _SEARCHED_POINTS) :]
         if sight is None or not self._unseen_blocked:
             return route
-        shaped, ahead = within_sight(self._grid, route, self._margin), route[min(_AHEAD_POINTS, len(route) - 1)]
+        self.unshaped = route
+        may_dip = self._ramps.has_climbed(time_s, self._scene(sight))
+        shaped, ahead = within_sight(self._grid, route, self._margin, may_dip), route[min(_AHEAD_POINTS, len(route) - 1)]
         turn_rad = abs(math.remainder(math.atan2(ahead[1] - lead[1], ahead[0] - lead[0]) - yaw_rad, math.tau))
         turns = turn_rad > _FACING_RAD and math.dist(ahead[:2], lead[:2]) > _OVERHEAD_M
         turns = turns and not (sight.all_round and ahead[2] > lead[2] + VOXEL_M)

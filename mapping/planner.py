@@ -27,6 +27,8 @@ _GAZE_AHEAD_M = 1.2
 _COLUMN_AHEAD_M = 3
 """The take-off column is marked clear up to this far above the vehicle."""
 _STRUCK_RADIUS_M = 1.5
+_BACKWARD_POINTS = 25
+_BACKWARD_SHARE = 0.9
 _OVERLOOK_M = 5.0
 _OVERLOOK_S = 0.3
 _FLOOR_S = 1.0
@@ -154,9 +156,18 @@ class Planner:
             near = np.abs(prior[:, :2] - request.target[:2]).max(axis=1) < SEARCH_M + _STRUCK_RADIUS_M
             self._heights.add_known(prior[near & (prior[:, 2] < request.target[2])])
             self._prior_points = None
-        goal, place = search.aim(self._moment(request), request.stopping_path[0])
+        goal, place, is_there = search.aim(self._moment(request), request.stopping_path[0])
         route, gaze = self._navigate(request, goal)
-        return route, gaze if place is None else place, Obstruction.NO_ROUTE if search.exhausted else None
+        if place is not None and (is_there or self._may_back_off(request, route)):
+            gaze = place
+        return route, gaze, Obstruction.NO_ROUTE if search.exhausted else None
+
+    def _may_back_off(self, request: Request, route: Array | None) -> bool:
+        """It need not face a short way through seen space."""
+        if route is None or self._navigator.gaze is not None or len(route) > _BACKWARD_POINTS:
+            return False
+        room = request.margin.route_m / request.margin.vertical_scale * np.vstack([np.eye(3), -np.eye(3)])
+        return not self.grid.is_unseen((route[::2, None] + _BACKWARD_SHARE * room).reshape(-1, 3)).any()
 
     def _navigate(self, request: Request, goal: Array) -> tuple[Array | None, Array | None]:
         navigator, (position, *_, lead) = self._navigator, request.stopping_path
@@ -173,11 +184,11 @@ class Planner:
         )
         if route is None or navigator.leads_gaze:
             return route, navigator.gaze
-        if self._nodder is not None and self._view is not None:
+        if self._nodder is not None and self._view is not None and request.sight is not None:
             view = replace(self._view, world_from_sensor=request.steady_view)
             if (
                 nod := self._nodder.route(
-                    request.time_s, lead, route, request.margin, view, request.speed_m_s
+                    request.time_s, lead, navigator.unshaped, request.margin, view, request.speed_m_s
                 )
             ) is not None:
                 return nod, self._nodder.gaze

@@ -36,6 +36,8 @@ _BEARINGS = 24
 _CHOICE_POINTS = 50
 _LEG_POINTS = 35
 _SHORTEST_POINTS = 4
+_SHORTEST_LEG_M = 1.2
+"""A leg that has been begun is flown at least this far, since dithering gains nothing."""
 _SLIDES_RAD = (0.0, 0.45, -0.45, 0.9, -0.9)
 _MOST_SLID_POINTS = 7
 _SPEED_M_S = 2.5
@@ -58,7 +60,13 @@ _REST_S = 8.0
 """If it gains nothing for the first time, it leaves the route to find another way for the second."""
 _GAZE_M = 3.0
 _SENSOR_AHEAD_M = 0.15
-_RIM = 0.92 * np.array([[0, 0, 1], *([0.5 * x, 0.5 * y, 0.7] for x in (-1, 1) for y in (-1, 1))])
+_RIM = 0.95 * np.array(
+    [
+        [math.sin(tilt) * math.cos(turn), math.sin(tilt) * math.sin(turn), math.cos(tilt)]
+        for tilt, count in ((0.0, 1), (0.45, 6), (0.9, 8))
+        for turn in np.arange(count) * math.tau / count
+    ]
+)
 """Points on the cap of the room that the body needs."""
 
 
@@ -95,7 +103,7 @@ class Ramps:
         self._failed: list[_Leg] = []
         self._best_z, self._gained_s, self._resting_until_s = math.nan, 0.0, -math.inf
         self._insists_until_s = self._climbed_s = -math.inf
-        self._sign = 1
+        self._sign, self._end = 1, np.zeros(3)
         self.gaze = np.zeros(3)
 
     def insist(self, time_s: float) -> None:
@@ -108,12 +116,14 @@ class Ramps:
         insists = time_s < self._insists_until_s
         end = _blind_climb(scene, route, leg is not None, insists)
         sign = self._sign if end is None else 1 if end[2] > lead[2] else -1
-        if end is None and self._has_climbed(time_s, scene) and _is_too_near(scene, route, sign, leg is not None):
+        if end is None and self.has_climbed(time_s, scene) and _is_too_near(scene, route, sign, leg is not None):
             end = route[-1]
+        if end is None and leg is not None and math.dist(lead[:2], leg.began_at[:2]) < _SHORTEST_LEG_M:
+            end = self._end
         if end is None or time_s < self._resting_until_s:
             self._leg = None
             return None
-        self._sign, self._climbed_s = sign, time_s
+        self._sign, self._climbed_s, self._end = sign, time_s, end
         end = np.append(end[:2], min(max(end[2] + sign * _BEYOND_M, scene.box[0][2]), scene.box[1][2]))
         if sign * (end[2] - lead[2]) < _LEAST_RISE_M[True] and leg is None:
             end[2] = lead[2] + sign * _LEAST_RISE_M[True]
@@ -130,9 +140,10 @@ class Ramps:
 
     def must_look(self, time_s: float, scene: Scene, route: Array) -> bool:
         """After a leg, the room along the way back has mostly not been seen yet."""
-        return self._has_climbed(time_s, scene) and len(_unseen_room(scene, route[:_LOOK_POINTS], self._sign)) > 0
+        return self.has_climbed(time_s, scene) and len(_unseen_room(scene, route[:_LOOK_POINTS], self._sign)) > 0
 
-    def _has_climbed(self, time_s: float, scene: Scene) -> bool:
+    def has_climbed(self, time_s: float, scene: Scene) -> bool:
+        """Lately, and so the space round the vehicle has been seen only in part."""
         return scene.unseen_blocked and time_s - self._climbed_s < _LINGERING_S
 
     def _is_gaining(self, time_s: float, z: float, sign: int) -> bool:

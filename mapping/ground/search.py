@@ -78,8 +78,8 @@ class SiteSearch:
         self._anchor, self._chosen_s = np.zeros(3), -math.inf
         self._surveyed_s, self._deadline_s, self._doubted_s = -math.inf, math.inf, math.inf
 
-    def aim(self, moment: Moment, position: Array) -> tuple[Array, Array | None]:
-        """Where to fly, and a point to face there."""
+    def aim(self, moment: Moment, position: Array) -> tuple[Array, Array | None, bool]:
+        """Where to fly, the place to look at from there, and whether it is there."""
         if moment.time_s > self._deadline_s or (self._goal is not None and self._navigator.obstruction):
             self.give_up()
         elif self.site is not None:
@@ -87,15 +87,15 @@ class SiteSearch:
         if self.site is None and moment.time_s - self._surveyed_s >= _PERIOD_S:
             self._surveyed_s, self._anchor = moment.time_s, moment.anchor
             self._choose(moment)
-        look, gaze = self._look, None
-        if look is not None and math.dist(position, look.position) < _AT_VIEWPOINT_M:
-            gaze = look.place
+        look = self._look
+        gaze, is_there = (None, False) if look is None else (look.place, math.dist(position, look.position) < _AT_VIEWPOINT_M)
+        if gaze is not None and is_there:
             bearing_rad = math.atan2(gaze[1] - position[1], gaze[0] - position[0])
             facing = abs(math.remainder(bearing_rad - moment.yaw_rad, math.tau)) < _FACING_RAD
             self._deadline_s = min(
                 self._deadline_s, moment.time_s + (_DWELL_S if facing else _LONGEST_TURN_S)
             )
-        return moment.lead if self._goal is None else self._goal, gaze
+        return moment.lead if self._goal is None else self._goal, gaze, is_there
 
     def check(self, moment: Moment) -> None:
         """Measure the site again. It follows a move of the anchor if the ground there is as good."""

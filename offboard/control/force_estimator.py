@@ -82,10 +82,12 @@ class ForceEstimator:
             self.scale = min(max(self.scale + change, _LEAST_SCALE), _MOST_SCALE)
 
     def unexplained(self, state: State) -> Array:
-        """The part of this state's specific force that is not thrust, in the world frame."""
-        return np.asarray(
-            rotation_matrix(state.attitude) @ (state.specific_force - [0, 0, self.scale * self._delivered])
-        )
+        """The part of this state's specific force that is not thrust, in the world frame.
+
+        The motors may answer sooner than is modelled, so it takes thrust that is on its way as given.
+        """
+        thrust_m_s2 = self.scale * max(self._delivered, self.commanded)
+        return np.asarray(rotation_matrix(state.attitude) @ (state.specific_force - [0, 0, thrust_m_s2]))
 
     def expect_thrust(self, thrust_m_s2: float) -> None:
         """This has just been commanded, and will act after the motors' lag."""

@@ -24,6 +24,8 @@ _ABOVE_APPROACH_M = 0.6
 _FLARE_M = 1.2
 _BELOW_M = 3.0
 _INTO_CALM_M = 0.3
+_STEP_S = 1.2
+"""The time that it gives the planner and the vehicle for that step."""
 _SURE_M = 0.04
 """With more doubt than this about the ground's height, it levels only once it has touched."""
 _DROP_S = 0.5
@@ -62,7 +64,7 @@ class Descent:
         self.site: Site | None = None
         self._overlook: Overlook | None = None
         self._feels = not sends_attitude
-        self._stepped = self._retreats = False
+        self._stepped_s, self._retreats = -math.inf, False
         self._aligned_s = self._blind_s = -math.inf
         self._lowest_m, self._sank_s, self._gated_s = math.inf, 0.0, 0.0
 
@@ -152,7 +154,8 @@ class Descent:
         cues = self._watch_progress(state)
         if not guidance.feels:
             self._step_into_calm(stage, state)
-            if self.gate.opens(state, guidance.aim, skid_m(margin) + self.doubt_m(state), dt_s, must_land):
+            moves = state.time_s - self._stepped_s < _STEP_S
+            if self.gate.opens(state, guidance.aim, skid_m(margin) + self.doubt_m(state), dt_s, must_land) and not moves:
                 self._gated_s = state.time_s
                 return [Cue(Trigger.READY_TO_DROP), *cues]
             if math.dist(state.position, guidance.aim) < 2 * _OVER_SITE_M:
@@ -174,12 +177,12 @@ class Descent:
 
     def _step_into_calm(self, stage: Stage, state: State) -> None:
         """Once, away from a gust's edge. The planner moves the site only if the ground there is as good."""
-        if self._stepped or stage is not Stage.DESCENT or self.gate.has_rhythm or not self.gate.fresh:
+        if self._stepped_s > -math.inf or stage is not Stage.DESCENT or self.gate.has_rhythm or not self.gate.fresh:
             return
         assert self.site is not None and self.anchor is not None
         if (way := self.gate.wind.way_to_calm(self.site.point)) is not None:
             step_m = _INTO_CALM_M + drift_beyond_m(self._envelope, state.accuracy_m, LANDING_S)
-            self._stepped, self.anchor = True, self.anchor + np.append(step_m * way, 0.0)
+            self._stepped_s, self.anchor = state.time_s, self.anchor + np.append(step_m * way, 0.0)
 
     def _keep_off_the_map(self, position: Array, margin: Margin) -> None:
         ground_m, needs = min(self._start_m, float(position[2]) - self._leg_m), Needs.of(margin)
