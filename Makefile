@@ -4,7 +4,7 @@ KERNEL_PACKAGES := constraints mapping offboard sitl
 export PIP_DISABLE_PIP_VERSION_CHECK := 1
 
 # These tests only compute. They run at low priority beside the others, many of which wait on a clock.
-COMPUTING_TESTS := tests/constraints tests/flights/test_missions.py tests/flights/test_real_hardware.py \
+COMPUTING_TESTS := tests/constraints tests/flights/test_cases.py tests/flights/test_missions.py \
 	tests/mapping tests/offboard/control \
 	tests/safe_ogd/library tests/scripts tests/sitl/geometry tests/sitl/model tests/sitl/referee tests/sitl/sensor
 

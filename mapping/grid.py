@@ -132,7 +132,7 @@ class OccupancyGrid:
         return self._first_level_m(self.cells[i, j] < UNKNOWN)
 
     def lowest_level_m(self) -> float:
-        """The lowest height at which there is known to be room: seen, or over the prior map's lowest point."""
+        """The lowest height with room, as far as is known: seen, or over the prior map's lowest point."""
         free = self.cells[::_FLOOR_STRIDE, ::_FLOOR_STRIDE] < UNKNOWN
         return min(self._first_level_m(free.sum(axis=(0, 1)) >= _LEAST_FLOOR_SAMPLES), self._prior_low_m)
 

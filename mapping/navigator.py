@@ -1,5 +1,6 @@
 """Keeps a route to the goal up to date, and finds another way when the vehicle makes no progress."""
 
+from mapping.scene import Scene
 import math
 from enum import StrEnum
 
@@ -8,7 +9,7 @@ import numpy as np
 from constraints.kernel import Array
 from mapping.clearance_field import ClearanceField
 from mapping.climbing.headroom import within_sight
-from mapping.climbing.ramps import Ramps, Scene
+from mapping.climbing.ramps import Ramps
 from mapping.grid import VOXEL_M, OccupancyGrid
 from mapping.margin import Margin
 from mapping.route import SPACING_M, nearest_index, refine, route_cost
@@ -102,11 +103,11 @@ class Navigator:
             self.box = np.array([x, y, z - _UNDER_GOAL_M]), high
             self._cover(self.box)
 
-    def fresh_field(self, position: Array, down_to_m: float) -> ClearanceField:
+    def refresh(self, position: Array, down_to_m: float) -> None:
+        """Bring the clearances up to date, down to that height."""
         self.reach_down_to(down_to_m)
         self.field.follow(position)
         self.field.refresh(self._grid)
-        return self.field
 
     def keep(self, margin: Margin, speed_m_s: float) -> None:
         """Route with this margin from now on, and expect no more than this speed."""
@@ -146,7 +147,7 @@ class Navigator:
             self._reroute(time_s, lead)
             self._leg = None
             if self._route is not None and sight is not None:
-                self._leg = self._ramps.leg(time_s, self._scene(sight), self._route, yaw_rad)
+                self._leg = self._ramps.leg(time_s, self.scene(sight), self._route, yaw_rad)
         self.leads_gaze = self._leg is not None
         if self._leg is not None:
             self.gaze = self._ramps.gaze
@@ -157,13 +158,16 @@ class Navigator:
         if sight is None or not self._unseen_blocked:
             return route
         self.unshaped = route
-        may_dip = self._ramps.has_climbed(time_s, self._scene(sight))
-        shaped, ahead = within_sight(self._grid, route, self._margin, may_dip), route[min(_AHEAD_POINTS, len(route) - 1)]
+        may_dip = self._ramps.has_climbed(time_s, self.scene(sight))
+        shaped, ahead = (
+            within_sight(self._grid, route, self._margin, may_dip),
+            route[min(_AHEAD_POINTS, len(route) - 1)],
+        )
         turn_rad = abs(math.remainder(math.atan2(ahead[1] - lead[1], ahead[0] - lead[0]) - yaw_rad, math.tau))
         turns = turn_rad > _FACING_RAD and math.dist(ahead[:2], lead[:2]) > _OVERHEAD_M
         turns = turns and not (sight.all_round and ahead[2] > lead[2] + VOXEL_M)
         cramped = np.abs(shaped - route)[:_AHEAD_POINTS].max() > VOXEL_M
-        turns = turns and (cramped or self._ramps.must_look(time_s, self._scene(sight), route))
+        turns = turns and (cramped or self._ramps.must_look(time_s, self.scene(sight), route))
         self._turning_since_s = min(self._turning_since_s, time_s) if turns else math.inf
         if 0 <= time_s - self._turning_since_s < _LONGEST_STALL_S:
             # Flying on sideways or backward would give height away, in space that it has not yet looked at.
@@ -171,8 +175,10 @@ class Navigator:
             return np.array([lead, lead])
         return shaped
 
-    def _scene(self, sight: Sight) -> Scene:
-        return Scene(self._grid, self.field, self.least_m, self.box, self._margin, sight, self._unseen_blocked)
+    def scene(self, sight: Sight) -> Scene:
+        return Scene(
+            self._grid, self.field, self.least_m, self.box, self._margin, sight, self._unseen_blocked
+        )
 
     def _reroute(self, time_s: float, lead: Array) -> None:
         self.field.refresh(self._grid)

@@ -1,6 +1,5 @@
 """One planning cycle: fuse the new frames, update the route, and grow the next free polytope."""
 
-from mapping.climbing.presumption import presume_floor, presume_walls
 import math
 from dataclasses import replace
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from constraints.kernel import Array
 from constraints.polytope import Polytope
+from mapping.climbing.presumption import presume_floor, presume_walls
 from mapping.free_polytope import free_polytope
 from mapping.fusion import Sighting, fuse
 from mapping.grid import OCCUPIED, PINNED, VOXEL_M, OccupancyGrid
@@ -197,8 +197,8 @@ class Planner:
 
     def _moment(self, request: Request) -> Moment:
         return Moment(
-            request.time_s, request.target, request.stopping_path[-1], request.yaw_rad, Needs.of(request.margin),
-            request.sight or Sight(0.0, 0.0), request.ground_m,
+            request.time_s, request.target, request.stopping_path[-1], request.yaw_rad,
+            Needs.of(request.margin), request.sight or Sight(0.0, 0.0), request.ground_m,
         )  # fmt: skip
 
     def _overlook(self, request: Request) -> Overlook | None:

@@ -27,7 +27,7 @@ class Task(StrEnum):
     DESCEND = "descend"
     """Down to that site, which is measured again meanwhile."""
     DESCEND_BLIND = "descend_blind"
-    """Down through unseen space to the target, a point on the ground, when the sensor or the map has failed."""
+    """Down through unseen space to the target, a point on the ground, after a lasting fault."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -71,7 +71,7 @@ class Envelope(Table):
     latency_s: float = Field(0.02, ge=0, le=0.2)
     """Time from a measurement until the setpoint that answers it reaches PX4."""
     thinnest_obstacle_m: Positive | None = None
-    """The thinnest thing that must not be touched. The speed is lowered until the sensor resolves it in time."""
+    """The thinnest thing that must not be touched. It flies slowly enough to resolve that in time."""
 
 
 class Limits(Table):
@@ -86,7 +86,7 @@ class Limits(Table):
     tilt_deg: float = Field(45.0, ge=10, le=55)
     """Largest tilt that the controller aims for."""
     box_min: Vector | None = None
-    """Lower corner of the flight box, m. By default 25 m outside the mission and its fences, down to the ground."""
+    """Lower corner of the flight box, m. By default 25 m outside mission and fences, and at the ground."""
     box_max: Vector | None = None
     """Upper corner of the flight box, m. By default 25 m outside the same, and 3 m above the mission."""
     battery_fraction: float = Field(0.2, ge=0, le=1)
@@ -162,7 +162,7 @@ class MapSettings(Table):
     unseen: Literal["blocked", "free"] = "blocked"
     """`free` is the paper's optimistic choice. With no sensor it states that the space is empty."""
     prior: str | None = None
-    """A complete map of the place: SDF, a mesh, a PLY or PCD cloud, or an OctoMap .bt, relative to this file."""
+    """A complete map of the place, relative to this file: SDF, a mesh, a point cloud or an OctoMap."""
     takeoff_height_m: float = Field(1.2, ge=0.8, le=500)
     """Height of the blind climb, unless the first waypoint is lower."""
     clear_radius_m: Positive | None = None

@@ -61,7 +61,7 @@ class SimulatedFlight(Flight):
             self._world = load_world(scenario.world)
             _check_places(self.settings, self._world)
             margin = Margins(self.settings).before_flight(max(errors_of(scenario.simulation).reported_m))
-            refuse_blocked_column(self.settings, margin, self._world.nearest_points, self._world.name)
+            refuse_blocked_column(self.settings, margin, self._world.nearest_points, "the world")
             self.acuity = Acuity(
                 self.settings, margin, pixel_width_deg(scenario), 1 / scenario.simulation.sensor_rate_hz
             )
@@ -82,7 +82,7 @@ class SimulatedFlight(Flight):
         yield from coverage.notes(self._uncovered)
         column = column_of(self.settings, self.acuity.margin)
         if intruder(self.settings, column, self._world.nearest_points) is not None:
-            yield f"something stands in the rim of the take-off column, which is declared clear out to {column.radius_m:.1f} m"
+            yield f"something stands in the outer rim of the {column.radius_m:.1f} m that take-off takes as clear"
 
     def _fly(self) -> Summary:
         if self._folder is not None or self._sim != "direct":

@@ -96,7 +96,7 @@ class Scenario(FlightKeys):
     """One flight. Paths are absolute once `load_scenario` has read it."""
 
     world: str = "open"
-    """A bundled name, `forest:SEED` or `town:SEED` for a generated world, or an SDF file relative to this file."""
+    """A bundled name, `forest:SEED`, `town:SEED`, or an SDF file relative to this file."""
     start_yaw_deg: float = 0.0
     """Which way it faces there, anticlockwise from east."""
     seed: int = Field(0, ge=0)

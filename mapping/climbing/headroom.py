@@ -29,7 +29,14 @@ def within_sight(grid: OccupancyGrid, route: Array, margin: Margin, may_dip: boo
     if abs(change_m) < _LEAST_CHANGE_M[may_dip]:
         return route
     shaped = route.copy()
-    _shape(grid.cells, grid.origin, shaped[:count], 1 if change_m > 0 else -1, _DEEPEST_DIP_M * may_dip, *room_of(margin))
+    _shape(
+        grid.cells,
+        grid.origin,
+        shaped[:count],
+        1 if change_m > 0 else -1,
+        _DEEPEST_DIP_M * may_dip,
+        *room_of(margin),
+    )
     return shaped
 
 
@@ -77,13 +84,17 @@ def ease(points: Array, sign: int) -> None:
 
 
 @kernel
-def limited_m(start_z: float, z: float, wanted_z: float, room_m: float, sign: int, dip_m: float = _DEEPEST_DIP_M) -> float:
+def limited_m(
+    start_z: float, z: float, wanted_z: float, room_m: float, sign: int, dip_m: float = _DEEPEST_DIP_M
+) -> float:
     """The next height after `z`."""
     return sign * min(sign * wanted_z, max(sign * z + room_m, sign * start_z - dip_m))
 
 
 @kernel
-def _shape(cells: Cells, origin: Index, points: Array, sign: int, dip_m: float, wide_m: float, tall_m: float) -> None:
+def _shape(
+    cells: Cells, origin: Index, points: Array, sign: int, dip_m: float, wide_m: float, tall_m: float
+) -> None:
     shaped = False
     for n in range(1, len(points)):
         z = points[n - 1, 2]

@@ -3,7 +3,6 @@
 The unseen voxels are marked as suspect. Routes avoid them until they are seen, or no other way is left.
 """
 
-from mapping.sensing.evidence import note_change
 import math
 
 import numpy as np
@@ -11,6 +10,7 @@ import numpy as np
 from constraints.kernel import Array, kernel
 from mapping.fusion import Sighting
 from mapping.grid import OCCUPIED, SUSPECT, UNKNOWN, VOXEL_M, Cells, Index, OccupancyGrid, voxel_of
+from mapping.sensing.evidence import note_change
 
 _UPRIGHT_VOXELS = 4
 _PRESUMED_VOXELS = 40
@@ -46,7 +46,11 @@ def _extend(cells: Cells, changed: Index, origin: Index, eye: Array, r: Array, h
         i = math.floor(eye[0] + r[0, 0] * x + r[0, 1] * y + r[0, 2] * z + 0.5)
         j = math.floor(eye[1] + r[1, 0] * x + r[1, 1] * y + r[1, 2] * z + 0.5)
         k = math.floor(eye[2] + r[2, 0] * x + r[2, 1] * y + r[2, 2] * z + 0.5)
-        if not (0 <= min(i, j) and max(i, j) < len(cells) and _UPRIGHT_VOXELS <= k < cells.shape[2] - _UPRIGHT_VOXELS):
+        if not (
+            min(i, j) >= 0
+            and max(i, j) < len(cells)
+            and _UPRIGHT_VOXELS <= k < cells.shape[2] - _UPRIGHT_VOXELS
+        ):
             continue
         sign, upright = 1 if k > eye[2] else -1, 0
         if not UNKNOWN <= cells[i, j, k + sign] <= SUSPECT:

@@ -3,6 +3,7 @@
 In the open, one leg leads out and the route leads back. In a shaft or a pit they cross from wall to wall.
 """
 
+from mapping.scene import Scene
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -70,16 +71,6 @@ _RIM = 0.95 * np.array(
 """Points on the cap of the room that the body needs."""
 
 
-class Scene(NamedTuple):
-    grid: OccupancyGrid
-    field: ClearanceField
-    least_m: float
-    box: tuple[Array, Array]
-    margin: Margin
-    sight: Sight
-    unseen_blocked: bool
-
-
 @dataclass(slots=True)
 class _Leg:
     bearing_rad: float
@@ -116,7 +107,11 @@ class Ramps:
         insists = time_s < self._insists_until_s
         end = _blind_climb(scene, route, leg is not None, insists)
         sign = self._sign if end is None else 1 if end[2] > lead[2] else -1
-        if end is None and self.has_climbed(time_s, scene) and _is_too_near(scene, route, sign, leg is not None):
+        if (
+            end is None
+            and self.has_climbed(time_s, scene)
+            and _is_too_near(scene, route, sign, leg is not None)
+        ):
             end = route[-1]
         if end is None and leg is not None and math.dist(lead[:2], leg.began_at[:2]) < _SHORTEST_LEG_M:
             end = self._end
@@ -140,7 +135,9 @@ class Ramps:
 
     def must_look(self, time_s: float, scene: Scene, route: Array) -> bool:
         """After a leg, the room along the way back has mostly not been seen yet."""
-        return self.has_climbed(time_s, scene) and len(_unseen_room(scene, route[:_LOOK_POINTS], self._sign)) > 0
+        return (
+            self.has_climbed(time_s, scene) and len(_unseen_room(scene, route[:_LOOK_POINTS], self._sign)) > 0
+        )
 
     def has_climbed(self, time_s: float, scene: Scene) -> bool:
         """Lately, and so the space round the vehicle has been seen only in part."""
@@ -244,7 +241,9 @@ def _is_too_near(scene: Scene, route: Array, sign: int, on_leg: bool) -> bool:
         return False
     lines = _unseen_room(scene, route[-1:], sign) - route[0]
     return any(
-        sign * z > _slope(scene.sight, math.atan2(y, x), sign, on_leg * _TOO_STEEP_RAD) * (math.hypot(x, y) - _SENSOR_AHEAD_M)
+        sign * z
+        > _slope(scene.sight, math.atan2(y, x), sign, on_leg * _TOO_STEEP_RAD)
+        * (math.hypot(x, y) - _SENSOR_AHEAD_M)
         for x, y, z in lines.tolist()
     )
 
@@ -252,7 +251,7 @@ def _is_too_near(scene: Scene, route: Array, sign: int, on_leg: bool) -> bool:
 def _unseen_room(scene: Scene, points: Array, sign: int) -> Array:
     wide_m, tall_m = room_of(scene.margin)
     room = (points[:, None] + _RIM * [wide_m, wide_m, sign * tall_m]).reshape(-1, 3)
-    return room[scene.grid.is_unseen(room)]
+    return np.asarray(room[scene.grid.is_unseen(room)])
 
 
 def _walk(
@@ -267,8 +266,8 @@ def _walk(
 ) -> Array:
     step = moves * SPACING_M * np.array([math.cos(bearing_rad), math.sin(bearing_rad)])
     return _walked(
-        scene.grid.cells, scene.grid.origin, scene.field.values, scene.field.origin, lead, step, level_z, slope,
-        count, scene.least_m + _ROOM_M, *scene.box, heeds_unseen, *room_of(scene.margin),
+        scene.grid.cells, scene.grid.origin, scene.field.values, scene.field.origin, lead, step, level_z,
+        slope, count, scene.least_m + _ROOM_M, *scene.box, heeds_unseen, *room_of(scene.margin),
     )  # fmt: skip
 
 

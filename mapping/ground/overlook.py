@@ -44,9 +44,10 @@ class Overlook:
         With no `unfit` places, the way there must be straight and level, and seen ground is worth a detour.
         """
         offsets, here = offsets_within(radius_m), voxel_of(position)[:2] - self.patch.first
+        barred = np.zeros(self.tops_m.shape, np.bool_) if unfit is None else unfit
         best, height_m, slope, mapped, fit = _least_bad(
-            self.tops_m, self.patch.top_m, self.patch.low_m, np.isnan(self.tops_m) if unfit is None else unfit,
-            here, offsets, float(position[2]), ground_m, unfit is None, needs.pad, needs.column, needs.layer,
+            self.tops_m, self.patch.top_m, self.patch.low_m, barred, here, offsets, float(position[2]),
+            ground_m, unfit is None, needs.pad, needs.column, needs.layer,
         )  # fmt: skip
         return Site(np.append(position[:2] + offsets[best] * VOXEL_M, height_m), slope, mapped), fit
 

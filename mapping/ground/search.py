@@ -88,7 +88,11 @@ class SiteSearch:
             self._surveyed_s, self._anchor = moment.time_s, moment.anchor
             self._choose(moment)
         look = self._look
-        gaze, is_there = (None, False) if look is None else (look.place, math.dist(position, look.position) < _AT_VIEWPOINT_M)
+        gaze, is_there = (
+            (None, False)
+            if look is None
+            else (look.place, math.dist(position, look.position) < _AT_VIEWPOINT_M)
+        )
         if gaze is not None and is_there:
             bearing_rad = math.atan2(gaze[1] - position[1], gaze[0] - position[0])
             facing = abs(math.remainder(bearing_rad - moment.yaw_rad, math.tau)) < _FACING_RAD
@@ -163,18 +167,19 @@ class SiteSearch:
         if site is not None:
             height_m = min(max(moment.lead[2] - site.point[2], _LOWEST_APPROACH_M), APPROACH_M)
             room_m = self._navigator.room_m + moment.needs.layer / 2
-            self._go(site.point + [0, 0, max(height_m, room_m)], moment)
+            self._go(np.append(site.point[:2], site.point[2] + max(height_m, room_m)), moment)
 
     def _look_at(self, place: Array, moment: Moment) -> bool:
         look, navigator = self._look, self._navigator
         same = look is not None and math.dist(look.place, place) < _SAME_GROUND_M
-        if look is not None and same:
-            if abs(look.position[2] - moment.lead[2]) < _HIGH_ABOVE_M or moment.time_s < self._chosen_s + _RECHOOSE_S:
-                return True
+        low = abs(place[2] + APPROACH_M - moment.lead[2]) < _HIGH_ABOVE_M
+        if same and (low or moment.time_s < self._chosen_s + _RECHOOSE_S):
+            return True
         self._chosen_s, deadline_s = moment.time_s, self._deadline_s
+        navigator.refresh(moment.lead, float(place[2]) + _LOWEST_APPROACH_M)
         self._look = find_viewpoint(
-            self._grid, navigator.fresh_field(moment.lead, place[2] + _LOWEST_APPROACH_M), navigator.least_m, navigator.box, moment.sight,
-            moment.lead, moment.yaw_rad, place, moment.needs.column, [old.position for old in self._tried],
+            navigator.scene(moment.sight), moment.lead, moment.yaw_rad, place, moment.needs.column,
+            [old.position for old in self._tried],
         )  # fmt: skip
         if self._look is not None:
             self._go(self._look.position, moment)
@@ -199,7 +204,7 @@ class SiteSearch:
         return site if fit else None
 
     def _likely_ground_m(self, below: Overlook, place: Array, moment: Moment) -> float:
-        """The mapped surface under `place`; or else the ground near it, or at the start, if that is low enough."""
+        """The surface under `place`; or else the ground near it or at the start, if that is low enough."""
         reach, (i, j) = round(_UNDER_PLACE_M / VOXEL_M), voxel_of(place) - below.patch.first
         under = below.tops_m[max(i - reach, 0) : i + reach + 1, max(j - reach, 0) : j + reach + 1]
         highest_m = min(self._grid.lowest_free_m(place), moment.anchor[2] - _SAME_GROUND_M)

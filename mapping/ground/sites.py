@@ -187,9 +187,9 @@ def _is_covered(top: Array, i: int, j: int, radius_m: float) -> bool:
     span, limit = int(radius_m / VOXEL_M), (radius_m / VOXEL_M) ** 2
     for a in range(i - span, i + span + 1):
         for b in range(j - span, j + span + 1):
-            if (a - i) ** 2 + (b - j) ** 2 <= limit and math.isnan(top[a, b]):
-                if not (_is_bridged(top, a, b, 1, 0) or _is_bridged(top, a, b, 0, 1)):
-                    return False
+            gap = (a - i) ** 2 + (b - j) ** 2 <= limit and math.isnan(top[a, b])
+            if gap and not (_is_bridged(top, a, b, 1, 0) or _is_bridged(top, a, b, 0, 1)):
+                return False
     return True
 
 

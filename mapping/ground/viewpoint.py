@@ -1,5 +1,6 @@
 """From where a forward sensor sees a place on the ground well enough to land there."""
 
+from mapping.scene import Scene
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -33,20 +34,9 @@ class Viewpoint(NamedTuple):
     place: Array
 
 
-def find_viewpoint(
-    grid: OccupancyGrid,
-    field: ClearanceField,
-    least_m: float,
-    box: tuple[Array, Array],
-    sight: Sight,
-    lead: Array,
-    yaw_rad: float,
-    place: Array,
-    pad_m: float,
-    tried: Sequence[Array],
-) -> Viewpoint | None:
+def find_viewpoint(scene: Scene, lead: Array, yaw_rad: float, place: Array, pad_m: float, tried: Sequence[Array]) -> Viewpoint | None:
     """The one that is soonest reached from `lead`, with the whole pad round `place` in view."""
-    choices = []
+    (grid, field, least_m, box, _, sight, _), choices = scene, []
     for bearing in np.arange(_BEARINGS) * math.tau / _BEARINGS:
         down_rad = min(max(sight.limit_rad(bearing, -1) - _SPARE_RAD, _FLATTEST_RAD), _STEEPEST_RAD)
         turn_rad = abs(math.remainder(bearing - yaw_rad, math.tau))
@@ -63,7 +53,7 @@ def find_viewpoint(
         position = np.array(point)
         inside = np.all(position[:2] >= box[0][:2]) and np.all(position <= box[1])
         if inside and clearance_at(field.values, field.origin, *point) >= least_m + _ROOM_M:
-            line = np.linspace(position, place + [0, 0, _SIGHT_LINE_M], int(FARTHEST_M / VOXEL_M))
+            line = np.linspace(position, np.append(place[:2], place[2] + _SIGHT_LINE_M), int(FARTHEST_M / VOXEL_M))
             if not grid.is_occupied(line).any():
                 return Viewpoint(position, place)
     return None

@@ -34,7 +34,8 @@ def octomap_points(raw: bytes, spacing_m: float) -> Array:
     steps = {leaves: math.ceil(leaves * leaf_m / (2 * spacing_m) - 1e-6) for leaves in cubes}
     if sum(len(cubes[leaves]) * ((n + 1) ** 3 - (n - 1) ** 3) for leaves, n in steps.items()) > MAX_POINTS:
         raise TooLargeError(
-            f"its occupied space, in cubes of up to {max(cubes) * leaf_m:,.1f} m, needs over {MAX_POINTS:,} points"
+            f"its occupied space, in cubes of up to {max(cubes) * leaf_m:,.1f} m, "
+            f"needs over {MAX_POINTS:,} points"
         )
     blocks = [
         leaf_m * np.array(corners)[:, None] + _cube_surface(leaves * leaf_m, steps[leaves])

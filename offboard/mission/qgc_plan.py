@@ -143,7 +143,7 @@ def read_qgc_plan(path: Path | str) -> QgcPlan:
         raise
     except (json.JSONDecodeError, RecursionError) as error:
         raise InputError(
-            f"{path}: is not valid JSON ({error}); give a QGroundControl .plan, or a {text_mission.MARK} mission"
+            f"{path}: is not valid JSON ({error}); give a QGroundControl .plan, or a text mission"
         ) from None
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None

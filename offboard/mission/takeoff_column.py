@@ -55,7 +55,7 @@ def column_of(settings: FlightSettings, margin: Margin) -> Column:
 def intruder(
     settings: FlightSettings, column: Column, surface_near: Callable[[Array], Array]
 ) -> Array | None:
-    """The point of a surface that lies deepest in the column. `surface_near` gives those round some probes."""
+    """The point that lies deepest in the column. `surface_near` gives points of surfaces round probes."""
     start, top_m = np.array(settings.mission.start), climb_top_m(settings) + column.overhead_m
     across = np.arange(-column.radius_m, column.radius_m + _PROBE_M / 2, _PROBE_M)
     heights = np.arange(GROUND_LAYER_M + _PROBE_M, top_m - start[2] + _PROBE_M / 2, _PROBE_M)
@@ -74,10 +74,10 @@ def refuse_blocked_column(
     if settings.map.clear_radius_m is None:
         radius_m = min(radius_m, max(_WIDEST_REFUSED_M, margin.route_m))
     if (point := intruder(settings, Column(radius_m, overhead_m), surface_near)) is not None:
-        start = settings.mission.start
+        (x, y, z), top_m = point - settings.mission.start, climb_top_m(settings) + overhead_m
         raise InputError(
-            f"the take-off column is not clear: {shown_by} has something {math.dist(point[:2], start[:2]):.1f} m "
-            f"aside and {point[2] - start[2]:.1f} m up, and the climb needs a radius of {radius_m:.1f} m up to "
-            f"{climb_top_m(settings) + overhead_m - start[2]:.1f} m; move the start, or lower "
-            "map.takeoff_height_m or map.clear_radius_m"
+            f"the take-off column is not clear: {shown_by} has something {math.hypot(x, y):.1f} m aside and "
+            f"{z:.1f} m up, and the climb needs a radius of {radius_m:.1f} m up to "
+            f"{top_m - settings.mission.start[2]:.1f} m; move the start, or lower map.takeoff_height_m or "
+            "map.clear_radius_m"
         )

@@ -55,7 +55,12 @@ class ComingDown:
         if touchdown is None and stage in NEAR_GROUND + TOUCHDOWN and descent.site is not None:
             reach_m = skid_m(tick.margin) + _SLIDE_M + descent.doubt_m(state)
             self.touchdown = Touchdown(
-                self._controller, state, descent.style(state), descent.site.point, reach_m, not descent.gate.overdue
+                self._controller,
+                state,
+                descent.style(state),
+                descent.site.point,
+                reach_m,
+                not descent.gate.overdue,
             )
             if stage is not Stage.DROP:
                 self.touchdown.note_touch(state)

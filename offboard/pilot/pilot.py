@@ -4,7 +4,6 @@ On each step the pilot asks the part that flies the present stage for a setpoint
 cues to the state machine. No part changes the stage itself.
 """
 
-from offboard.pilot.landing.touchdown import Touchdown
 import math
 from dataclasses import replace
 
@@ -19,8 +18,9 @@ from offboard.control.envelope import EnvelopeMonitor, check_envelope
 from offboard.control.margins import Margins
 from offboard.messages import ControlStep, Phase, PositionSetpoint, Setpoint, State, Status
 from offboard.pilot.airborne import Airborne, Command
-from offboard.pilot.impact import ImpactDetector
 from offboard.pilot.coming_down import ComingDown, Tick
+from offboard.pilot.impact import ImpactDetector
+from offboard.pilot.landing.touchdown import Touchdown
 from offboard.pilot.mission_progress import MissionProgress
 from offboard.pilot.planning_jobs import PlanningJob, PlanningJobs
 from offboard.pilot.recorder import Recorder
@@ -333,7 +333,7 @@ class Pilot:
         return ControlStep(
             state.time_s, machine.phase, None if released else command.setpoint, state.position,
             (state.position if landing.touchdown else reference).copy(), estimator.gust.copy(),
-            command.barrier_m, self._certifies(command, state), self._controller.free_space, counted=not released,
+            command.barrier_m, self._certifies(command, state), self._controller.free_space, not released,
         )  # fmt: skip
 
     def _certifies(self, command: Command, state: State) -> bool:

@@ -108,7 +108,7 @@ class Trigger(StrEnum):
 
 
 class Outcome(StrEnum):
-    """Why the mission ended. The first cause stands, but for an impact, or an arrival that ends in the air."""
+    """Why the mission ended. The first cause stands, but for an impact or an arrival with no landing."""
 
     NOT_STARTED = "not_started"
     FLYING = "flying"

@@ -55,6 +55,6 @@ def _compile_landing(margin: Margin) -> None:
     nowhere = np.isnan(below.tops_m)
     survey(grid, below.patch, above, 0.0, needs, nowhere, nowhere)
     navigator = Navigator(grid, margin, (above - 9, above + 9))
-    for goal in (above + [0, 0, 5], above + [8, 0, 1]):
+    for goal in np.array([[0.0, 0.0, 7.0], [8.0, 0.0, 3.0]]):
         navigator.route(0.0, above, above, 0.0, goal, Sight(0.5, 0.5))
     clearance_at(navigator.field.values, navigator.field.origin, 0.0, 0.0, 0.0)

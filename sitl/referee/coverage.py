@@ -1,4 +1,4 @@
-"""What in a world the guarantee does not cover: things too thin, too low, or out of a planar lidar's plane."""
+"""What in a world the guarantee does not cover: things too thin, too low, or out of a lidar's plane."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

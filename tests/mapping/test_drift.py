@@ -5,7 +5,6 @@ import pytest
 
 from mapping.free_polytope import free_polytope
 from mapping.grid import PINNED
-from mapping.landing_site import ground_height_m
 from mapping.margin import Margin
 from mapping.navigator import Navigator
 from tests.support.scenes import add_box, new_grid
@@ -25,26 +24,16 @@ def test_an_obstacle_grows_with_the_time_since_it_was_seen(value, age_s, grown_m
     assert ahead_m == pytest.approx(1.6 - 0.06 - 0.79 - grown_m, abs=0.002)
 
 
-def test_the_ground_is_measured_under_clutter_but_not_on_a_slope_or_along_a_wall():
-    rng, site = np.random.default_rng(0), np.zeros(3)
-    points = rng.uniform(-2, 2, (500, 3)) * [1, 1, 0.005] + [0, 0, 0.31]
-    points[:150, 2] += rng.uniform(0, 0.3, 150)
-    assert ground_height_m(points, site, 0.5) == pytest.approx(0.31, abs=0.01)
-    assert ground_height_m(points, site, 0.0) is None
-    assert ground_height_m(points + points[:, :1] * [0, 0, 0.15], site, 0.5) is None
-    assert ground_height_m(points * [0.01, 1, 1], site, 0.5) is None
-
-
 @pytest.mark.parametrize(
     ("accuracy_m", "must_arrive", "gives_up"),
     [(0.26, False, True), (0.03, False, False), (0.26, True, False)],
 )
 def test_with_a_drifting_position_it_does_not_linger_short_of_a_goal(accuracy_m, must_arrive, gives_up):
     navigator = Navigator(
-        new_grid(-1), replace(GNSS, accuracy_m=accuracy_m), (np.full(3, -9.0), np.full(3, 9.0)), 0.4
+        new_grid(-1), replace(GNSS, accuracy_m=accuracy_m), (np.full(3, -9.0), np.full(3, 9.0))
     )
     for time_s in np.arange(0, 13, 0.2):
         circling = np.array([np.cos(time_s), np.sin(time_s), 1.0])
         assert navigator.obstruction is None or time_s > 12
-        navigator.route(time_s, circling, circling, 0.0, np.array([0, 0, 1.0]), must_arrive)
+        navigator.route(time_s, circling, circling, 0.0, np.array([0, 0, 1.0]), None, must_arrive)
     assert (navigator.obstruction == "goal_blocked") is gives_up

@@ -1,3 +1,4 @@
+from mapping.sensing.view import Sight
 import numpy as np
 import pytest
 from scipy.spatial import KDTree
@@ -5,7 +6,6 @@ from scipy.spatial import KDTree
 from constraints.lifted_barrier import Motion
 from constraints.polytope import Polytope
 from mapping.clearance_field import NODE_M, UNIT_M, ClearanceField
-from mapping.landing_site import find_landing_site
 from mapping.navigator import Navigator, Obstruction
 from mapping.reference import Pace, Reference
 from mapping.route import resample
@@ -16,8 +16,8 @@ START, GOAL = np.array([0, 0, 1.0]), np.array([7, 0, 1.0])
 
 
 def navigate(grid, times=(0.0,)):
-    navigator = Navigator(grid, MARGIN, BOX, 0.4)
-    return navigator, [navigator.route(time_s, START, START, 0.0, GOAL) for time_s in times][-1]
+    navigator = Navigator(grid, MARGIN, BOX)
+    return navigator, [navigator.route(time_s, START, START, 0.0, GOAL, None) for time_s in times][-1]
 
 
 def test_the_clearance_field_agrees_with_a_tree_search():
@@ -54,7 +54,7 @@ def test_a_wide_gap_is_preferred_to_a_narrow_one_as_near():
     ("low", "high", "why"),
     [
         ((6.5, -1, -1), (7.5, 1, 5), Obstruction.GOAL_BLOCKED),
-        ((3, -11, -1), (3.1, 11, 5), Obstruction.NO_ROUTE),
+        ((3, -11, -1), (3.1, 11, 5), Obstruction.BOXED_IN),
     ],
 )
 def test_it_says_why_there_is_no_route(low, high, why):
@@ -79,13 +79,20 @@ def test_the_reference_is_smooth_across_replans_and_stops_inside_the_polytope():
     assert track[:, 0].max() == pytest.approx(11.95, abs=0.005)
 
 
-def test_the_landing_site_is_beside_a_post_and_only_on_ground_that_was_seen():
-    grid, above = new_grid(fill=-1), np.array([0, 0, 3.0])
-    add_box(grid, (-6, -6, -8), (6, 6, 0), 0)
-    assert find_landing_site(grid, above, MARGIN, None) is None
-    add_box(grid, (-6, -6, 0), (6, 6, 0))
-    assert find_landing_site(grid, above, MARGIN, None) == pytest.approx([0, 0, 0])
-    add_box(grid, (0, 0, 0), (0, 0, 1.5))
-    site = find_landing_site(grid, above, MARGIN, None)
-    assert MARGIN.route_m < np.hypot(*site[:2]) < 1.0
-    assert site[2] == 0
+def test_a_closed_room_is_not_the_flight_boxs_fault():
+    grid = new_grid(fill=-1)
+    add_box(grid, (-3, -3, -1), (3, 3, 3))
+    add_box(grid, (-2.8, -2.8, -0.8), (2.8, 2.8, 2.8), -1)
+    assert navigate(grid, times=(0.0, 1.0, 2.0))[0].obstruction is Obstruction.NO_ROUTE
+
+
+@pytest.mark.parametrize(("fill", "lean", "bearing_deg"), [(0, (0, 0), 0), (0, (0.4, 0), 180), (-1, (0, 0), None)])
+def test_a_climb_into_unseen_space_takes_a_ramp_that_the_sensor_sees_along(fill, lean, bearing_deg):
+    navigator = Navigator(new_grid(fill), MARGIN, (np.full(3, -30.0), np.full(3, 30.0)))
+    routes = [navigator.route(t, START, START, 0.0, np.array([0, 0, 7.0]), Sight(0.5, 0.5, False, lean)) for t in (0, 4)]
+    assert navigator.leads_gaze is (bearing_deg is not None)
+    if bearing_deg is None:
+        assert np.abs(routes[-1][:, :2]).max() < 0.01
+    else:
+        x, y, _ = navigator.gaze - START
+        assert abs(np.degrees(np.arctan2(y, x))) == pytest.approx(bearing_deg, abs=50)

@@ -5,6 +5,7 @@ import pytest
 ROOT = Path(__file__).resolve().parents[2]
 DOCS = ROOT / "docs"
 RELEASE_0_1 = ROOT / "tests/promises/release_0_1"
+CASES = ROOT / "tests/flights/cases"
 RECORDINGS = ROOT / "tests/recordings"
 SHARED = ROOT.parent / "shared"
 _HARDWARE = SHARED / "inputs/hardware"

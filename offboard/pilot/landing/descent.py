@@ -34,7 +34,7 @@ _SIGHT_REGAINED_S = 1.0
 _LONGEST_DESCENT_S = 10.0
 _LONGEST_LANDING_S = 100.0
 _PROGRESS_M = 1.0
-"""It gives up a gate that it has not reached, and the whole landing, after these times without sinking so far."""
+"""It gives up a gate, and the whole landing, after these times without sinking so far."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -111,14 +111,10 @@ class Descent:
         return Guidance(point + np.append(run_up, self._leg_m + GATE_M + doubt_m), feet_m - doubt_m, False)
 
     def watch_approach(self, state: State, lead: Array, margin: Margin) -> list[Cue]:
-        site = self.site
-        if site is not None and math.dist(site.point[:2], lead[:2]) < _OVER_SITE_M:
-            if (
-                lead[2] - site.point[2]
-                < max(APPROACH_M, margin.route_m + Needs.of(margin).layer) + _ABOVE_APPROACH_M
-            ):
-                self._gated_s = state.time_s
-                return [Cue(Trigger.OVER_SITE)]
+        site, highest_m = self.site, max(APPROACH_M, margin.route_m + Needs.of(margin).layer) + _ABOVE_APPROACH_M
+        if site and math.dist(site.point[:2], lead[:2]) < _OVER_SITE_M and lead[2] - site.point[2] < highest_m:
+            self._gated_s = state.time_s
+            return [Cue(Trigger.OVER_SITE)]
         return self._watch_progress(state)
 
     def go_blind(self, stage: Stage, state: State, lead: Array, margin: Margin) -> list[Cue]:
@@ -155,7 +151,10 @@ class Descent:
         if not guidance.feels:
             self._step_into_calm(stage, state)
             moves = state.time_s - self._stepped_s < _STEP_S
-            if self.gate.opens(state, guidance.aim, skid_m(margin) + self.doubt_m(state), dt_s, must_land) and not moves:
+            if (
+                self.gate.opens(state, guidance.aim, skid_m(margin) + self.doubt_m(state), dt_s, must_land)
+                and not moves
+            ):
                 self._gated_s = state.time_s
                 return [Cue(Trigger.READY_TO_DROP), *cues]
             if math.dist(state.position, guidance.aim) < 2 * _OVER_SITE_M:
@@ -177,7 +176,12 @@ class Descent:
 
     def _step_into_calm(self, stage: Stage, state: State) -> None:
         """Once, away from a gust's edge. The planner moves the site only if the ground there is as good."""
-        if self._stepped_s > -math.inf or stage is not Stage.DESCENT or self.gate.has_rhythm or not self.gate.fresh:
+        if (
+            self._stepped_s > -math.inf
+            or stage is not Stage.DESCENT
+            or self.gate.has_rhythm
+            or not self.gate.fresh
+        ):
             return
         assert self.site is not None and self.anchor is not None
         if (way := self.gate.wind.way_to_calm(self.site.point)) is not None:

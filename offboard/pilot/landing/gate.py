@@ -19,7 +19,9 @@ _THROWN_M_S = 0.75
 _SQUARE_RAD = 0.12
 _RHYTHM_PATIENCE_S = 13.0
 _PATIENCE_S = 20.0
-"""After the first it no longer waits for a lull. After the second it takes any moment, and does not go round."""
+_HURRIED_S = 4.0
+"""After the first it no longer waits for a lull. After the second, or the third if it must land, it takes any
+moment and does not go round."""
 
 
 class Gate:
@@ -64,7 +66,7 @@ class Gate:
         aside_m = math.dist(state.position[:2], gate[:2])
         if abs(state.position[2] - gate[2]) > _AT_HEIGHT_M or aside_m > 2 * reach_m:
             return False
-        self._waited_s += dt_s
+        self._waited_s += dt_s * (_PATIENCE_S / _HURRIED_S if must_land else 1.0)
         yaw_rad = yaw_of(state.attitude)
         in_place = aside_m < _NEAR_M + (reach_m - _NEAR_M) * min(self._waited_s / _RHYTHM_PATIENCE_S, 1.0)
         steady = (
@@ -73,4 +75,4 @@ class Gate:
         )
         in_lull = not self._listens if self._forecast is None else self._forecast.good_moment
         in_lull |= self._waited_s > _RHYTHM_PATIENCE_S
-        return self.overdue or (in_place and steady and (in_lull or must_land))
+        return self.overdue or (in_place and steady and in_lull)

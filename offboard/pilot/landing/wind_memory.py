@@ -23,7 +23,7 @@ _SHORTEST_RHYTHM_S = 1.5
 _MATCHED_S = 3.0
 _MOST_MISMATCH = 0.2
 _LEAST_SWING_M_S2 = 0.6
-"""The wind has a rhythm if it swings that much, and its last seconds repeat all but that share of the swing."""
+"""A wind with a rhythm swings that much, and its last seconds repeat all but that share of the swing."""
 _EXPOSED_S = (0.65, 0.35)
 """A change of wind upsets a touchdown from this long before the touch until this long after it."""
 _RISK_OF_STEADY_WIND = 0.25

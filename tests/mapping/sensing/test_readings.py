@@ -1,5 +1,6 @@
 """What a real sensor's returns and silences do to the map."""
 
+from tests.support.scenes import MARGIN
 import math
 
 import numpy as np
@@ -150,20 +151,22 @@ def test_the_quick_angle_is_good_to_a_tenth_of_a_degree():
     )
 
 
-def test_silence_is_a_fault_only_where_a_surface_must_still_be_in_view():
-    ground = flat(0)
-    ground[90:] = 3.0
-    looking_up = Rotation.from_euler("y", -35, degrees=True).as_matrix()
-    turning, dying = SensorHealth(8, CAMERA), SensorHealth(8, CAMERA)
-    assert turning.defect(picture(ground), False) is dying.defect(picture(ground), False) is None
-    assert turning.defect(picture(flat(0), looking_up), False) is None
-    assert "sees nothing" in dying.defect(picture(flat(0)), False)
-    assert "sees nothing" in dying.defect(picture(flat(0), looking_up), False)
-    assert dying.defect(picture(ground + 0.01), False) is None
-
-
 @pytest.mark.parametrize("model", ["d435", "mid360"])
 def test_the_model_opens_the_way_and_misses_no_more_than_the_raw_readings_do(model):
     raw, ours = (measure(model, uses_model, runs=4) for uses_model in (False, True))
     assert (ours.missed[1:] <= raw.missed[1:]).all()
     assert ours.shut < 0.01 < raw.shut and ours.phantoms < 0.5 < raw.phantoms
+
+
+def test_silence_is_a_fault_only_where_the_map_says_that_a_surface_is_in_view():
+    grid, wall = new_grid(), flat(3.0)
+    for _ in range(2):
+        fuse(grid, picture(wall), 8.0, 0.1, model=CAMERA)
+    away = Rotation.from_euler("z", 85, degrees=True).as_matrix()
+    turning, dying = SensorHealth(grid, 8, CAMERA), SensorHealth(grid, 8, CAMERA)
+    assert turning.defect(picture(wall), False, MARGIN) is turning.defect(picture(flat(0), away), False, MARGIN) is None
+    assert "sees nothing" in turning.defect(picture(flat(0)), False, MARGIN)
+    assert "sees nothing" in dying.defect(picture(flat(0)), False, MARGIN)
+    assert dying.missed[0] == pytest.approx(EYE[0] + 3, abs=0.2)
+    assert "sees nothing" in dying.defect(picture(flat(0), away), False, MARGIN)
+    assert dying.defect(picture(wall + 0.01), False, MARGIN) is dying.defect(picture(flat(0), away), False, MARGIN) is None

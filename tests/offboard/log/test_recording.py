@@ -14,7 +14,7 @@ from mcap.reader import make_reader
 
 from mapping.frames import DepthImage, Pinhole, PointCloud
 from mapping.fusion import Sighting
-from mapping.planner import Plan, Request, Task
+from mapping.requests import Column, Plan, Request, Task
 from offboard.log import format as wire
 from offboard.log import recording as flight_log
 from offboard.log.reader import LogReader
@@ -52,7 +52,7 @@ def plan_facing_a_wall():
         0,
         False,
         MARGIN,
-        1.3,
+        Column(1.3, 0.9),
         np.eye(3),
     )
     return Plan(request, None, START_S, BOX, np.linspace(eye, [3, 1, 1.5], 20))

@@ -58,3 +58,21 @@ def test_an_unusable_map_is_refused(tmp_path, name, text, cause):
     (tmp_path / name).write_text(text)
     with pytest.raises(InputError, match=cause):
         read_prior_points(tmp_path / name, 0.05)
+
+
+def octomap(*nodes):
+    header = f"# Octomap OcTree binary file\n# a remark\nid OcTree\nsize {len(nodes) + 1}\nres 0.2\ndata\n"
+    return header.encode() + struct.pack(f"<{len(nodes)}H", *nodes)
+
+
+def test_an_octomap_gives_the_surface_of_its_occupied_cubes(tmp_path):
+    # Into the upper octant, down along its lowest corner, and then: one cube pruned, one free and one split.
+    nodes = 3 << 14, *[3] * 13, 2 << 2 | 1 << 4 | 3 << 8, 2 << 4
+    (tmp_path / "m.bt").write_bytes(octomap(*nodes))
+    points = read_prior_points(tmp_path / "m.bt", 0.05)
+    large, small = points[points[:, 0] > 0.3], points[points[:, 0] < 0.3]
+    assert_allclose([large.min(axis=0), large.max(axis=0)], [[0.4, 0, 0], [0.8, 0.4, 0.4]], atol=0.001)
+    assert_allclose([small.min(axis=0), small.max(axis=0)], [[0, 0.2, 0.4], [0.2, 0.4, 0.6]], atol=0.001)
+    (tmp_path / "m.bt").write_bytes(octomap(*nodes)[:-2])
+    with pytest.raises(InputError, match="not a readable OctoMap .*cut short"):
+        read_prior_points(tmp_path / "m.bt", 0.05)

@@ -9,6 +9,7 @@ from tests.support.paths import DOCS
 
 CRUISE = "start_on_ground lifted_off climbed"
 APPROACH = f"{CRUISE} arrived hovered"
+DROP = f"{APPROACH} over_site ready_to_drop"
 WAY_TO = {
     "waiting": "",
     "spool_up": "start_on_ground",
@@ -20,18 +21,23 @@ WAY_TO = {
     "stop_to_hand_over": f"{CRUISE} stop_and_hand_over",
     "approach": APPROACH,
     "descent": f"{APPROACH} over_site",
-    "go_around": f"{APPROACH} over_site thrown",
     "blind_descent": f"{APPROACH} no_view",
-    "skim": f"{APPROACH} over_site touched",
-    "level": f"{APPROACH} over_site touched ready_to_level",
-    "idle": f"{APPROACH} over_site touched settled",
-    "done": f"{APPROACH} over_site touched settled disarmed",
+    "halt": f"{APPROACH} over_site emergency_stop",
+    "drop": DROP,
+    "level": f"{DROP} ready_to_level",
+    "go_around": f"{DROP} thrown",
+    "skim": f"{DROP} thrown grazed",
+    "settle": f"{DROP} touched",
+    "idle": f"{DROP} touched settled",
+    "done": f"{DROP} touched settled disarmed",
     "released": f"{CRUISE} let_go",
 }
 LET_GO = {"let_go": "released"}
 STOPS = {"stop_and_land": "stop_to_land", "stop_and_hand_over": "stop_to_hand_over", **LET_GO}
-UNDER_WAY = {"brake": "pause", **STOPS}
+UNDER_WAY = {"brake": "pause", "emergency_stop": "pause", **STOPS}
 COMING_DOWN = {"disarmed": "done", **LET_GO}
+LOW = {"grazed": "skim", "touched": "settle", **COMING_DOWN}
+DESCENDING = {"site_lost": "approach", "ready_to_drop": "drop", "emergency_stop": "halt", **LOW}
 TOUCHING = {"falling": "descent", **COMING_DOWN}
 EXITS = {
     "waiting": {
@@ -47,12 +53,15 @@ EXITS = {
     "pause": {"all_clear": "cruise", **STOPS},
     "stop_to_land": {"at_rest": "approach", "no_lift_off": "idle", **LET_GO},
     "stop_to_hand_over": {"at_rest": "released", "no_lift_off": "idle", **LET_GO},
-    "approach": {"over_site": "descent", "no_view": "blind_descent", **COMING_DOWN},
-    "descent": {"thrown": "go_around", "touched": "skim", **COMING_DOWN},
-    "go_around": {"calm": "descent", **COMING_DOWN},
-    "blind_descent": {"touched": "skim", **COMING_DOWN},
-    "skim": {"ready_to_level": "level", "settled": "idle", **TOUCHING},
-    "level": {"unsettled": "skim", "settled": "idle", **TOUCHING},
+    "approach": {"over_site": "descent", "no_view": "blind_descent", "emergency_stop": "halt", **COMING_DOWN},
+    "descent": {"no_view": "blind_descent", **DESCENDING},
+    "blind_descent": DESCENDING,
+    "halt": {"all_clear": "descent", **LOW},
+    "drop": {"ready_to_level": "level", "thrown": "go_around", **LOW},
+    "level": {"thrown": "go_around", **LOW},
+    "go_around": {"climbing": "descent", **LOW},
+    "skim": {"ready_to_level": "level", "touched": "settle", **COMING_DOWN},
+    "settle": {"settled": "idle", **TOUCHING},
     "idle": TOUCHING,
     "done": {},
     "released": {},
@@ -79,7 +88,7 @@ def test_no_two_rows_answer_the_same_trigger_in_the_same_stage():
 
 def test_a_cue_with_no_row_changes_nothing():
     for stage, trigger in itertools.product(Stage, Trigger):
-        if trigger not in EXITS[stage]:
+        if trigger not in (*EXITS[stage], "struck", "grazed"):
             machine = after(WAY_TO[stage])
             machine.tick(7.0)
             before = repr(vars(machine))
@@ -94,7 +103,7 @@ def test_a_pause_goes_back_to_the_stage_that_it_interrupted(stage):
 
 @pytest.mark.parametrize("stage", ["descent", "blind_descent"])
 def test_a_fall_goes_back_to_the_descent_that_touched(stage):
-    assert after(f"{WAY_TO[stage]} touched ready_to_level unsettled settled falling").stage == stage
+    assert after(f"{WAY_TO[stage]} ready_to_drop thrown grazed ready_to_level touched settled falling").stage == stage
 
 
 def test_a_whole_flight_shows_the_phases_and_events_of_its_logs():
@@ -117,8 +126,8 @@ def test_a_whole_flight_shows_the_phases_and_events_of_its_logs():
         (2, "flying to the goal"),
         (3, "arrived"),
         (4, "landing"),
-        (6, "touched down"),
-        (8, "{why}"),
+        (7, "touched down"),
+        (9, "{why}"),
     ]
     assert machine.takeoff_end_s == 2
 
@@ -147,6 +156,24 @@ def test_a_mode_is_asked_for_only_on_release(then, stage, mode):
     machine = after(CRUISE)
     machine.take(stop(then, Outcome.INTERRUPTED, "asked"), Cue(Trigger.AT_REST, hand_over="hold"))
     assert (machine.stage, machine.hand_over, machine.stage in ENDED) == (stage, mode, mode is not None)
+
+
+@pytest.mark.parametrize(
+    ("stage", "cue", "outcome"),
+    [
+        ("approach", let_go(Outcome.NO_LANDING_SITE, "hold", ""), "no_landing_site"),
+        ("hover", stop("hold", Outcome.SENSOR_LOST, ""), "sensor_lost"),
+        ("drop", Cue(Trigger.STRUCK, outcome=Outcome.IMPACT), "impact"),
+        ("hover", stop("land", Outcome.SENSOR_LOST, ""), "arrived"),
+        ("hover", stop("hold", Outcome.INTERRUPTED, ""), "arrived"),
+        ("idle", let_go(Outcome.MODE_CHANGED, None, ""), "arrived"),
+    ],
+)
+def test_an_arrival_gives_way_to_an_impact_and_to_whatever_leaves_it_in_the_air(stage, cue, outcome):
+    machine = after(CRUISE)
+    machine.take(Cue(Trigger.ARRIVED, outcome=Outcome.ARRIVED))
+    machine.take(*(Cue(Trigger(name)) for name in WAY_TO[stage].split()[4:]), cue)
+    assert (machine.outcome, machine.arrived_s) == (outcome, 0)
 
 
 def test_the_docs_give_each_stage_its_phase():

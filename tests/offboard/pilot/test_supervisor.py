@@ -45,7 +45,7 @@ def test_it_lets_go_of_what_it_cannot_fly(stage, status, gap_s, age_s, answer):
 def test_the_gravest_stale_input_is_the_fault(ages, fault):
     supervisor = Supervisor(SETTINGS)
     assert triggers(supervisor.watch_health(0, FLYING, ages)) == (["brake"] if fault else [])
-    assert (supervisor.fault, supervisor.must_land) == (fault, fault is not None)
+    assert (supervisor.fault, supervisor.must_land) == (fault, False)
 
 
 def test_a_fault_ends_the_mission_only_after_five_unbroken_seconds():
@@ -75,6 +75,7 @@ def test_a_low_battery_lands_whatever_on_stop_says_and_is_not_forgotten():
         ("pause", 6.0, False, FRESH, ["all_clear"]),
         ("pause", 1, True, FRESH, ["all_clear"]),
         ("pause", 9, True, Ages(0, 0, 1), []),
+        ("halt", 1, True, Ages(0, 0, 1), ["all_clear"]),
         ("stop_to_land", 1, True, Ages(0, 0, 1), ["at_rest"]),
     ],
 )

@@ -74,3 +74,8 @@ def test_a_bias_of_the_climb_is_no_lift_off_and_an_early_one_still_counts(standi
     takeoff = Takeoff(SETTINGS, True)
     assert takeoff.watch_spool(Stage.SPOOL_UP, 0.9, state_at(velocity=(0, 0, standing)), None) == []
     assert bool(takeoff.watch_spool(Stage.SPOOL_UP, 1.1, state_at(velocity=(0, 0, later)), None)) is lifted
+
+
+def test_the_climb_has_a_time_limit_that_grows_with_its_height():
+    takeoff = Takeoff(SETTINGS, True)
+    assert (takeoff.watch_time(11.3), [cue.outcome for cue in takeoff.watch_time(11.4)]) == ([], ["takeoff_failed"])

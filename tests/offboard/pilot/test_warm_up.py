@@ -23,6 +23,7 @@ warm_up(prepare(load_scenario(sensor=sensor)).settings)
 before = compiled()
 faults = [{"kind": "shove", "t": 1}, {"kind": "emergency_stop", "t": 2}]
 fly(sensor=sensor, simulation=QUICK_SENSOR | {"positioning": "gnss"}, fault=faults, timeout_s=4)
+fly(sensor=sensor, simulation=QUICK_SENSOR, world="open", goal=[0, 0, 3], gust=[], timeout_s=3)
 assert before and compiled() == before, compiled() - before
 """
 

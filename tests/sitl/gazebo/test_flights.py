@@ -15,7 +15,8 @@ from pyulog import ULog
 
 import safe_ogd
 from scripts.quadrotor import SCENARIOS
-from tests.support.flying import fly, happened
+from tests.support.flying import fly, happened, write_world
+from tests.support.cases import EXPECTED, Flown
 
 pytestmark = pytest.mark.gazebo
 
@@ -139,3 +140,18 @@ def test_each_sensor_flies_the_forest(in_gazebo, installation, keys):
         pytest.skip("needs Gazebo's Ogre 2 renderer")
     summary, _ = in_gazebo(**keys)
     assert summary.passed and summary.landed and summary.depth == keys["simulation"]["depth"]
+
+
+@pytest.mark.parametrize("name", ["brick_under_goal", "deck_edge_in_wind", "past_tower"])
+def test_a_case_flies_as_it_does_in_direct_mode(gazebo_stack, name):
+    flown = Flown(name, "gazebo", gazebo_stack)
+    print(flown.summary, flown.rest)
+    assert EXPECTED[name](flown)
+
+
+def test_an_impact_is_noticed(gazebo_stack, tmp_path):
+    world = write_world(tmp_path / "wall.sdf", (8, 0, 3, 0.2, 20, 6))
+    blind = {"gust": [], "sensor": {"source": "none"}, "map": {"unseen": "free"}}
+    summary, _, pilot = fly("paper", "gazebo", gazebo_stack, world=world, goal=[14, 0, 2], **blind)
+    print(summary)
+    assert (pilot.outcome, summary.collided, summary.reached_goal) == ("impact", True, False)

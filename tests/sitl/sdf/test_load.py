@@ -232,3 +232,29 @@ def test_other_peoples_worlds_load_whole(shared, name, solids):
 def test_a_world_of_absent_fuel_models_names_them(shared):
     with pytest.raises(InputError, match=r"grasspatch.*Oak Tree.*Pine Tree"):
         load_world(str(shared / "inputs/worlds/px4_forest.sdf"))
+
+
+def polyline(*points, height=2):
+    return f"<polyline>{''.join(f'<point>{x} {y}</point>' for x, y in points)}<height>{height}</height></polyline>"
+
+
+def test_a_polyline_may_be_concave_and_have_a_hole(load):
+    outline = polyline((0, 0), (0, 9), (3, 9), (3, 3), (9, 3), (9, 0), (0, 0))
+    world = load(model(outline + polyline((1, 1), (2, 1), (2, 2), (1, 2), height=7)))
+    points = [[6, 1.5, 1], [6, 1.5, 3], [5, 6, 1], [1.5, 1.5, 1], [6, 1.5, -1]]
+    assert_allclose(world.distance(points), [-1, 1, 2, 0.5, 1], atol=1e-6)
+    with pytest.raises(InputError, match="encloses no area"):
+        load(model(polyline((0, 0), (1, 1), (2, 2))))
+
+
+@pytest.mark.parametrize(
+    ("before", "inside", "after"),
+    [
+        ("", '<x:a b="this & that &nbsp; &#0; a < b"c="1">\x0c & ]]></x:a>', ""),
+        ("junk <other/>", "< x:a>1</x:a ><!foo bar>", "</sdf><more/>"),
+    ],
+)
+def test_what_gazebos_parser_accepts_loads(tmp_path, before, inside, after):
+    solid = model(CUBE).replace("<link", "<pose>1, 2, 3, 0, 0, 0</pose><link", 1)
+    (tmp_path / "w.sdf").write_text(f"{before}<sdf><world>{inside}{solid}</world></sdf>{after}")
+    assert_allclose(centres(load_world(tmp_path / "w.sdf")), [[1, 2, 3]])

@@ -1,0 +1,43 @@
+"""Small flights that each show one way to go wrong. With --slow: on three seeds, and with the real sensors."""
+
+import pytest
+
+from offboard.errors import InputError
+from safe_ogd.cli.checks import check_simulated
+from tests.support.cases import EXPECTED, REFUSED, Flown
+from tests.support.paths import CASES
+from worlds.scenario_file import load_scenario
+
+MORE_SEEDS = [pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2)]
+WITH_HEIGHT = [
+    "bollard_planner_fault", "brick_under_goal", "climb_by_wall", "deck_edge_in_wind", "gap_over_post",
+    "land_off_goal", "over_wall_high", "past_tower", "pit_descent", "roof_to_street", "shaft_climb",
+]  # fmt: skip
+
+
+def test_every_case_has_its_expectation():
+    assert {path.stem for path in CASES.glob("*.toml")} == {*EXPECTED, *REFUSED}
+
+
+@pytest.mark.parametrize("seed", [0, *MORE_SEEDS])
+@pytest.mark.parametrize("name", EXPECTED)
+def test_a_case_flies_as_its_first_line_expects(name, seed):
+    flown = Flown(name, seed=seed)
+    assert EXPECTED[name](flown), (flown.summary, flown.rest)
+
+
+@pytest.mark.parametrize("name", REFUSED)
+def test_a_case_is_refused_before_arming_by_a_flight_and_by_its_check(name):
+    with pytest.raises(InputError, match=REFUSED[name]):
+        Flown(name)
+    with pytest.raises(InputError, match=REFUSED[name]):
+        check_simulated(load_scenario(CASES / f"{name}.toml"), name, False, None)
+
+
+@pytest.mark.parametrize("model", ["d435", "mid360"])
+@pytest.mark.parametrize(
+    "name", [name if "brick" in name else pytest.param(name, marks=pytest.mark.slow) for name in WITH_HEIGHT]
+)
+def test_a_case_flies_the_same_with_a_real_sensor(name, model):
+    flown = Flown(name, sensor={"model": model})
+    assert EXPECTED[name](flown), (flown.summary, flown.rest)
