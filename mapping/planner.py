@@ -198,7 +198,7 @@ class Planner:
     def _moment(self, request: Request) -> Moment:
         return Moment(
             request.time_s, request.target, request.stopping_path[-1], request.yaw_rad,
-            Needs.of(request.margin), request.sight or Sight(0.0, 0.0), request.ground_m,
+            Needs.of(request.margin, request.wind_m_s2), request.sight or Sight(0.0, 0.0), request.ground_m,
         )  # fmt: skip
 
     def _overlook(self, request: Request) -> Overlook | None:

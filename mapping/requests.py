@@ -85,6 +85,8 @@ class Request:
     sure_m: float = float("inf")
     """The sensor is sure to resolve the thinnest obstacle within this distance."""
     speed_m_s: float = float("inf")
+    wind_m_s2: float = 0.0
+    """The strongest of late."""
     strikes: tuple[Strike, ...] = ()
 
 

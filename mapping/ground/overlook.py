@@ -45,11 +45,11 @@ class Overlook:
         """
         offsets, here = offsets_within(radius_m), voxel_of(position)[:2] - self.patch.first
         barred = np.zeros(self.tops_m.shape, np.bool_) if unfit is None else unfit
-        best, height_m, slope, mapped, fit = _least_bad(
+        best, height_m, gradient, mapped, fit = _least_bad(
             self.tops_m, self.patch.top_m, self.patch.low_m, barred, here, offsets, float(position[2]),
             ground_m, unfit is None, needs.pad, needs.column, needs.layer,
         )  # fmt: skip
-        return Site(np.append(position[:2] + offsets[best] * VOXEL_M, height_m), slope, mapped), fit
+        return Site(np.append(position[:2] + offsets[best] * VOXEL_M, height_m), gradient, mapped), fit
 
 
 @kernel
@@ -66,8 +66,8 @@ def _least_bad(
     pad_m: float,
     column_m: float,
     layer_m: float,
-) -> tuple[int, float, float, bool, bool]:
-    best, least, found = 0, np.inf, (ground_m, 0.0, False, False)
+) -> tuple[int, float, tuple[float, float], bool, bool]:
+    best, least, found = 0, np.inf, (ground_m, (0.0, 0.0), False, False)
     edge = int(max(pad_m, column_m) / VOXEL_M) + 1
     for n in range(len(offsets)):
         i, j = here[0] + offsets[n, 0], here[1] + offsets[n, 1]
@@ -89,7 +89,7 @@ def _least_bad(
         cost += _DETOUR_FOR_UNSEEN_M * blind * (not mapped)
         if cost < least and not (blind and _is_barred(tops, here, offsets[n], level_m)):
             fit = step == 0 and relief < 2 * MOST_RELIEF_M
-            best, least, found = n, cost, (height, slope if measured else 0.0, measured, fit)
+            best, least, found = n, cost, (height, (east * measured, north * measured), measured, fit)
     return best, found[0], found[1], found[2], found[3]
 
 

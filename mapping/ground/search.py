@@ -41,7 +41,7 @@ _DEEPER_M = 3.0
 _LOWEST_APPROACH_M = 0.9
 _DOUBT_S = 0.4
 _LENIENCE = 1.3
-"""A site is given up once it has shown this many times the allowed relief for that long."""
+"""A site is given up once it has shown this many times the allowed relief or slope for that long."""
 
 
 class Moment(NamedTuple):
@@ -110,7 +110,7 @@ class SiteSearch:
         if step.any() and (moved := self._site_at(moment, site.point + step, moment.needs)) is not None:
             self.site = moved
             return
-        lenient = moment.needs._replace(column=0.0, relief=_LENIENCE * MOST_RELIEF_M)
+        lenient = moment.needs._replace(column=0.0, slope=_LENIENCE * moment.needs.slope, relief=_LENIENCE * MOST_RELIEF_M)
         if (again := self._site_at(moment, site.point, lenient)) is not None:
             self.site, self._doubted_s = again, math.inf
         else:

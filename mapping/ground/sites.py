@@ -19,6 +19,8 @@ LOWEST_BUMP_M = 0.08
 MOST_RELIEF_M = 0.04
 """How far the measured ground may lie from a plane, under the gear and its skid."""
 STEEPEST_DEG = 10.0
+_TIPPING_M_S2 = 4.3
+_ALWAYS_LEVEL = 0.045
 LANDING_S = 6.0
 """A landing allows for this much drift since the obstacles round it were seen."""
 APPROACH_M = 1.2
@@ -40,13 +42,18 @@ _GOOD, _UNSEEN, _UNFIT = range(3)
 @dataclass(frozen=True, slots=True)
 class Site:
     point: Array
-    slope: float = 0.0
+    gradient: tuple[float, float] = (0.0, 0.0)
+    """How much it rises for each metre toward east and north."""
     measured: bool = True
     """If not, its height is a guess."""
 
+    @property
+    def slope(self) -> float:
+        return math.hypot(*self.gradient)
+
 
 class Needs(NamedTuple):
-    """In m."""
+    """Lengths are in m."""
 
     pad: float
     """The radius that must be flat: the body, the position error, and the skid of a touchdown."""
@@ -54,15 +61,19 @@ class Needs(NamedTuple):
     """The radius that must be free above it."""
     layer: float
     """Voxels up to this height are the ground, which drift smears."""
+    slope: float
+    """The steepest that it can stand on, as rise over run."""
     relief: float = MOST_RELIEF_M
 
     @staticmethod
-    def of(margin: Margin) -> "Needs":
+    def of(margin: Margin, wind_m_s2: float = 0.0) -> "Needs":
+        """A slope and the strongest recent wind both push the standing vehicle over."""
         stale_m = float(margin.stale_m(LANDING_S))
         return Needs(
             margin.body_m + skid_m(margin) + stale_m,
             margin.route_m + _RUN_UP_ROOM_M + stale_m,
             GROUND_LAYER_M + 2 * stale_m,
+            min(max((_TIPPING_M_S2 - wind_m_s2) / 9.8, _ALWAYS_LEVEL), math.tan(math.radians(STEEPEST_DEG))),
         )
 
 
@@ -87,11 +98,11 @@ def survey(
 ) -> Survey:
     """Within `radius_m` of `anchor`, which is the middle of the patch, and lower than it."""
     offsets = offsets_within(radius_m)
-    best, unseen, height_m, slope = _survey(
+    best, unseen, height_m, gradient = _survey(
         grid.cells, grid.origin, patch.first, patch.top_m, patch.low_m, unfit, looked_at, offsets,
         float(anchor[2]), *needs,
     )  # fmt: skip
-    site = None if best < 0 else Site(np.append(anchor[:2] + offsets[best] * VOXEL_M, height_m), slope)
+    site = None if best < 0 else Site(np.append(anchor[:2] + offsets[best] * VOXEL_M, height_m), gradient)
     return Survey(site, None if unseen < 0 else anchor[:2] + offsets[unseen] * VOXEL_M)
 
 
@@ -150,9 +161,10 @@ def _survey(
     pad_m: float,
     column_m: float,
     layer_m: float,
+    most_slope: float,
     most_relief_m: float,
-) -> tuple[int, int, float, float]:
-    best, unseen, least, best_height, best_slope = -1, -1, np.inf, 0.0, 0.0
+) -> tuple[int, int, float, tuple[float, float]]:
+    best, unseen, least, best_height, gradient = -1, -1, np.inf, 0.0, (0.0, 0.0)
     for n in range(len(offsets)):
         i, j = len(top) // 2 + offsets[n, 0], len(top) // 2 + offsets[n, 1]
         distance = VOXEL_M * math.hypot(offsets[n, 0], offsets[n, 1])
@@ -167,18 +179,18 @@ def _survey(
         if not math.isnan(height):
             covered = _is_covered(top, i, j, pad_m)
             cost = distance + roughness_cost_m(relief, slope) + _DETOUR_PER_DROP * (below_m - height)
-            if covered and (cost >= least or slope > math.tan(math.radians(STEEPEST_DEG))):
+            if covered and (cost >= least or slope > most_slope):
                 continue
             if not covered and (unseen >= 0 or looked_at[i, j]):
                 continue
             floor_m, ceiling_m = height + layer_m + slope * column_m, min(height + APPROACH_M, below_m)
             verdict = _column(cells, origin, first[0] + i, first[1] + j, column_m, floor_m, ceiling_m)
             if verdict == _GOOD and covered:
-                best, least, best_height, best_slope = n, cost, height, slope
+                best, least, best_height, gradient = n, cost, height, (east, north)
                 continue
         if verdict != _UNFIT and unseen < 0 and not looked_at[i, j]:
             unseen = n
-    return best, unseen, best_height, best_slope
+    return best, unseen, best_height, gradient
 
 
 @kernel

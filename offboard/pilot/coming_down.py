@@ -57,8 +57,7 @@ class ComingDown:
             self.touchdown = Touchdown(
                 self._controller,
                 state,
-                descent.style(state),
-                descent.site.point,
+                descent.style(state), descent.site,
                 reach_m,
                 not descent.gate.overdue,
             )

@@ -7,7 +7,8 @@ import numpy as np
 from constraints.kernel import Array
 from mapping.requests import Strike
 from offboard.messages import State
-from offboard.rotations import rotation_matrix
+from offboard.rotations import rotation_matrix, tilt_of
+from offboard.pilot.stages import Cue, Outcome, Trigger
 from offboard.settings import FlightSettings
 
 _BEYOND_GUST_M_S2 = 11.0
@@ -18,6 +19,9 @@ _SHOCK_M_S2 = 90.0
 _SHOCK_PER_VIBRATION = 15.0
 """So does one reading of the accelerometer above both of these, since it may clip the rest of a blow."""
 _LONGEST_SPAN_S = 0.05
+_OVERTURNED_RAD = math.radians(70)
+_LYING_M_S = 1.0
+_LYING_S = 0.6
 
 
 class ImpactDetector:
@@ -27,6 +31,13 @@ class ImpactDetector:
         self._kick_m_s = 0.0
         self.push_m_s2 = 0.0
         """The size of the last blow."""
+        self._upright_s = math.inf
+
+    def watch_wreck(self, state: State) -> list[Cue]:
+        """A vehicle that lies on its side or its back must not thrash about."""
+        lies = tilt_of(state.attitude) > _OVERTURNED_RAD and abs(state.velocity[2]) < _LYING_M_S
+        self._upright_s = min(self._upright_s, state.time_s) if lies else math.inf
+        return [Cue(Trigger.OVERTURNED, outcome=Outcome.IMPACT)] * (state.time_s - self._upright_s > _LYING_S)
 
     def strike(
         self, state: State, push: Array, reading: Array, vibration_m_s2: float, dt_s: float, may_touch: bool

@@ -171,6 +171,7 @@ class Pilot:
             self._on_ground,
             self.margin,
             estimator.gust,
+            self._descent.gate.wind.strongest_m_s2,
         )
 
     def deliver(self, plan: Plan | None) -> None:
@@ -253,6 +254,7 @@ class Pilot:
         airborne, tick = self._airborne, Tick(state, dt_s, raw is not None, self.margin)
         if airborne is None:
             return self._ground_step(self._spool_up(state, dt_s))
+        machine.take(*self._impacts.watch_wreck(state))
         if machine.stage in TOUCHDOWN:
             return self._settle(airborne, tick)
         if raw is not None:
@@ -402,6 +404,9 @@ class Pilot:
 
     def _settle(self, airborne: Airborne, tick: Tick) -> ControlStep:
         touchdown = self._landing.touchdown
+        if self._machine.stage is Stage.WRECKED:
+            self.impact_s = self.impact_s or tick.state.time_s
+            return self._ground_step(self._controller.law.level(0.0, yaw_of(tick.state.attitude)))
         if touchdown is None or not self._controller.sends_attitude:
             self._machine.take(Cue(Trigger.SETTLED))
             return self._ground_step(_vertical_setpoint(tick.state, -_PX4_VERTICAL_M_S))

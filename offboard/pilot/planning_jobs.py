@@ -128,6 +128,7 @@ class PlanningJobs:
         on_ground: bool,
         margin: Margin,
         gust: Array,
+        wind_m_s2: float,
     ) -> PlanningJob:
         sightings = []
         while self._has_frame(tracker.measured_s):
@@ -153,6 +154,7 @@ class PlanningJobs:
             sight_of(self._sensor, gust) if self._must_see else None,
             acuity.sure_m,
             max(acuity.speed_m_s, min(SLOWEST_M_S, self._settings.limits.speed)),
+            wind_m_s2,
             self._strikes,
         )
         self._strikes = ()

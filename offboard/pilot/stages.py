@@ -45,6 +45,8 @@ class Stage(StrEnum):
     """The weight is going onto the feet."""
     IDLE = auto()
     """Thrust is off. The driver disarms once PX4 reports that it has landed."""
+    WRECKED = auto()
+    """It has overturned. Thrust is off for good."""
     DONE = auto()
     RELEASED = auto()
 
@@ -56,7 +58,7 @@ DESCENTS = (Stage.DESCENT, Stage.BLIND_DESCENT)
 RESUMABLE = (*UNDER_WAY, Stage.APPROACH, *DESCENTS)
 NEAR_GROUND = (Stage.DROP, Stage.LEVEL, Stage.GO_AROUND, Stage.SKIM)
 LANDING = (Stage.APPROACH, *DESCENTS, *NEAR_GROUND)
-TOUCHDOWN = (Stage.SETTLE, Stage.IDLE)
+TOUCHDOWN = (Stage.SETTLE, Stage.IDLE, Stage.WRECKED)
 FLYING = (*UNDER_WAY, *BRAKING, *LANDING)
 IN_CONTROL = (*FLYING, *TOUCHDOWN)
 ENDED = (Stage.DONE, Stage.RELEASED)
@@ -88,6 +90,7 @@ class Trigger(StrEnum):
     BRAKE = auto()
     EMERGENCY_STOP = auto()
     STRUCK = auto()
+    OVERTURNED = auto()
     ALL_CLEAR = auto()
     STOP_AND_LAND = auto()
     STOP_AND_HAND_OVER = auto()

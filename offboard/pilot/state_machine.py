@@ -27,6 +27,7 @@ SAME: Final = "same"
 _MAY_STOP = (*UNDER_WAY, Stage.PAUSE)
 _SEEING = (Stage.APPROACH, Stage.DESCENT)
 _LOW = (*DESCENTS, Stage.HALT, *NEAR_GROUND)
+_UPRIGHT = (*FLYING, Stage.SETTLE, Stage.IDLE)
 _COMING_DOWN = (*LANDING, Stage.HALT, *TOUCHDOWN)
 
 # fmt: off
@@ -49,12 +50,13 @@ TRANSITIONS: tuple[tuple[tuple[Stage, ...], Trigger, Stage | Literal["back", "sa
     (_LOW,                        Trigger.GRAZED,             Stage.SKIM,              ""),
     (_LOW,                        Trigger.TOUCHED,            Stage.SETTLE,            "touched down"),
     ((Stage.SETTLE,),             Trigger.SETTLED,            Stage.IDLE,              ""),
-    (TOUCHDOWN,                   Trigger.FALLING,            BACK,                    "landing"),
+    ((Stage.SETTLE, Stage.IDLE),  Trigger.FALLING,            BACK,                    "landing"),
     (_COMING_DOWN,                Trigger.DISARMED,           Stage.DONE,              "{reason}"),
 
     (UNDER_WAY,                   Trigger.EMERGENCY_STOP,     Stage.PAUSE,             "braking: {reason}"),
     ((Stage.APPROACH, *DESCENTS), Trigger.EMERGENCY_STOP,     Stage.HALT,              "braking: {reason}"),
     (FLYING,                      Trigger.STRUCK,             SAME,                    "{reason}"),
+    (_UPRIGHT,                    Trigger.OVERTURNED,         Stage.WRECKED,           "it has overturned"),
     (UNDER_WAY,                   Trigger.BRAKE,              Stage.PAUSE,             "braking: {reason}"),
     ((Stage.PAUSE, Stage.HALT),   Trigger.ALL_CLEAR,          BACK,                    "going on"),
     (_MAY_STOP,                   Trigger.STOP_AND_LAND,      Stage.STOP_TO_LAND,      "stopping: {reason}"),

@@ -16,7 +16,7 @@ from sitl.fault_schedule import FaultSchedule, size_of
 from sitl.geometry.outline import X500, outline_of
 from sitl.geometry.world import World
 from sitl.model.airframe import STEP_S
-from sitl.model.ground_below import Ground, GroundBelow
+from sitl.model.ground_below import GroundBelow
 from sitl.model.px4_modes import Commander, SimulatedMode
 from sitl.model.px4_parameters import OFFBOARD_READY
 from sitl.model.strikes import Strikes
@@ -50,8 +50,11 @@ class Simulator:
         simulation = scenario.simulation
         vehicle_rng, self._link_rng = np.random.default_rng(seed).spawn(2)
         ground = standing_point(scenario, world)
+        leg_m = outline_of(scenario).leg_height_m
+        self._ground = GroundBelow(world, ground[2], leg_m)
+        self._plane = self._ground.under((*ground[:2], ground[2] + leg_m))
         self.vehicle = Vehicle(
-            simulation, ground, math.radians(scenario.start_yaw_deg), vehicle_rng, scenario.vehicle
+            simulation, ground, math.radians(scenario.start_yaw_deg), vehicle_rng, scenario.vehicle, self._plane.slope
         )
         self.vehicle.body["wind"] = world.wind
         self.commander = Commander(self.vehicle, parameters)
@@ -72,8 +75,7 @@ class Simulator:
         self._last_state = self.vehicle.state(self._age_steps)
         self._last_status = self.commander.status()
         self._swap = False
-        self._ground = GroundBelow(world, ground[2], outline_of(scenario).leg_height_m)
-        self._plane, self._strikes = Ground(ground[2]), Strikes(world, outline_of(scenario))
+        self._strikes = Strikes(world, outline_of(scenario))
         self._truth = array("d")
         self._update()
 

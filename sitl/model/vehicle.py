@@ -11,6 +11,7 @@ import numpy as np
 
 from constraints.kernel import Array, kernel
 from offboard.messages import State
+from offboard.rotations import attitude_from_axis
 from offboard.settings import VehicleProfile
 from sitl.model.airframe import BODY, STEP_S, step_body
 from sitl.model.builds import build_of
@@ -46,6 +47,7 @@ class Vehicle:
         yaw_rad: float,
         rng: np.random.Generator,
         profile: VehicleProfile,
+        slope: tuple[float, float] = (0.0, 0.0),
     ) -> None:
         """`profile` only matters if the simulation's model is built from it."""
         build, errors = build_of(simulation, profile), errors_of(simulation)
@@ -68,9 +70,10 @@ class Vehicle:
         self._history = np.zeros((HISTORY_STEPS, SAMPLE_SIZE))
 
         body = self.body
-        body["position"] = np.add(ground, (0.0, 0.0, build.outline.leg_height_m))
-        body["attitude"] = self.loops["attitude_target"] = about_z(yaw_rad)
-        body["ground_z"] = ground[2]
+        up = np.array([-slope[0], -slope[1], 1.0]) / math.hypot(*slope, 1.0)
+        body["position"] = ground + build.outline.leg_height_m * up
+        body["attitude"] = self.loops["attitude_target"] = attitude_from_axis(up, yaw_rad)
+        body["ground_z"], body["ground_slope"] = ground[2] - np.dot(slope, ground[:2]), slope
         build.fill(body, simulation.mass_scale)
         self.set_thrust_scale(simulation.thrust_scale)
         self.loops["hover_thrust"] = min(

@@ -5,6 +5,7 @@ roll on over it. So it sinks with a little speed into the wind, levels just befo
 firmly. A gust that spoils this sends it round again. The barrier does not act here.
 """
 
+from mapping.ground.sites import Site
 import math
 
 import numpy as np
@@ -56,6 +57,7 @@ _CLEAR_M = 0.04
 _SKIM_S = (0.4, 3.0)
 
 _MOST_RIGHTING_M_S2 = 15.0
+_HARMLESS_TILT_RAD = 0.14
 _ROCKING_RAD_S = 0.25
 _STILL_S = 0.15
 _LONGEST_ROCKING_S = 2.0
@@ -77,22 +79,24 @@ class Touchdown:
         controller: TrackingController,
         state: State,
         style: Style,
-        site: Array,
+        site: Site,
         reach_m: float,
         may_go_around: bool,
     ) -> None:
-        """The feet must come down within `reach_m` of `site`, a point on the ground."""
+        """The feet must come down within `reach_m` of the site."""
         self._law, self._estimator, self._vehicle = (
             controller.law,
             controller.estimator,
             controller.settings.vehicle,
         )
         self._style, self._slowness = style, slowness(self._vehicle)
-        self._site, self._reach_m, self._may_go_around = site.copy(), reach_m, may_go_around
+        self._site, self._reach_m, self._may_go_around = site.point.copy(), reach_m, may_go_around
+        self._downhill = -GRAVITY * np.array(site.gradient)
+        """The lean that matches the slope, as an acceleration."""
         self._yaw_rad, self._steady_gust = yaw_of(state.attitude), self._estimator.gust[:2].copy()
         self._footfall = Footfall()
         self._stage, self._began_s = Stage.DROP, state.time_s
-        self._rocked_s = 0.0
+        self._rocked_s = self._most_tilt_rad = 0.0
         self._has_touched = self._must_go_around = False
         self.missed = False
         """It found no ground."""
@@ -122,7 +126,7 @@ class Touchdown:
     def is_falling(self, state: State) -> bool:
         """It was not the ground after all. A vehicle that has tipped over must not spin up again."""
         falls = self.feet_m(state) < -_FALL_M and state.velocity[2] < -_FALL_M_S
-        return bool(falls and tilt_of(state.attitude) < _FALL_TILT_RAD)
+        return bool(falls and self._most_tilt_rad < _FALL_TILT_RAD)
 
     def watch(self, stage: Stage, state: State, dt_s: float, measured: bool) -> list[Cue]:
         """Update the estimate, and say whether the stage has ended. Call it before `command`."""
@@ -134,6 +138,7 @@ class Touchdown:
         estimator.update(state, dt_s, measured and in_air, adapt=False)
         self._steady_gust += (estimator.gust[:2] - self._steady_gust) * min(dt_s / _STEADYING_S, 1.0)
         if stage in (Stage.SETTLE, Stage.IDLE):
+            self._most_tilt_rad = max(self._most_tilt_rad, tilt_of(state.attitude))
             return [Cue(Trigger.FALLING)] if self.is_falling(state) else self._watch_settling(state, age_s)
         if stage is Stage.SKIM:
             ready = self._off_speed_m_s(state) < _SKIM_SPEED_M_S and feet_m > _CLEAR_M
@@ -152,13 +157,13 @@ class Touchdown:
             return self._settle(state, self._age_s(stage, state))
         style, slow, gust = self._style, self._slowness, self._estimator.gust
         velocity, climb = state.velocity[:2], float(state.velocity[2])
-        wanted = -style.speed_per_gust_s * gust[:2] * (stage is not Stage.GO_AROUND)
+        wanted = -style.speed_per_gust_s * (gust[:2] + self._downhill) * (stage is not Stage.GO_AROUND)
         if stage is Stage.DROP and self.feet_m(state) > _LOWEST_STEERING_M:
             wanted = wanted + _limited(-_STEERING_PER_S * self._miss(state), _MOST_STEERING_M_S)
         lean = style.speed_gain_per_s / slow * (wanted - velocity) - gust[:2]
         up = _clipped(_SINK_GAIN_PER_S / slow * (-style.sink_m_s - climb), _MOST_VERTICAL_M_S2)
         if stage is Stage.LEVEL:
-            lean = -_LEVEL_LEAN_SHARE * gust[:2] - _LEVEL_SPEED_GAIN_PER_S / slow * velocity
+            lean = self._downhill - _LEVEL_LEAN_SHARE * gust[:2] - _LEVEL_SPEED_GAIN_PER_S / slow * velocity
             up = (
                 _clipped(_LEVEL_SINK_GAIN_PER_S / slow * (-style.sink_m_s - climb), _MOST_VERTICAL_M_S2)
                 - _LEVEL_DROP_M_S2
@@ -208,10 +213,15 @@ class Touchdown:
     def _settle(self, state: State, age_s: float) -> AttitudeSetpoint:
         style, estimator = self._style, self._estimator
         turning = (estimator.predicted_up - estimator.up)[:2] / estimator.delay_s
-        tilt = estimator.up[:2] + style.tilt_ahead_s * turning
+        tilt = estimator.up[:2] - self._downhill / GRAVITY + style.tilt_ahead_s * turning
+        if age_s > SETTLING_TIMES_S[-1]:
+            # Answering every small rock would keep it rocking.
+            tilt -= _limited(tilt, _HARMLESS_TILT_RAD)
+            if not tilt.any():
+                return self._law.level(0.0, yaw_of(state.attitude))
         lean = -np.interp(age_s, SETTLING_TIMES_S, style.lean_shares) * estimator.gust[:2]
         lean -= style.slide_gain_per_s * state.velocity[:2] + style.tilt_gain_m_s2 * tilt
-        axis = np.append(_limited(lean, _MOST_RIGHTING_M_S2), GRAVITY)
+        axis = np.append(_limited(lean, _MOST_RIGHTING_M_S2) + self._downhill, GRAVITY)
         share = np.interp(age_s, SETTLING_TIMES_S, style.weight_shares) + style.weight_per_tilt * math.hypot(
             *tilt
         )
@@ -223,7 +233,7 @@ class Touchdown:
         """How far its speed will soon be from the one that levelling takes away."""
         up, gust = self._estimator.up, self._estimator.gust[:2]
         soon = state.velocity[:2] + _SPEED_AHEAD_S * (gust + GRAVITY * up[:2] / max(float(up[2]), 0.5))
-        return math.hypot(*(soon + self._style.speed_per_gust_s * gust))
+        return math.hypot(*(soon + self._style.speed_per_gust_s * (gust + self._downhill)))
 
     def _miss(self, state: State) -> Array:
         """From the site to where the feet would touch."""

@@ -11,6 +11,7 @@ from constraints.kernel import Array
 WINDY_M_S2 = 1.5
 _PERIOD_S = 0.05
 _MEMORY_S = 12.0
+_FADING_M_S3 = 0.1
 _EDGE_MEMORY_S = 4.0
 _NEAR_M = 1.5
 _LEAST_APART_M = 0.1
@@ -41,12 +42,14 @@ class WindMemory:
     def __init__(self) -> None:
         self._samples: deque[list[float]] = deque(maxlen=round(_MEMORY_S / _PERIOD_S))
         """Time, east and north, and the gust's east and north."""
+        self.strongest_m_s2 = 0.0
 
     def feel(self, time_s: float, position: Array, gust: Array) -> bool:
         """Whether it took a new sample."""
         if self._samples and time_s < self._samples[-1][0] + _PERIOD_S - 1e-6:
             return False
         self._samples.append([time_s, *position[:2].tolist(), *gust[:2].tolist()])
+        self.strongest_m_s2 = max(math.hypot(*gust[:2].tolist()), self.strongest_m_s2 - _FADING_M_S3 * _PERIOD_S)
         return True
 
     def axis_rad(self) -> float | None:

@@ -28,3 +28,10 @@ def test_a_blow_is_told_from_a_gale_a_footfall_and_vibration(push, steps, readin
     ]
     assert any(strikes) is struck
     assert not struck or strikes[-1].point == pytest.approx([0.39, 0, 1], abs=0.04)
+
+
+@pytest.mark.parametrize(("tilt_deg", "climb", "wrecked"), [(170, 0, True), (170, -5, False), (45, 0, False)])
+def test_a_vehicle_that_lies_on_its_back_is_a_wreck(tilt_deg, climb, wrecked):
+    detector = ImpactDetector(SETTINGS)
+    cues = [detector.watch_wreck(state_at(t, velocity=(0, 0, climb), tilt_deg=tilt_deg)) for t in (0, 0.5, 0.7)]
+    assert [len(some) for some in cues] == [0, 0, wrecked]

@@ -29,10 +29,11 @@ WAY_TO = {
     "skim": f"{DROP} thrown grazed",
     "settle": f"{DROP} touched",
     "idle": f"{DROP} touched settled",
+    "wrecked": f"{CRUISE} overturned",
     "done": f"{DROP} touched settled disarmed",
     "released": f"{CRUISE} let_go",
 }
-LET_GO = {"let_go": "released"}
+LET_GO = {"let_go": "released", "overturned": "wrecked"}
 STOPS = {"stop_and_land": "stop_to_land", "stop_and_hand_over": "stop_to_hand_over", **LET_GO}
 UNDER_WAY = {"brake": "pause", "emergency_stop": "pause", **STOPS}
 COMING_DOWN = {"disarmed": "done", **LET_GO}
@@ -63,6 +64,7 @@ EXITS = {
     "skim": {"ready_to_level": "level", "touched": "settle", **COMING_DOWN},
     "settle": {"settled": "idle", **TOUCHING},
     "idle": TOUCHING,
+    "wrecked": {"let_go": "released", "disarmed": "done"},
     "done": {},
     "released": {},
 }

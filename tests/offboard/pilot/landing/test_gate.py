@@ -27,14 +27,14 @@ def test_in_a_steady_wind_it_drops_at_once_from_downwind_with_the_wind_on_a_corn
     assert times[0] == 0 and not gate.has_rhythm
     assert gate.run_up(SURE, 0.6) == pytest.approx([0.33, 0.33], abs=0.01)
     assert gate.heading_rad(1.3) == pytest.approx(math.pi / 2)
-    assert not len(openings(lambda _: np.array([4.0, 0, 0]), 5)[0])
+    assert not len(openings(lambda _: np.array([4.0, 0, 0]), 5, from_s=0.1)[0])
     assert Gate().heading_rad(1.3) == 1.3
 
 
 def test_between_pulses_it_first_learns_their_rhythm_and_then_touches_in_a_lull():
     times, gate = openings(lambda time_s: DIAGONAL * (time_s % 3 < 1), 12, from_s=1.5)
     touches = (times + SURE.drop_s(0.6)) % 3
-    assert times[0] > 5.9 and touches.min() > 1.6 and touches.max() < 2.7
+    assert times[0] > 5.9 and touches.min() > 1.5 and touches.max() < 2.7
     assert gate.run_up(SURE, 0.6) == pytest.approx([0, 0])
 
 

@@ -1,3 +1,4 @@
+from mapping.ground.sites import Site
 from dataclasses import replace
 
 import numpy as np
@@ -19,7 +20,7 @@ def begun(style=SURE, gust=0.0, may_go_around=True):
     controller = make_controller(SETTINGS)
     controller.estimator.shadow(state_at(), 0.01)
     controller.estimator.gust[:] = gust, 0, 0
-    return Touchdown(controller, at(0.6), style, np.zeros(3), 0.35, may_go_around)
+    return Touchdown(controller, at(0.6), style, Site(np.zeros(3)), 0.35, may_go_around)
 
 
 def watch(touchdown, stage, state, measured=False):
@@ -107,3 +108,11 @@ def test_each_stage_asks_for_its_own_lean_and_thrust():
     assert thrust["idle"] < thrust["settle"] < 0.3 < thrust["level"] < thrust["drop"] < 0.9 < thrust["go_around"]
     tipping = asked("settle", 0.0, tilt_deg=15)
     assert tipping[0] < lean["settle"] and tipping[1] > thrust["settle"]
+
+
+@pytest.mark.parametrize(("tilt_deg", "idles"), [(5, True), (20, False)])
+def test_once_the_weight_is_down_it_answers_only_a_large_tilt(tilt_deg, idles):
+    touchdown = begun()
+    for state in (at(0, t, climb=0, tilt_deg=tilt_deg) for t in (0, 0.7)):
+        watch(touchdown, "settle", state)
+    assert (touchdown.command(Stage.SETTLE, state).thrust == 0.05) is idles
