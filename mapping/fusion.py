@@ -16,7 +16,7 @@ from mapping.sensing.no_return import fill_silence
 from mapping.sensing.scan import BIN_RAD, COLUMNS, Sweep, bin_returns, without_motion
 
 _WIDEST_IMAGE = 160
-_GRAZING_SINE = math.sin(math.radians(18))
+_GRAZING_RAD = math.radians(18)
 _PER_VOXEL = np.float32(1 / VOXEL_M)
 
 
@@ -125,11 +125,13 @@ def _clear_by_scan(
         nearest[left_view & np.isnan(nearest)] = 0.0
     patch = round(math.radians(model.patch_deg) / BIN_RAD)
     clear_to = fill_silence(nearest, patch, model.blind_m, True)
-    # A scan reaches the edges of its view only here and there. Where they graze a floor or a ceiling, that
-    # surface lies nearer than the returns beside them.
-    grazing = (np.abs(rays @ rotation[2]) < _GRAZING_SINE) & np.isnan(nearest) & (clear_to < np.inf)
-    grazing[patch:-patch] = False
-    clear_to[grazing] = 0.0
+    # A scan reaches the edges of its view only here and there. A floor or a ceiling lies nearer there than
+    # the returns beside them show, and the more so the more they graze it.
+    at_edge = np.isnan(nearest) & (clear_to < np.inf)
+    at_edge[patch:-patch] = False
+    steepness = np.arcsin(np.minimum(np.abs(rays[at_edge] @ rotation[2]), 1.0))
+    shares = np.sin(steepness - math.radians(model.patch_deg)) / np.sin(np.maximum(steepness, _GRAZING_RAD))
+    clear_to[at_edge] *= shares * (steepness > _GRAZING_RAD)
     clear_around(
         grid.cells, grid.changed, grid.origin, eye, rotation, clear_to * _PER_VOXEL, nearest > 0, lowest_rad,
         range_m / VOXEL_M, sure_m / VOXEL_M,

@@ -1,6 +1,5 @@
 """Keeps a route to the goal up to date, and finds another way when the vehicle makes no progress."""
 
-from mapping.scene import Scene
 import math
 from enum import StrEnum
 
@@ -14,6 +13,7 @@ from mapping.grid import VOXEL_M, OccupancyGrid
 from mapping.margin import Margin
 from mapping.route import SPACING_M, nearest_index, refine, route_cost
 from mapping.route_search import COMFORT_M, RouteSearch
+from mapping.scene import Scene
 from mapping.sensing.view import Sight
 
 _REROUTE_S = 0.17

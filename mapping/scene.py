@@ -18,5 +18,3 @@ class Scene(NamedTuple):
     margin: Margin
     sight: Sight
     unseen_blocked: bool
-
-

@@ -82,7 +82,7 @@ class SimulatedFlight(Flight):
         yield from coverage.notes(self._uncovered)
         column = column_of(self.settings, self.acuity.margin)
         if intruder(self.settings, column, self._world.nearest_points) is not None:
-            yield f"something stands in the outer rim of the {column.radius_m:.1f} m that take-off takes as clear"
+            yield f"something stands in the rim of the {column.radius_m:.1f} m that take-off takes as clear"
 
     def _fly(self) -> Summary:
         if self._folder is not None or self._sim != "direct":

@@ -3,19 +3,17 @@
 In the open, one leg leads out and the route leads back. In a shaft or a pit they cross from wall to wall.
 """
 
-from mapping.scene import Scene
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from constraints.kernel import Array, kernel
-from mapping.clearance_field import ClearanceField, Clearances, clearance_at
+from mapping.clearance_field import Clearances, clearance_at
 from mapping.climbing.headroom import ease, headroom_m, limited_m, room_of
-from mapping.grid import Cells, Index, OccupancyGrid
-from mapping.margin import Margin
+from mapping.grid import Cells, Index
 from mapping.route import SPACING_M
+from mapping.scene import Scene
 from mapping.sensing.view import Sight
 
 _WINDOW_POINTS = 5

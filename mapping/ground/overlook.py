@@ -47,7 +47,7 @@ class Overlook:
         barred = np.zeros(self.tops_m.shape, np.bool_) if unfit is None else unfit
         best, height_m, gradient, mapped, fit = _least_bad(
             self.tops_m, self.patch.top_m, self.patch.low_m, barred, here, offsets, float(position[2]),
-            ground_m, unfit is None, needs.pad, needs.column, needs.layer,
+            ground_m, unfit is None, needs.pad, needs.column, needs.layer, needs.slope,
         )  # fmt: skip
         return Site(np.append(position[:2] + offsets[best] * VOXEL_M, height_m), gradient, mapped), fit
 
@@ -66,6 +66,7 @@ def _least_bad(
     pad_m: float,
     column_m: float,
     layer_m: float,
+    most_slope: float,
 ) -> tuple[int, float, tuple[float, float], bool, bool]:
     best, least, found = 0, np.inf, (ground_m, (0.0, 0.0), False, False)
     edge = int(max(pad_m, column_m) / VOXEL_M) + 1
@@ -84,7 +85,7 @@ def _least_bad(
         if not measured:
             height = lowest if mapped else ground_m
         step = max(highest - height, height - (lowest if mapped else lowest_near)) - layer_m
-        step = max(step - (slope * column_m if measured else 0.0), 0.0)
+        step = max(step - slope * column_m, slope - most_slope, 0.0) if measured else max(step, 0.0)
         cost += _DETOUR_PER_STEP * min(step, 1.0) + roughness_cost_m(relief, slope)
         cost += _DETOUR_FOR_UNSEEN_M * blind * (not mapped)
         if cost < least and not (blind and _is_barred(tops, here, offsets[n], level_m)):

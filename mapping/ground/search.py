@@ -36,6 +36,9 @@ _RECHOOSE_S = 1.5
 _GIVEN_UP_M = 0.9
 _SAME_GROUND_M = 0.4
 _UNDER_PLACE_M = 0.8
+_MAPPED_SHARE = 0.12
+_UPPER_SHARE = 0.7
+"""Of two levels under a place it takes the upper, from above which both can be seen."""
 _DEEPER_M = 3.0
 """Ground that is nowhere to be seen is sought this far under the lowest free space."""
 _LOWEST_APPROACH_M = 0.9
@@ -75,7 +78,7 @@ class SiteSearch:
         self._unfit: list[Array] = []
         self._hidden: list[Array] = []
         self._goal: Array | None = None
-        self._anchor, self._chosen_s = np.zeros(3), -math.inf
+        self._anchor, self._chosen_s, self._deepest_m = np.zeros(3), -math.inf, math.inf
         self._surveyed_s, self._deadline_s, self._doubted_s = -math.inf, math.inf, math.inf
 
     def aim(self, moment: Moment, position: Array) -> tuple[Array, Array | None, bool]:
@@ -110,7 +113,9 @@ class SiteSearch:
         if step.any() and (moved := self._site_at(moment, site.point + step, moment.needs)) is not None:
             self.site = moved
             return
-        lenient = moment.needs._replace(column=0.0, slope=_LENIENCE * moment.needs.slope, relief=_LENIENCE * MOST_RELIEF_M)
+        lenient = moment.needs._replace(
+            column=0.0, slope=_LENIENCE * moment.needs.slope, relief=_LENIENCE * MOST_RELIEF_M
+        )
         if (again := self._site_at(moment, site.point, lenient)) is not None:
             self.site, self._doubted_s = again, math.inf
         else:
@@ -183,7 +188,9 @@ class SiteSearch:
         )  # fmt: skip
         if self._look is not None:
             self._go(self._look.position, moment)
-            self._deadline_s = deadline_s if same else self._deadline_s
+            if look is not None and place[2] > self._deepest_m - _SAME_GROUND_M:
+                self._deadline_s = deadline_s  # Only deeper ground earns more time.
+            self._deepest_m = min(self._deepest_m, float(place[2]))
         return self._look is not None
 
     def _go(self, goal: Array, moment: Moment) -> None:
@@ -207,16 +214,14 @@ class SiteSearch:
         """The surface under `place`; or else the ground near it or at the start, if that is low enough."""
         reach, (i, j) = round(_UNDER_PLACE_M / VOXEL_M), voxel_of(place) - below.patch.first
         under = below.tops_m[max(i - reach, 0) : i + reach + 1, max(j - reach, 0) : j + reach + 1]
-        highest_m = min(self._grid.lowest_free_m(place), moment.anchor[2] - _SAME_GROUND_M)
-        if 3 * np.count_nonzero(np.isfinite(under)) > under.size:
-            return float(np.median(under[np.isfinite(under)]))
-        tops_m = below.tops_m[np.isfinite(below.tops_m) & (below.tops_m < highest_m + _SAME_GROUND_M)]
-        if len(tops_m) > under.size:
-            return float(np.median(tops_m))
-        if moment.ground_m < highest_m + _SAME_GROUND_M:
-            return moment.ground_m
-        look = self._look
-        return float(look.place[2]) if look and look.place[2] < highest_m else highest_m - _DEEPER_M
+        room_m = moment.anchor[2] - _SAME_GROUND_M
+        if len(tops_m := under[np.isfinite(under) & (under < room_m)]) > _MAPPED_SHARE * under.size:
+            return float(np.quantile(tops_m, _UPPER_SHARE, method="nearest"))
+        room_m = min(self._grid.lowest_free_m(place), room_m)
+        tops_m = below.tops_m[np.isfinite(below.tops_m) & (below.tops_m < room_m + _SAME_GROUND_M)]
+        guesses_m = [float(np.median(tops_m))] if len(tops_m) > under.size else []
+        guesses_m += [moment.ground_m] if self._look is None else [float(self._look.place[2])]
+        return next((z for z in guesses_m if z < room_m + _SAME_GROUND_M), room_m - _DEEPER_M)
 
 
 def _near(below: Overlook, places: list[Array]) -> Mask:

@@ -1,6 +1,5 @@
 """From where a forward sensor sees a place on the ground well enough to land there."""
 
-from mapping.scene import Scene
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -8,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from constraints.kernel import Array
-from mapping.clearance_field import ClearanceField, clearance_at
-from mapping.grid import VOXEL_M, OccupancyGrid
+from mapping.clearance_field import clearance_at
+from mapping.grid import VOXEL_M
 from mapping.ground.heights import FARTHEST_M
-from mapping.sensing.view import Sight
+from mapping.scene import Scene
 
 _BEARINGS = 16
 _HEIGHTS_M = (1.3, 1.0, 1.9)
@@ -34,7 +33,9 @@ class Viewpoint(NamedTuple):
     place: Array
 
 
-def find_viewpoint(scene: Scene, lead: Array, yaw_rad: float, place: Array, pad_m: float, tried: Sequence[Array]) -> Viewpoint | None:
+def find_viewpoint(
+    scene: Scene, lead: Array, yaw_rad: float, place: Array, pad_m: float, tried: Sequence[Array]
+) -> Viewpoint | None:
     """The one that is soonest reached from `lead`, with the whole pad round `place` in view."""
     (grid, field, least_m, box, _, sight, _), choices = scene, []
     for bearing in np.arange(_BEARINGS) * math.tau / _BEARINGS:
@@ -53,7 +54,9 @@ def find_viewpoint(scene: Scene, lead: Array, yaw_rad: float, place: Array, pad_
         position = np.array(point)
         inside = np.all(position[:2] >= box[0][:2]) and np.all(position <= box[1])
         if inside and clearance_at(field.values, field.origin, *point) >= least_m + _ROOM_M:
-            line = np.linspace(position, np.append(place[:2], place[2] + _SIGHT_LINE_M), int(FARTHEST_M / VOXEL_M))
+            line = np.linspace(
+                position, np.append(place[:2], place[2] + _SIGHT_LINE_M), int(FARTHEST_M / VOXEL_M)
+            )
             if not grid.is_occupied(line).any():
                 return Viewpoint(position, place)
     return None

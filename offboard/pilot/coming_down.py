@@ -57,7 +57,8 @@ class ComingDown:
             self.touchdown = Touchdown(
                 self._controller,
                 state,
-                descent.style(state), descent.site,
+                descent.style(state),
+                descent.site,
                 reach_m,
                 not descent.gate.overdue,
             )

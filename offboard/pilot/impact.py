@@ -7,8 +7,8 @@ import numpy as np
 from constraints.kernel import Array
 from mapping.requests import Strike
 from offboard.messages import State
-from offboard.rotations import rotation_matrix, tilt_of
 from offboard.pilot.stages import Cue, Outcome, Trigger
+from offboard.rotations import rotation_matrix, tilt_of
 from offboard.settings import FlightSettings
 
 _BEYOND_GUST_M_S2 = 11.0

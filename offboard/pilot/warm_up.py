@@ -1,5 +1,9 @@
 """Compiles every kernel before arming, by flying a few made-up steps."""
 
+from mapping.climbing.headroom import within_sight
+from mapping.fusion import Sighting
+from mapping.route import resample
+from mapping.sensing.expectation import expected_surface
 import numpy as np
 
 from constraints.polytope import Polytope
@@ -41,12 +45,12 @@ def warm_up(settings: FlightSettings) -> None:
         pilot.add_frame(PointCloud(time_s, np.full((400, 3), 3 + time_s, np.float32)))
         if (job := pilot.next_job()) is not None:
             pilot.deliver(job.run())
-    _compile_landing(pilot.margin)
+    _compile_the_rest(pilot.margin)
     project(np.ones(3), Polytope.box(-np.ones(3), np.zeros(3)), solver=settings.control.solver)
 
 
-def _compile_landing(margin: Margin) -> None:
-    """A few steps reach neither a ramp nor a landing."""
+def _compile_the_rest(margin: Margin) -> None:
+    """A few steps reach no ramp, no empty sky and no landing."""
     grid, heights, above, needs = OccupancyGrid(), HeightMap(), np.array([0.0, 0.0, 2.0]), Needs.of(margin)
     grid.follow(above)
     heights.add_known(np.zeros((1, 3)))
@@ -57,4 +61,7 @@ def _compile_landing(margin: Margin) -> None:
     navigator = Navigator(grid, margin, (above - 9, above + 9))
     for goal in np.array([[0.0, 0.0, 7.0], [8.0, 0.0, 3.0]]):
         navigator.route(0.0, above, above, 0.0, goal, Sight(0.5, 0.5))
+    within_sight(grid, resample(np.array([above, 2 * above])), margin, may_dip=True)
+    sky = DepthImage(0.0, np.full((12, 16), np.inf, np.float32), Pinhole.from_field_of_view(16, 12, 105, 85))
+    expected_surface(grid, Sighting(sky, above, np.eye(3), above), None, 1.0, margin)
     clearance_at(navigator.field.values, navigator.field.origin, 0.0, 0.0, 0.0)

@@ -54,7 +54,12 @@ class Simulator:
         self._ground = GroundBelow(world, ground[2], leg_m)
         self._plane = self._ground.under((*ground[:2], ground[2] + leg_m))
         self.vehicle = Vehicle(
-            simulation, ground, math.radians(scenario.start_yaw_deg), vehicle_rng, scenario.vehicle, self._plane.slope
+            simulation,
+            ground,
+            math.radians(scenario.start_yaw_deg),
+            vehicle_rng,
+            scenario.vehicle,
+            self._plane.slope,
         )
         self.vehicle.body["wind"] = world.wind
         self.commander = Commander(self.vehicle, parameters)

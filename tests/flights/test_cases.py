@@ -1,4 +1,4 @@
-"""Small flights that each show one way to go wrong. With --slow: on three seeds, and with the real sensors."""
+"""Small flights that each show one way to go wrong. With --slow: three seeds, and the real sensors."""
 
 import pytest
 

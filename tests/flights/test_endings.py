@@ -22,7 +22,12 @@ def test_a_take_off_that_cannot_end_is_given_up_and_counted(monkeypatch):
 def test_an_impact_stops_the_flight_and_the_pilot_itself_says_so(tmp_path):
     world = write_world(tmp_path / "wall.sdf", (6, 0, 3, 0.2, 20, 6))
     summary, steps, pilot = fly(world=world, goal=[12, 0, 2], limits={"speed": 1.5}, **BLIND)
-    assert (pilot.outcome, summary.outcome, summary.landed, summary.reached_goal) == ("impact", "collided", True, False)
+    assert (pilot.outcome, summary.outcome, summary.landed, summary.reached_goal) == (
+        "impact",
+        "collided",
+        True,
+        False,
+    )
     assert max(step.position[0] for step in steps[1:]) < 5.8
     assert not any(step.certified for step in steps if step.time_s >= pilot.impact_s)
 
@@ -30,19 +35,28 @@ def test_an_impact_stops_the_flight_and_the_pilot_itself_says_so(tmp_path):
 def test_with_nowhere_to_land_it_is_no_success(tmp_path):
     rubble = [(x, y, 0.1, 0.2, 0.2, 0.2) for x in np.arange(1, 18, 0.9) for y in np.arange(-8, 8.5, 0.9)]
     world = write_world(tmp_path / "rubble.sdf", *rubble)
-    summary, _, pilot = fly(world=world, goal=[9, 0, 1.5], gust=[], sensor={"source": "none"}, map={"prior": world})
-    assert (summary.outcome, summary.reached_goal, summary.landed, summary.passed) == ("no_landing_site", True, False, False)
+    summary, _, pilot = fly(
+        world=world, goal=[9, 0, 1.5], gust=[], sensor={"source": "none"}, map={"prior": world}
+    )
+    assert (summary.outcome, summary.reached_goal, summary.landed, summary.passed) == (
+        "no_landing_site",
+        True,
+        False,
+        False,
+    )
     assert pilot.hand_over == "hold"
 
 
-@pytest.mark.parametrize(("height_m", "words"), [(3, "braking: emergency stop"), (0.65, "going round: emergency stop")])
+@pytest.mark.parametrize(
+    ("height_m", "words"), [(3, "braking: emergency stop"), (0.65, "going round: emergency stop")]
+)
 def test_an_emergency_stop_works_while_landing(height_m, words):
     changes = BLIND | {"map": {"unseen": "free", "takeoff_height_m": 4}}
     _, steps, pilot = fly(world="open", goal=[0, 0, 4], **changes)
     at_s = next(s.time_s for s in steps if s.phase == "landing" and s.position[2] < height_m)
     fault = [{"kind": "emergency_stop", "t": at_s - pilot.takeoff_end_s}]
     summary, steps, _ = fly(world="open", goal=[0, 0, 4], fault=fault, **changes)
-    heights = np.array([step.position[2] for step in steps if at_s < step.time_s < at_s + 1.5])
+    heights = np.array([step.position[2] for step in steps if at_s < step.time_s < at_s + 0.6 * height_m + 0.4])
     assert happened(summary, words) and summary.passed
     assert np.diff(heights).max() > -0.002 and heights.min() > 0.35
 

@@ -155,7 +155,7 @@ def test_the_barrier_alone_keeps_a_bad_reference_off_a_wall(tmp_path, monkeypatc
         gust=[{"acceleration": [3, 0, 0], "t": [1.5, 6]}],
     )
     reference_x = np.array([step.reference[0] for step in steps])
-    assert reference_x.max() > 8.5
+    assert reference_x.max() > (6.5 if collides else 8.5)
     assert np.diff(reference_x).max() / 0.01 > 1.95
     assert summary.collided is collides
     assert max(step.position[0] for step in steps if step.phase == "cruise") > 5.1

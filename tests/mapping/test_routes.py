@@ -1,4 +1,3 @@
-from mapping.sensing.view import Sight
 import numpy as np
 import pytest
 from scipy.spatial import KDTree
@@ -9,6 +8,7 @@ from mapping.clearance_field import NODE_M, UNIT_M, ClearanceField
 from mapping.navigator import Navigator, Obstruction
 from mapping.reference import Pace, Reference
 from mapping.route import resample
+from mapping.sensing.view import Sight
 from tests.support.scenes import MARGIN, add_box, new_grid
 
 BOX = np.array([-9, -9, 0.8]), np.array([9, 9, 2.5])
@@ -86,13 +86,15 @@ def test_a_closed_room_is_not_the_flight_boxs_fault():
     assert navigate(grid, times=(0.0, 1.0, 2.0))[0].obstruction is Obstruction.NO_ROUTE
 
 
-@pytest.mark.parametrize(("fill", "lean", "bearing_deg"), [(0, (0, 0), 0), (0, (0.4, 0), 180), (-1, (0, 0), None)])
-def test_a_climb_into_unseen_space_takes_a_ramp_that_the_sensor_sees_along(fill, lean, bearing_deg):
-    navigator = Navigator(new_grid(fill), MARGIN, (np.full(3, -30.0), np.full(3, 30.0)))
-    routes = [navigator.route(t, START, START, 0.0, np.array([0, 0, 7.0]), Sight(0.5, 0.5, False, lean)) for t in (0, 4)]
-    assert navigator.leads_gaze is (bearing_deg is not None)
-    if bearing_deg is None:
-        assert np.abs(routes[-1][:, :2]).max() < 0.01
-    else:
-        x, y, _ = navigator.gaze - START
-        assert abs(np.degrees(np.arctan2(y, x))) == pytest.approx(bearing_deg, abs=50)
+@pytest.mark.parametrize("seen", [False, True])
+def test_a_climb_into_unseen_space_takes_a_ramp_that_the_sensor_sees_along(seen):
+    navigator = Navigator(new_grid(-seen), MARGIN, (np.full(3, -30.0), np.full(3, 30.0)))
+    x, y, z = navigator.route(0, START, START, 0.0, np.array([0, 0, 7.0]), Sight(0.5, 0.5))[-1] - START
+    assert navigator.leads_gaze is not seen
+    assert (x, y, z) == (0, 0, 6) if seen else 0.2 < np.arctan2(z, np.hypot(x, y)) < 0.4
+
+
+def test_a_lean_into_the_wind_lowers_the_view_upwind_and_raises_it_downwind():
+    sight = Sight(0.5, 0.4, lean=(0.3, 0))
+    limits = [sight.limit_rad(bearing, sign) for bearing in (0, np.pi) for sign in (1, -1)]
+    assert limits == pytest.approx([0.2, 0.7, 0.8, 0.1])

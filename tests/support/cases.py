@@ -45,7 +45,9 @@ EXPECTED = {
     "climb_by_wall": lambda f: f.lands() and f.summary.flight_time_s < 25,
     "config_ampersand": Flown.lands,
     "deck_edge_in_wind": lambda f: f.lands() and abs(f.rest[0] - 6.25) > 0.35 and f.off_goal_m < 1.5,
-    "fence_circle": lambda f: f.lands() and np.linalg.norm(f.track("cruise")[:, :2] - [50, 0], axis=1).min() > 30,
+    "fence_circle": lambda f: (
+        f.lands() and np.linalg.norm(f.track("cruise")[:, :2] - [50, 0], axis=1).min() > 30
+    ),
     "floor_slab": lambda f: f.lands() and 0.7 < f.summary.min_clearance_m < 0.95,
     "gap_over_post": lambda f: f.lands() and not happened(f.summary, "no view"),
     "home_altitude_null": lands_under_its_goal,

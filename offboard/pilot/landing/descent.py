@@ -30,6 +30,8 @@ _SURE_M = 0.04
 """With more doubt than this about the ground's height, it levels only once it has touched."""
 _DROP_S = 0.5
 _BLIND_SEARCH_M = 3.0
+_SETTLED_ON_M = (-0.8, 0.8)
+"""A blind site no longer changes while the lead point is between these heights above it."""
 _SIGHT_REGAINED_S = 1.0
 _LONGEST_DESCENT_S = 10.0
 _LONGEST_LANDING_S = 100.0
@@ -79,7 +81,8 @@ class Descent:
     def take_site(self, plan: Plan, position: Array, margin: Margin) -> list[Cue]:
         """From a plan for the landing's present task."""
         if plan.request.task is Task.DESCEND_BLIND:
-            if plan.overlook is not None and not self._retreats:
+            landing = self.site is not None and _SETTLED_ON_M[0] < position[2] - self.site.point[2] < _SETTLED_ON_M[1]
+            if plan.overlook is not None and not (self._retreats or landing):
                 self._keep_off_the_map(position, margin)
             return []
         if plan.request.task is Task.APPROACH:
@@ -111,8 +114,15 @@ class Descent:
         return Guidance(point + np.append(run_up, self._leg_m + GATE_M + doubt_m), feet_m - doubt_m, False)
 
     def watch_approach(self, state: State, lead: Array, margin: Margin) -> list[Cue]:
-        site, highest_m = self.site, max(APPROACH_M, margin.route_m + Needs.of(margin).layer) + _ABOVE_APPROACH_M
-        if site and math.dist(site.point[:2], lead[:2]) < _OVER_SITE_M and lead[2] - site.point[2] < highest_m:
+        site, highest_m = (
+            self.site,
+            max(APPROACH_M, margin.route_m + Needs.of(margin).layer) + _ABOVE_APPROACH_M,
+        )
+        if (
+            site
+            and math.dist(site.point[:2], lead[:2]) < _OVER_SITE_M
+            and lead[2] - site.point[2] < highest_m
+        ):
             self._gated_s = state.time_s
             return [Cue(Trigger.OVER_SITE)]
         return self._watch_progress(state)
@@ -189,7 +199,8 @@ class Descent:
             self._stepped_s, self.anchor = state.time_s, self.anchor + np.append(step_m * way, 0.0)
 
     def _keep_off_the_map(self, position: Array, margin: Margin) -> None:
-        ground_m, needs = min(self._start_m, float(position[2]) - self._leg_m), Needs.of(margin)
+        z, needs = float(position[2]), Needs.of(margin)
+        ground_m = self._start_m if z > self._start_m else z + 2 * _SETTLED_ON_M[0]
         site, fit = Site(np.append(position[:2], ground_m), measured=False), False
         if self._overlook is not None:
             if self.site is not None:

@@ -64,9 +64,9 @@ class Gate:
     def opens(self, state: State, gate: Array, reach_m: float, dt_s: float, must_land: bool) -> bool:
         """The longer it waits, the farther from the gate it may begin, up to `reach_m`."""
         aside_m = math.dist(state.position[:2], gate[:2])
-        if abs(state.position[2] - gate[2]) > _AT_HEIGHT_M or aside_m > 2 * reach_m:
-            return False
-        self._waited_s += dt_s * (_PATIENCE_S / _HURRIED_S if must_land else 1.0)
+        near = abs(state.position[2] - gate[2]) <= _AT_HEIGHT_M and aside_m <= 2 * reach_m
+        if near or self._waited_s > 0:
+            self._waited_s += dt_s * (_PATIENCE_S / _HURRIED_S if must_land else 1.0)
         yaw_rad = yaw_of(state.attitude)
         in_place = aside_m < _NEAR_M + (reach_m - _NEAR_M) * min(self._waited_s / _RHYTHM_PATIENCE_S, 1.0)
         steady = (
@@ -75,4 +75,4 @@ class Gate:
         )
         in_lull = not self._listens if self._forecast is None else self._forecast.good_moment
         in_lull |= self._waited_s > _RHYTHM_PATIENCE_S
-        return self.overdue or (in_place and steady and in_lull)
+        return near and (self.overdue or (in_place and steady and in_lull))

@@ -5,12 +5,12 @@ roll on over it. So it sinks with a little speed into the wind, levels just befo
 firmly. A gust that spoils this sends it round again. The barrier does not act here.
 """
 
-from mapping.ground.sites import Site
 import math
 
 import numpy as np
 
 from constraints.kernel import Array
+from mapping.ground.sites import Site
 from offboard.control.controllers.base import TrackingController
 from offboard.control.timing import slowness
 from offboard.messages import AttitudeSetpoint, State
@@ -100,8 +100,8 @@ class Touchdown:
         self._has_touched = self._must_go_around = False
         self.missed = False
         """It found no ground."""
-        self.upset = False
-        """It has come down in a bad moment, or has been blown along or leant too far."""
+        self.upset = not may_go_around
+        """It could not choose its moment, or has been blown along or leant too far."""
 
     def feet_m(self, state: State) -> float:
         """The height of the lower foot."""
@@ -188,10 +188,9 @@ class Touchdown:
         if feet_m > style.no_return_m and not self._has_touched:
             if self._must_go_around:
                 return [Cue(Trigger.THROWN, "going round: emergency stop")]
-            if feet_m < style.no_return_m + _LAST_LOOK_M and self._is_spoilt(stage, state):
-                if self._may_go_around:
-                    return [Cue(Trigger.THROWN, "going round: a gust has spoilt the touchdown")]
-                self.upset = True
+            judges = self._may_go_around and feet_m < style.no_return_m + _LAST_LOOK_M
+            if judges and self._is_spoilt(stage, state):
+                return [Cue(Trigger.THROWN, "going round: a gust has spoilt the touchdown")]
         levels = style.level_s > 0 and feet_m < style.level_s * self._slowness * style.sink_m_s
         return [Cue(Trigger.READY_TO_LEVEL)] * levels
 

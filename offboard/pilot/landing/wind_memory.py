@@ -49,7 +49,9 @@ class WindMemory:
         if self._samples and time_s < self._samples[-1][0] + _PERIOD_S - 1e-6:
             return False
         self._samples.append([time_s, *position[:2].tolist(), *gust[:2].tolist()])
-        self.strongest_m_s2 = max(math.hypot(*gust[:2].tolist()), self.strongest_m_s2 - _FADING_M_S3 * _PERIOD_S)
+        self.strongest_m_s2 = max(
+            math.hypot(*gust[:2].tolist()), self.strongest_m_s2 - _FADING_M_S3 * _PERIOD_S
+        )
         return True
 
     def axis_rad(self) -> float | None:

@@ -45,7 +45,9 @@ def test_a_bump_or_a_hollow_lower_than_a_voxel_moves_the_site(height_m):
 @pytest.mark.parametrize(("z", "seen"), [(0.6 * (X < 0.25), True), (0.6, X < 0.25)], ids=["seen", "hidden"])
 def test_the_whole_pad_keeps_off_an_edge(z, seen):
     site = surveyed(measured(z, seen=seen)).site
-    assert site.point[0] == pytest.approx(0.25 - NEEDS.pad, abs=0.12) and site.point[2] == pytest.approx(0.6, abs=0.01)
+    assert site.point[0] == pytest.approx(0.25 - NEEDS.pad, abs=0.12) and site.point[2] == pytest.approx(
+        0.6, abs=0.01
+    )
 
 
 @pytest.mark.parametrize(("degrees", "lands"), [(8, True), (12, False)])
@@ -79,7 +81,8 @@ def test_a_blind_site_keeps_off_what_is_remembered_far_below_the_window():
 
 def test_a_blind_site_does_not_lie_behind_a_wall():
     grid = new_grid()
-    add_box(grid, (-2, -3, 0.9), (0.6, 3, 1))
+    for x in (-2, -1, 0):
+        add_box(grid, (x, -5, 0.9), (x, 5, 1))
     add_box(grid, (-5, -5, 0), (5, 5, 0))
     add_box(grid, (0.7, -5, 0), (0.7, 5, 4))
     site, fit = Overlook.of(grid, HeightMap(), ABOVE, 5.0).site(ABOVE, 3.0, NEEDS, 0.0)

@@ -1,6 +1,5 @@
 """What a real sensor's returns and silences do to the map."""
 
-from tests.support.scenes import MARGIN
 import math
 
 import numpy as np
@@ -17,7 +16,7 @@ from mapping.sensing.scan import Sweep, angle_of
 from scripts.mapping_errors import measure
 from sitl.sensor.lidar import scan_pattern
 from tests.support.paths import hardware
-from tests.support.scenes import centres, new_grid, value_at
+from tests.support.scenes import MARGIN, centres, new_grid, value_at
 
 CAMERA, LIDAR = SENSOR_MODELS["d435"], SENSOR_MODELS["mid360"]
 EYE, LEVEL = np.array([0.013, 0.021, 1.007]), np.eye(3)
@@ -160,13 +159,35 @@ def test_the_model_opens_the_way_and_misses_no_more_than_the_raw_readings_do(mod
 
 def test_silence_is_a_fault_only_where_the_map_says_that_a_surface_is_in_view():
     grid, wall = new_grid(), flat(3.0)
-    for _ in range(2):
+    for _ in range(3):
         fuse(grid, picture(wall), 8.0, 0.1, model=CAMERA)
     away = Rotation.from_euler("z", 85, degrees=True).as_matrix()
     turning, dying = SensorHealth(grid, 8, CAMERA), SensorHealth(grid, 8, CAMERA)
-    assert turning.defect(picture(wall), False, MARGIN) is turning.defect(picture(flat(0), away), False, MARGIN) is None
+    assert (
+        turning.defect(picture(wall), False, MARGIN)
+        is turning.defect(picture(flat(0), away), False, MARGIN)
+        is None
+    )
     assert "sees nothing" in turning.defect(picture(flat(0)), False, MARGIN)
     assert "sees nothing" in dying.defect(picture(flat(0)), False, MARGIN)
     assert dying.missed[0] == pytest.approx(EYE[0] + 3, abs=0.2)
     assert "sees nothing" in dying.defect(picture(flat(0), away), False, MARGIN)
-    assert dying.defect(picture(wall + 0.01), False, MARGIN) is dying.defect(picture(flat(0), away), False, MARGIN) is None
+    assert (
+        dying.defect(picture(wall + 0.01), False, MARGIN)
+        is dying.defect(picture(flat(0), away), False, MARGIN)
+        is None
+    )
+
+
+def test_a_scan_whose_lowest_rows_are_missing_clears_nothing_under_the_floor():
+    grid, eye = new_grid(centre=(0, 0, 3)), np.array([0, 0, 3.5])
+    pitched = Rotation.from_euler("y", 22.5, degrees=True).as_matrix()
+    up, around = np.meshgrid(np.radians(np.arange(-2, 52, 0.7)), np.radians(np.arange(-180, 180, 0.7)))
+    rays = np.stack([np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up)], -1).reshape(-1, 3)
+    rays = rays[rays @ pitched[2] < -0.05]
+    points = rays * (eye[2] / -(rays @ pitched[2]))[:, None]
+    fuse(grid, Sighting(PointCloud(0, points.astype(np.float32)), eye, pitched, eye), 9.0, 0.1, model=LIDAR)
+    assert (
+        -0.11 < grid.lowest_free_m(np.array([7.2, 0])) < 0.7
+        and grid.lowest_free_m(np.array([6.8, 0])) > -0.11
+    )

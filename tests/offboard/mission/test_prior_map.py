@@ -74,5 +74,5 @@ def test_an_octomap_gives_the_surface_of_its_occupied_cubes(tmp_path):
     assert_allclose([large.min(axis=0), large.max(axis=0)], [[0.4, 0, 0], [0.8, 0.4, 0.4]], atol=0.001)
     assert_allclose([small.min(axis=0), small.max(axis=0)], [[0, 0.2, 0.4], [0.2, 0.4, 0.6]], atol=0.001)
     (tmp_path / "m.bt").write_bytes(octomap(*nodes)[:-2])
-    with pytest.raises(InputError, match="not a readable OctoMap .*cut short"):
+    with pytest.raises(InputError, match=r"not a readable OctoMap .*cut short"):
         read_prior_points(tmp_path / "m.bt", 0.05)

@@ -106,7 +106,10 @@ def written(tmp_path, document):
 
 @pytest.mark.parametrize("home", [[60, 10, None], [60, 10], None])
 def test_a_plan_needs_no_fence_and_a_home_altitude_only_for_altitudes_above_the_sea(tmp_path, home):
-    document = {"fileType": "Plan", "mission": {"items": [item(22), item(16, 9)], "plannedHomePosition": home}}
+    document = {
+        "fileType": "Plan",
+        "mission": {"items": [item(22), item(16, 9)], "plannedHomePosition": home},
+    }
     read = written(tmp_path, document)
     assert_allclose(read.to_local(*read.home).waypoints, [(0, 0, 5), (9, 0, 5)], atol=0.001)
     with pytest.raises(InputError, match="'geo_fence' would leave it with no fence"):
@@ -119,13 +122,23 @@ def test_a_plan_needs_no_fence_and_a_home_altitude_only_for_altitudes_above_the_
 
 
 def test_a_text_mission_has_its_home_its_waypoints_and_its_fence(tmp_path):
-    rows = [(0, 16, 0, *HOME), (3, 22, 0, 0, 0, 4), (3, 16, 0, *place(9, 0), 6), (3, 5004, 2, *place(5, 5), 0)]
+    rows = [
+        (0, 16, 0, *HOME),
+        (3, 22, 0, 0, 0, 4),
+        (3, 16, 0, *place(9, 0), 6),
+        (3, 5004, 2, *place(5, 5), 0),
+    ]
     rows += [(3, 5001, 3, *place(x, y), 0) for x, y in ((-20, -20), (40, -20), (0, 30))]
-    lines = [f"{n}\t0\t{f}\t{c}\t{p}\t0\t0\tnan\t{x}\t{y}\t{z}\t1" for n, (f, c, p, x, y, z) in enumerate(rows)]
+    lines = [
+        f"{n}\t0\t{f}\t{c}\t{p}\t0\t0\tnan\t{x}\t{y}\t{z}\t1" for n, (f, c, p, x, y, z) in enumerate(rows)
+    ]
     read = written(tmp_path, "\r\n".join(["QGC WPL 110", *lines, ""]))
     local = read.to_local(*read.home)
     assert_allclose(local.waypoints, [(0, 0, 4), (9, 0, 6)], atol=0.001)
     assert (read.home, len(local.fence), len(local.keep_out), local.skipped) == (HOME, 3, 1, ())
-    for kept, cause in ((lines[:-1], "line 6 lacks some of its corners"), (["0 1 2"], "line 2 does not hold 12")):
+    for kept, cause in (
+        (lines[:-1], "line 6 lacks some of its corners"),
+        (["0 1 2"], "line 2 does not hold 12"),
+    ):
         with pytest.raises(InputError, match=cause):
             written(tmp_path, "\n".join(["QGC WPL 110", *kept]))

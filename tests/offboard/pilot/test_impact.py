@@ -20,7 +20,9 @@ HOVER = np.array([0, 0, 9.8])
         (0, 1, 120, 9, False, False),
     ],
 )
-def test_a_blow_is_told_from_a_gale_a_footfall_and_vibration(push, steps, reading, vibration, may_touch, struck):
+def test_a_blow_is_told_from_a_gale_a_footfall_and_vibration(
+    push, steps, reading, vibration, may_touch, struck
+):
     detector, west = ImpactDetector(SETTINGS), np.array([-1.0, 0, 0])
     strikes = [
         detector.strike(state_at(), push * west, HOVER + reading * west, vibration, 0.01, may_touch)
@@ -33,5 +35,7 @@ def test_a_blow_is_told_from_a_gale_a_footfall_and_vibration(push, steps, readin
 @pytest.mark.parametrize(("tilt_deg", "climb", "wrecked"), [(170, 0, True), (170, -5, False), (45, 0, False)])
 def test_a_vehicle_that_lies_on_its_back_is_a_wreck(tilt_deg, climb, wrecked):
     detector = ImpactDetector(SETTINGS)
-    cues = [detector.watch_wreck(state_at(t, velocity=(0, 0, climb), tilt_deg=tilt_deg)) for t in (0, 0.5, 0.7)]
+    cues = [
+        detector.watch_wreck(state_at(t, velocity=(0, 0, climb), tilt_deg=tilt_deg)) for t in (0, 0.5, 0.7)
+    ]
     assert [len(some) for some in cues] == [0, 0, wrecked]

@@ -41,7 +41,10 @@ def test_the_hover_and_the_mission_have_their_times():
     assert (mission.watch_time(20), [cue.outcome for cue in mission.watch_time(20.1)]) == ([], ["timeout"])
 
 
-@pytest.mark.parametrize(("cause", "words"), [("goal_blocked", "in an obstacle"), ("no_route", "close every way"), ("boxed_in", "flight box")])
+@pytest.mark.parametrize(
+    ("cause", "words"),
+    [("goal_blocked", "in an obstacle"), ("no_route", "close every way"), ("boxed_in", "flight box")],
+)
 def test_an_obstruction_stops_the_mission_and_names_the_waypoint(cause, words):
     mission = MissionProgress(TWO_LEGS, print)
     assert mission.watch_route(None) == []

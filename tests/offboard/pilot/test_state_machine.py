@@ -105,7 +105,10 @@ def test_a_pause_goes_back_to_the_stage_that_it_interrupted(stage):
 
 @pytest.mark.parametrize("stage", ["descent", "blind_descent"])
 def test_a_fall_goes_back_to_the_descent_that_touched(stage):
-    assert after(f"{WAY_TO[stage]} ready_to_drop thrown grazed ready_to_level touched settled falling").stage == stage
+    assert (
+        after(f"{WAY_TO[stage]} ready_to_drop thrown grazed ready_to_level touched settled falling").stage
+        == stage
+    )
 
 
 def test_a_whole_flight_shows_the_phases_and_events_of_its_logs():

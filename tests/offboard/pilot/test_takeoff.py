@@ -78,4 +78,7 @@ def test_a_bias_of_the_climb_is_no_lift_off_and_an_early_one_still_counts(standi
 
 def test_the_climb_has_a_time_limit_that_grows_with_its_height():
     takeoff = Takeoff(SETTINGS, True)
-    assert (takeoff.watch_time(11.3), [cue.outcome for cue in takeoff.watch_time(11.4)]) == ([], ["takeoff_failed"])
+    assert (takeoff.watch_time(11.3), [cue.outcome for cue in takeoff.watch_time(11.4)]) == (
+        [],
+        ["takeoff_failed"],
+    )

@@ -15,8 +15,8 @@ from pyulog import ULog
 
 import safe_ogd
 from scripts.quadrotor import SCENARIOS
-from tests.support.flying import fly, happened, write_world
 from tests.support.cases import EXPECTED, Flown
+from tests.support.flying import fly, happened, write_world
 
 pytestmark = pytest.mark.gazebo
 

@@ -235,13 +235,14 @@ def test_a_world_of_absent_fuel_models_names_them(shared):
 
 
 def polyline(*points, height=2):
-    return f"<polyline>{''.join(f'<point>{x} {y}</point>' for x, y in points)}<height>{height}</height></polyline>"
+    corners = "".join(f"<point>{x} {y}</point>" for x, y in points)
+    return f"<polyline>{corners}<height>{height}</height></polyline>"
 
 
 def test_a_polyline_may_be_concave_and_have_a_hole(load):
     outline = polyline((0, 0), (0, 9), (3, 9), (3, 3), (9, 3), (9, 0), (0, 0))
     world = load(model(outline + polyline((1, 1), (2, 1), (2, 2), (1, 2), height=7)))
-    points = [[6, 1.5, 1], [6, 1.5, 3], [5, 6, 1], [1.5, 1.5, 1], [6, 1.5, -1]]
+    points = [[6, 1.5, 1], [6, 1.5, 3], [5, 6, 1.1], [1.5, 1.5, 1], [6, 1.5, -1]]
     assert_allclose(world.distance(points), [-1, 1, 2, 0.5, 1], atol=1e-6)
     with pytest.raises(InputError, match="encloses no area"):
         load(model(polyline((0, 0), (1, 1), (2, 2))))

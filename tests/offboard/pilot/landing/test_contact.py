@@ -47,7 +47,13 @@ def test_a_jolt_near_the_ground_is_a_touch_however_biased_the_estimate(feet_m, a
 
 @pytest.mark.parametrize(
     ("lift", "climb", "feet_m", "sinks", "after_s"),
-    [(12, -0.6, 0.1, True, 0), (12, -0.6, 0.5, True, 0.02), (2, -0.6, 0.1, True, math.inf), (0, 0, 0.1, True, 0.4), (0, 0, 0.1, False, math.inf)],
+    [
+        (12, -0.6, 0.1, True, 0),
+        (12, -0.6, 0.5, True, 0.02),
+        (2, -0.6, 0.1, True, math.inf),
+        (0, 0, 0.1, True, 0.4),
+        (0, 0, 0.1, False, math.inf),
+    ],
 )
 def test_a_footfall_is_a_push_from_below_or_a_drop_that_stands_still(lift, climb, feet_m, sinks, after_s):
     footfall, state = Footfall(), state_at(velocity=(0, 0, climb))

@@ -55,7 +55,9 @@ def test_the_approach_goes_on_until_it_is_just_over_a_site_but_not_for_ever(site
 
 
 def test_with_no_site_left_it_hands_over_and_one_that_proves_unfit_is_sought_anew():
-    (cue,) = Descent(SETTINGS, True).take_site(plan(site=None, obstruction=Obstruction.NO_ROUTE), ABOVE, MARGIN)
+    (cue,) = Descent(SETTINGS, True).take_site(
+        plan(site=None, obstruction=Obstruction.NO_ROUTE), ABOVE, MARGIN
+    )
     assert (cue.trigger, cue.outcome, cue.hand_over) == ("let_go", "no_landing_site", "hold")
     descent, lower = descending(), Site(SITE.point - 0.02)
     assert descent.take_site(plan(Task.DESCEND, lower), ABOVE, MARGIN) == [] and descent.site is lower

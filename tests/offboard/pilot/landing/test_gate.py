@@ -40,7 +40,12 @@ def test_between_pulses_it_first_learns_their_rhythm_and_then_touches_in_a_lull(
 
 @pytest.mark.parametrize(
     ("position", "speed", "must_land", "first_s"),
-    [((0, 0, 1), 1, False, 20), ((0, 0, 1), 1, True, 4), ((0.235, 0, 1), 0, False, 6.5), ((0, 0, 1.3), 0, False, None)],
+    [
+        ((0, 0, 1), 1, False, 20),
+        ((0, 0, 1), 1, True, 4),
+        ((0.235, 0, 1), 0, False, 6.5),
+        ((0, 0, 1.3), 0, False, None),
+    ],
 )
 def test_it_waits_until_it_is_steady_and_in_place_but_not_for_ever(position, speed, must_land, first_s):
     times, _ = openings(lambda _: np.zeros(3), 21, lambda t: state_at(t, position, (speed, 0, 0)), must_land)

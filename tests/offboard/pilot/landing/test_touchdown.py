@@ -1,9 +1,9 @@
-from mapping.ground.sites import Site
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from mapping.ground.sites import Site
 from offboard.control.controllers.catalogue import make_controller
 from offboard.pilot.landing.style import RUN_ON, SURE
 from offboard.pilot.landing.touchdown import Touchdown
@@ -48,7 +48,11 @@ def test_a_new_gust_spoils_it_and_with_no_time_left_it_lands_upset():
     for may_go_around in (True, False):
         touchdown, gusted = begun(may_go_around=may_go_around), at(0.2, force=(4.2, 0, 9.8))
         answers = [watch(touchdown, "drop", gusted, measured=True) for _ in range(5)]
-        assert (answers[0], answers[-1], touchdown.upset) == ([], ["thrown"] * may_go_around, not may_go_around)
+        assert (answers[0], answers[-1], touchdown.upset) == (
+            [],
+            ["thrown"] * may_go_around,
+            not may_go_around,
+        )
 
 
 @pytest.mark.parametrize(("feet_m", "expected"), [(0.5, "thrown"), (0.05, "ready_to_level")])
@@ -59,7 +63,8 @@ def test_an_emergency_stop_sends_it_round_above_the_point_of_no_return(feet_m, e
 
 
 @pytest.mark.parametrize(
-    ("style", "stage", "expected"), [(SURE, "level", "touched"), (SURE, "go_around", "grazed"), (RUN_ON, "go_around", "touched")]
+    ("style", "stage", "expected"),
+    [(SURE, "level", "touched"), (SURE, "go_around", "grazed"), (RUN_ON, "go_around", "touched")],
 )
 def test_a_footfall_fixes_the_grounds_height(style, stage, expected):
     touchdown = begun(style)
@@ -85,7 +90,10 @@ def test_a_skim_ends_once_levelling_would_leave_it_at_rest(east, ready_s):
 @pytest.mark.parametrize(("rate", "tilt_deg", "settled_s"), [(0, 0, 0.6), (1, 0, 2.2), (0, 60, 0)])
 def test_it_rights_itself_until_it_stands_still_or_has_overturned(rate, tilt_deg, settled_s):
     touchdown = begun()
-    states = (replace(at(0, t, climb=0, tilt_deg=tilt_deg), body_rates=np.array([rate, 0, 0])) for t in (0, 0.6, 1.9, 2.2))
+    states = (
+        replace(at(0, t, climb=0, tilt_deg=tilt_deg), body_rates=np.array([rate, 0, 0]))
+        for t in (0, 0.6, 1.9, 2.2)
+    )
     assert next(s.time_s for s in states if watch(touchdown, "settle", s)) == settled_s
     assert touchdown.upset is (tilt_deg > 0)
 
@@ -105,7 +113,9 @@ def test_each_stage_asks_for_its_own_lean_and_thrust():
     stages = {"drop": 0.5, "level": 0.1, "go_around": 0.1, "skim": 0.0, "settle": 0.0, "idle": 0.0}
     lean, thrust = ({stage: asked(stage, feet_m)[n] for stage, feet_m in stages.items()} for n in (0, 1))
     assert lean["drop"] < lean["go_around"] < -0.5 and lean["level"] > 0 == lean["idle"]
-    assert thrust["idle"] < thrust["settle"] < 0.3 < thrust["level"] < thrust["drop"] < 0.9 < thrust["go_around"]
+    assert (
+        thrust["idle"] < thrust["settle"] < 0.3 < thrust["level"] < thrust["drop"] < 0.9 < thrust["go_around"]
+    )
     tipping = asked("settle", 0.0, tilt_deg=15)
     assert tipping[0] < lean["settle"] and tipping[1] > thrust["settle"]
 
