@@ -88,3 +88,10 @@ def test_a_town_gives_its_own_start_and_goal(tmp_path, seed):
     (tmp_path / "town.toml").write_text(f'world = "town:{seed}"')
     summary, _, pilot = fly(tmp_path / "town.toml")
     assert summary.passed and summary.landed and pilot.settings.mission.start != (0, 0, 0)
+
+
+def test_the_default_box_reaches_down_to_a_way_under_both_start_and_goal(tmp_path):
+    boxes = (0, 0, 2, 4, 4, 4), (12, 0, 2, 4, 4, 4), (6, 0, 8, 0.3, 70, 11)
+    world = write_world(tmp_path / "gate.sdf", *boxes)
+    summary, steps, _ = fly(world=world, start=[0, 0, 4], goal=[12, 0, 5.5], gust=[])
+    assert summary.passed and min(step.position[2] for step in steps[1:]) < 2

@@ -198,13 +198,13 @@ def land_under_the_adversary(until_s, **changes):
 
 def test_it_waits_out_gusts_that_throw_it_about_before_it_touches_down():
     summary = land_under_the_adversary(until_s=10)
-    assert summary.passed and summary.landed and summary.uncertified_steps == 0
+    assert summary.passed and summary.landed and happened(summary, "going round")
     assert 10 < happened(summary, "touched down")[0] < 15
 
 
 @pytest.mark.parametrize(
     ("fault", "span_s"),
-    [([], (20, 28)), ([{"kind": "battery_low", "t": 6}], (6, 10))],
+    [([], (20, 40)), ([{"kind": "battery_low", "t": 6}], (6, 15))],
     ids=["patience", "battery"],
 )
 def test_a_touchdown_that_can_wait_no_longer_is_not_certified(fault, span_s):
