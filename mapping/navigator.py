@@ -158,9 +158,9 @@ class Navigator:
         if sight is None or not self._unseen_blocked:
             return route
         self.unshaped = route
-        may_dip = self._ramps.has_climbed(time_s, self.scene(sight))
+        dip_z = self._ramps.dip_z(time_s, self.scene(sight))
         shaped, ahead = (
-            within_sight(self._grid, route, self._margin, may_dip),
+            within_sight(self._grid, route, self._margin, dip_z),
             route[min(_AHEAD_POINTS, len(route) - 1)],
         )
         turn_rad = abs(math.remainder(math.atan2(ahead[1] - lead[1], ahead[0] - lead[0]) - yaw_rad, math.tau))

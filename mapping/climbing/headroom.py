@@ -9,7 +9,6 @@ from mapping.route import SPACING_M
 
 _SPARE_M = 0.06
 _SHAPED_POINTS = 25
-_DEEPEST_DIP_M = 0.5
 _LEAST_CHANGE_M = (0.8, 0.3)
 _SOUGHT_M = 0.4
 
@@ -19,22 +18,22 @@ def room_of(margin: Margin) -> tuple[float, float]:
     return margin.route_m + _SPARE_M / 2, margin.route_m / margin.vertical_scale + _SPARE_M
 
 
-def within_sight(grid: OccupancyGrid, route: Array, margin: Margin, may_dip: bool) -> Array:
+def within_sight(grid: OccupancyGrid, route: Array, margin: Margin, dip_z: float | None) -> Array:
     """The same route, but where it changes height it does so no sooner than the seen space allows.
 
-    With `may_dip`, it even gives some height away.
+    With `dip_z`, it may even give height away, as far as that.
     """
     count = min(len(route) - 1, _SHAPED_POINTS)
     change_m = route[count, 2] - route[0, 2]
-    if abs(change_m) < _LEAST_CHANGE_M[may_dip]:
+    if abs(change_m) < _LEAST_CHANGE_M[dip_z is not None]:
         return route
-    shaped = route.copy()
+    shaped, sign = route.copy(), 1 if change_m > 0 else -1
     _shape(
         grid.cells,
         grid.origin,
         shaped[:count],
-        1 if change_m > 0 else -1,
-        _DEEPEST_DIP_M * may_dip,
+        sign,
+        route[0, 2] if dip_z is None else dip_z,
         *room_of(margin),
     )
     return shaped
@@ -84,22 +83,20 @@ def ease(points: Array, sign: int) -> None:
 
 
 @kernel
-def limited_m(
-    start_z: float, z: float, wanted_z: float, room_m: float, sign: int, dip_m: float = _DEEPEST_DIP_M
-) -> float:
+def limited_m(z: float, wanted_z: float, room_m: float, sign: int, dip_z: float) -> float:
     """The next height after `z`."""
-    return sign * min(sign * wanted_z, max(sign * z + room_m, sign * start_z - dip_m))
+    return sign * min(sign * wanted_z, max(sign * z + room_m, min(sign * z, sign * dip_z)))
 
 
 @kernel
 def _shape(
-    cells: Cells, origin: Index, points: Array, sign: int, dip_m: float, wide_m: float, tall_m: float
+    cells: Cells, origin: Index, points: Array, sign: int, dip_z: float, wide_m: float, tall_m: float
 ) -> None:
     shaped = False
     for n in range(1, len(points)):
         z = points[n - 1, 2]
         room, _ = headroom_m(cells, origin, points[n, 0], points[n, 1], z, sign, wide_m, tall_m)
-        limited = limited_m(points[0, 2], z, points[n, 2], room, sign, dip_m)
+        limited = limited_m(z, points[n, 2], room, sign, dip_z)
         shaped, points[n, 2] = shaped or limited != points[n, 2], limited
     if shaped:
         ease(points, sign)

@@ -28,6 +28,8 @@ _SAME_SURFACE_M = 0.12
 _UPWARD_FAVOUR = 2.0
 """A thin thing is missed in many frames, so a reading that shows more relief counts this much more."""
 _LEAST_FRAMES = 2
+_NOISE_M = 0.02
+"""Of one reading."""
 _LEVEL_CELL_M = 0.06
 _MOST_SHIFT_M = 0.6
 _SHIFT_SPREAD_M = 0.05
@@ -40,7 +42,7 @@ class Patch(NamedTuple):
     first: Index
     top_m: Array
     low_m: Array
-    """The highest and the lowest point that frames show in each."""
+    """The highest and the lowest point that frames show in each, less what noise may account for."""
 
 
 class HeightMap:
@@ -161,5 +163,7 @@ def _patch(
         for j in range(side):
             a, b = (first[0] + i) & (_SIDE - 1), (first[1] + j) & (_SIDE - 1)
             if tags[a, b] == _tag(first[0] + i, first[1] + j) and cells[a, b, _FRAMES] >= _LEAST_FRAMES:
-                top[i, j], low[i, j] = cells[a, b, _TOP] + shift_m, cells[a, b, _LOW] + shift_m
+                noise_m = _NOISE_M / math.sqrt(min(cells[a, b, _FRAMES], _MEMORY_FRAMES))
+                top[i, j] = cells[a, b, _TOP] + shift_m - noise_m
+                low[i, j] = cells[a, b, _LOW] + shift_m + noise_m
     return top, low

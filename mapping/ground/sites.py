@@ -16,7 +16,7 @@ GROUND_LAYER_M = 0.25
 """Voxels up to this height above a take-off or landing site are the ground itself."""
 LOWEST_BUMP_M = 0.08
 """The guarantee covers bumps this high, and as wide as a voxel. Rays often pass over a part of one."""
-MOST_RELIEF_M = 0.04
+MOST_RELIEF_M = 0.035
 """How far the measured ground may lie from a plane, under the gear and its skid."""
 STEEPEST_DEG = 10.0
 _TIPPING_M_S2 = 4.3
@@ -27,7 +27,7 @@ APPROACH_M = 1.2
 """The final descent begins with the body this high above the site."""
 _LEAST_SKID_M = 0.25
 _RUN_UP_ROOM_M = 0.1
-_NOISE_M = 0.025
+_NOISE_M = 0.018
 _DETOUR_PER_RELIEF = 80.0
 _DETOUR_PER_SLOPE_M = 4.0
 _DETOUR_PER_DROP = 0.05

@@ -1,21 +1,21 @@
 """Compiles every kernel before arming, by flying a few made-up steps."""
 
-from mapping.climbing.headroom import within_sight
-from mapping.fusion import Sighting
-from mapping.route import resample
-from mapping.sensing.expectation import expected_surface
 import numpy as np
 
 from constraints.polytope import Polytope
 from constraints.projection import project
 from mapping.clearance_field import clearance_at
+from mapping.climbing.headroom import within_sight
 from mapping.frames import DepthImage, Pinhole, PointCloud
+from mapping.fusion import Sighting
 from mapping.grid import OccupancyGrid
 from mapping.ground.heights import HeightMap
 from mapping.ground.overlook import Overlook
 from mapping.ground.sites import Needs, survey
 from mapping.margin import Margin
 from mapping.navigator import Navigator
+from mapping.route import resample
+from mapping.sensing.expectation import expected_surface
 from mapping.sensing.view import Sight
 from offboard.messages import State, Status
 from offboard.pilot.pilot import Pilot
@@ -61,7 +61,7 @@ def _compile_the_rest(margin: Margin) -> None:
     navigator = Navigator(grid, margin, (above - 9, above + 9))
     for goal in np.array([[0.0, 0.0, 7.0], [8.0, 0.0, 3.0]]):
         navigator.route(0.0, above, above, 0.0, goal, Sight(0.5, 0.5))
-    within_sight(grid, resample(np.array([above, 2 * above])), margin, may_dip=True)
+    within_sight(grid, resample(np.array([above, 2 * above])), margin, None)
     sky = DepthImage(0.0, np.full((12, 16), np.inf, np.float32), Pinhole.from_field_of_view(16, 12, 105, 85))
     expected_surface(grid, Sighting(sky, above, np.eye(3), above), None, 1.0, margin)
     clearance_at(navigator.field.values, navigator.field.origin, 0.0, 0.0, 0.0)

@@ -56,7 +56,9 @@ def test_an_emergency_stop_works_while_landing(height_m, words):
     at_s = next(s.time_s for s in steps if s.phase == "landing" and s.position[2] < height_m)
     fault = [{"kind": "emergency_stop", "t": at_s - pilot.takeoff_end_s}]
     summary, steps, _ = fly(world="open", goal=[0, 0, 4], fault=fault, **changes)
-    heights = np.array([step.position[2] for step in steps if at_s < step.time_s < at_s + 0.6 * height_m + 0.4])
+    heights = np.array(
+        [step.position[2] for step in steps if at_s < step.time_s < at_s + 0.6 * height_m + 0.4]
+    )
     assert happened(summary, words) and summary.passed
     assert np.diff(heights).max() > -0.002 and heights.min() > 0.35
 

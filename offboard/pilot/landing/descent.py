@@ -81,7 +81,10 @@ class Descent:
     def take_site(self, plan: Plan, position: Array, margin: Margin) -> list[Cue]:
         """From a plan for the landing's present task."""
         if plan.request.task is Task.DESCEND_BLIND:
-            landing = self.site is not None and _SETTLED_ON_M[0] < position[2] - self.site.point[2] < _SETTLED_ON_M[1]
+            landing = (
+                self.site is not None
+                and _SETTLED_ON_M[0] < position[2] - self.site.point[2] < _SETTLED_ON_M[1]
+            )
             if plan.overlook is not None and not (self._retreats or landing):
                 self._keep_off_the_map(position, margin)
             return []
