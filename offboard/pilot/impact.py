@@ -28,10 +28,15 @@ class ImpactDetector:
     def __init__(self, settings: FlightSettings) -> None:
         self._most_m_s2 = settings.envelope.gust + _BEYOND_GUST_M_S2
         self._radius_m = settings.vehicle.radius_m
-        self._kick_m_s = 0.0
+        self._kick_m_s = self._last_m_s2 = 0.0
         self.push_m_s2 = 0.0
         """The size of the last blow."""
         self._upright_s = math.inf
+
+    @property
+    def in_blow(self) -> bool:
+        """The newest push was no gust, and the force estimate must not take it for one."""
+        return self._last_m_s2 > self._most_m_s2
 
     def watch_wreck(self, state: State) -> list[Cue]:
         """A vehicle that lies on its side or its back must not thrash about."""
@@ -44,6 +49,7 @@ class ImpactDetector:
     ) -> Strike | None:
         """`push` is the mean force besides thrust, in the world frame. `reading` is the accelerometer's."""
         size, shock = math.hypot(*push.tolist()), math.hypot(*reading.tolist())
+        self._last_m_s2 = size
         self._kick_m_s = max(self._kick_m_s + (size - self._most_m_s2) * min(dt_s, _LONGEST_SPAN_S), 0.0)
         if self._kick_m_s <= (_LANDING_KICK_M_S if may_touch else _KICK_M_S):
             if may_touch or shock <= max(_SHOCK_M_S2, _SHOCK_PER_VIBRATION * vibration_m_s2):

@@ -29,7 +29,6 @@ from offboard.pilot.stages import (
     DESCENTS,
     ENDED,
     FLYING,
-    NEAR_GROUND,
     TOUCHDOWN,
     Cue,
     HandOver,
@@ -140,7 +139,9 @@ class Pilot:
         """Brake, then go on."""
         if self._recorder:
             self._recorder.emergency_stop()
-        self._halt("emergency stop")
+        self._machine.take(Cue(Trigger.EMERGENCY_STOP, "emergency stop"))
+        if self._landing.touchdown is not None:
+            self._landing.touchdown.go_around()
 
     def add_frame(self, frame: Frame) -> None:
         if self._recorder:
@@ -259,6 +260,7 @@ class Pilot:
             return self._settle(airborne, tick)
         if raw is not None:
             self._watch_impact(state, raw, dt_s)
+            tick = tick._replace(measured=not self._impacts.in_blow or machine.resumed in DESCENTS)
         return self._fly(airborne, tick)
 
     def _watch_health(self, status: Status) -> None:
@@ -312,13 +314,8 @@ class Pilot:
         self._airborne = Airborne(self._controller, self.margin, state, self._machine.note)
 
     def _fly(self, airborne: Airborne, tick: Tick) -> ControlStep:
-        machine, state, landing, estimator = (
-            self._machine,
-            tick.state,
-            self._landing,
-            self._controller.estimator,
-        )
-        descends = machine.resumed in DESCENTS
+        machine, state, landing = self._machine, tick.state, self._landing
+        descends, estimator = machine.resumed in DESCENTS, self._controller.estimator
         if landing.touchdown is not None:
             command = self._touch_down(airborne, landing.touchdown, tick)
         elif descends:
@@ -353,12 +350,9 @@ class Pilot:
         if self._machine.resumed in DESCENTS:
             return self._landing.feet_m <= _GROUND_PUSH_HEIGHT_M
         stood_at, leg_m = self._takeoff.stood_at, self.settings.vehicle.leg_height_m
-        lifting = self._machine.takeoff_end_s is None and stood_at is not None
-        return (
-            lifting
-            and stood_at is not None
-            and state.position[2] - stood_at[2] - leg_m <= _GROUND_PUSH_HEIGHT_M
-        )
+        if self._machine.takeoff_end_s is not None or stood_at is None:
+            return False
+        return bool(state.position[2] - stood_at[2] - leg_m <= _GROUND_PUSH_HEIGHT_M)
 
     def _brakes(self) -> bool:
         """The approach waits for a fault to pass without leaving its stage."""
@@ -367,13 +361,8 @@ class Pilot:
 
     def _watch_stage(self, airborne: Airborne, state: State) -> list[Cue]:
         """Asks the part that flies this stage in the air whether it has ended."""
-        machine, supervisor, reference, descent = (
-            self._machine,
-            self._supervisor,
-            airborne.reference,
-            self._descent,
-        )
-        stage, age_s = machine.stage, machine.phase_age_s
+        machine, supervisor, reference = self._machine, self._supervisor, airborne.reference
+        stage, age_s, descent = machine.stage, machine.phase_age_s, self._descent
         if stage is Stage.CLIMB:
             return self._takeoff.watch_climb(age_s, state, airborne.resting, reference.yaw_rate)
         if stage is Stage.CRUISE:
@@ -418,23 +407,17 @@ class Pilot:
     def _watch_impact(self, state: State, raw: State, dt_s: float) -> None:
         machine, impacts = self._machine, self._impacts
         may_touch = machine.resumed in DESCENTS or self._near_ground(state)
-        push, vibration = (
-            self._controller.estimator.unexplained(state),
-            self._tracker.dealiaser.vibration_m_s2,
-        )
+        push = self._controller.estimator.unexplained(state)
+        vibration = self._tracker.dealiaser.vibration_m_s2
         if (strike := impacts.strike(state, push, raw.specific_force, vibration, dt_s, may_touch)) is None:
             return
         if self.impact_s is None:
             self.impact_s, text = state.time_s, f"it has struck something, with {impacts.push_m_s2:.0f} m/s²"
             machine.take(Cue(Trigger.STRUCK, text, Outcome.IMPACT))
             machine.take(stop(self.settings.control.on_stop, Outcome.IMPACT, "after the impact"))
+            machine.take(Cue(Trigger.EMERGENCY_STOP, "after the impact"))
         if abs(strike.normal[2]) < _GROUND_NORMAL_Z:
             self._planning.add_strike(strike)
-
-    def _halt(self, reason: str) -> None:
-        self._machine.take(Cue(Trigger.EMERGENCY_STOP, reason))
-        if self._machine.stage in NEAR_GROUND and self._landing.touchdown is not None:
-            self._landing.touchdown.go_around()
 
     def _answer_reset(self, reset: Reset | None, state: State) -> None:
         """The tracker has absorbed a jump in position. One in heading turns the map against the world."""

@@ -20,10 +20,9 @@ _PATIENT_WAIT_S = 0.4
 _JOLT_S = 0.1
 _JOLT_M_S = 0.25
 """A descent that loses this much speed within that time has met the ground, whatever the estimate's bias."""
-_NUDGE_M_S = 0.02
-_FOOTFALL_M_S = 0.08
-_FOOTFALL_HEIGHT_M = 0.25
-"""Higher up than this, only a harder push counts as a footfall."""
+_NUDGE_M_S = 0.005
+_FOOTFALL_M_S = 0.05
+_MOST_UPDRAUGHT_M_S2 = 5.5
 
 
 def may_be_touching(state: State, lowest_feet_m: float, thrust_m_s2: float) -> bool:
@@ -78,13 +77,13 @@ class Footfall:
         """The force estimate should skip this reading."""
         return self._push_m_s > _NUDGE_M_S
 
-    def touches(self, state: State, lift_m_s2: float, dt_s: float, feet_m: float, sinks: bool) -> bool:
-        """A vehicle that `sinks` by command, and yet stands still, has touched too softly to be felt."""
-        self._push_m_s = min(max(self._push_m_s + (lift_m_s2 - _GROUND_PUSH_M_S2) * dt_s, 0.0), _JOLT_M_S)
-        self._still_s = self._still_s + dt_s if sinks and state.velocity[2] > -_STILL_M_S else 0.0
-        struck = self._push_m_s > (
-            _FOOTFALL_M_S if feet_m < _FOOTFALL_HEIGHT_M else _JOLT_M_S / 2 + _FOOTFALL_M_S
-        )
-        if touches := struck or self._still_s > _PATIENT_WAIT_S:
+    def touches(self, lift_m_s2: float, dt_s: float) -> bool:
+        self._push_m_s = max(self._push_m_s + (lift_m_s2 - _MOST_UPDRAUGHT_M_S2) * dt_s, 0.0)
+        if touches := self._push_m_s > _FOOTFALL_M_S:
             self._push_m_s = _FOOTFALL_M_S / 2
         return touches
+
+    def is_held_up(self, state: State, dt_s: float, sinks: bool) -> bool:
+        """It `sinks` by command and yet stands still: on the ground after a soft touch, or in an updraught."""
+        self._still_s = self._still_s + dt_s if sinks and state.velocity[2] > -_STILL_M_S else 0.0
+        return self._still_s > _PATIENT_WAIT_S

@@ -24,7 +24,7 @@ _FOOT_SHARE = 0.4
 """The feet reach about this share of the vehicle's radius."""
 _SINK_GAIN_PER_S = 6.5
 _MOST_VERTICAL_M_S2 = 3.0
-_MOST_DRAUGHT_M_S2 = 2.0
+_MOST_DRAUGHT_M_S2 = 5.0
 _MOST_LEAN_M_S2 = 7.5
 _STEERING_PER_S = 1.0
 _MOST_STEERING_M_S = 0.25
@@ -42,8 +42,10 @@ _LEVEL_SPEED_GAIN_PER_S = 0.7
 _LEVEL_SINK_GAIN_PER_S = 4.9
 _LEVEL_DROP_M_S2 = 1.8
 _LATE_S = 0.25
+_SOFT_TOUCH_M = 0.15
 _MISSED_M = 0.5
-"""The ground is not where it was expected once levelling has taken so much longer, or it is so much lower."""
+"""The ground is not where it was expected once levelling has taken so much longer, or it stands still
+so much higher, or it is so much lower."""
 
 _CLIMB_M_S2 = 6.0
 _CLIMBING_M_S = 0.2
@@ -133,7 +135,7 @@ class Touchdown:
         age_s, estimator, feet_m = self._age_s(stage, state), self._estimator, self.feet_m(state)
         sinks = stage in (Stage.DROP, Stage.LEVEL)
         lift = float(estimator.unexplained(state)[2] - estimator.gust[2]) if measured else 0.0
-        touches = self._footfall.touches(state, lift, dt_s, feet_m if self._style.level_s else 0.0, sinks)
+        touches, held_up = self._footfall.touches(lift, dt_s), self._footfall.is_held_up(state, dt_s, sinks)
         in_air = stage not in (Stage.SETTLE, Stage.IDLE) and not self._footfall.pushed
         estimator.update(state, dt_s, measured and in_air, adapt=False)
         self._steady_gust += (estimator.gust[:2] - self._steady_gust) * min(dt_s / _STEADYING_S, 1.0)
@@ -143,7 +145,10 @@ class Touchdown:
         if stage is Stage.SKIM:
             ready = self._off_speed_m_s(state) < _SKIM_SPEED_M_S and feet_m > _CLEAR_M
             return [Cue(Trigger.READY_TO_LEVEL)] * (age_s > _SKIM_S[not ready])
-        if touches:
+        if held_up and feet_m > _SOFT_TOUCH_M:
+            self.missed = True
+            return [Cue(Trigger.THROWN, "going round: something holds it up")]
+        if touches or held_up:
             self.note_touch(state)
             return [Cue(Trigger.TOUCHED if sinks or not self._style.level_s else Trigger.GRAZED)]
         if stage is Stage.GO_AROUND:

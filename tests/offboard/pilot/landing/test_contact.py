@@ -45,18 +45,8 @@ def test_a_jolt_near_the_ground_is_a_touch_however_biased_the_estimate(feet_m, a
     assert detector.touched(state_at(0.03, velocity=(0, 0, after)), 1, feet_m) is expected
 
 
-@pytest.mark.parametrize(
-    ("lift", "climb", "feet_m", "sinks", "after_s"),
-    [
-        (12, -0.6, 0.1, True, 0),
-        (12, -0.6, 0.5, True, 0.02),
-        (2, -0.6, 0.1, True, math.inf),
-        (0, 0, 0.1, True, 0.4),
-        (0, 0, 0.1, False, math.inf),
-    ],
-)
-def test_a_footfall_is_a_push_from_below_or_a_drop_that_stands_still(lift, climb, feet_m, sinks, after_s):
-    footfall, state = Footfall(), state_at(velocity=(0, 0, climb))
-    touches = (n / 100 for n in range(99) if footfall.touches(state, lift, 0.01, feet_m, sinks))
-    assert next(touches, math.inf) == pytest.approx(after_s, abs=0.011)
+@pytest.mark.parametrize(("lift", "after_s"), [(20, 0), (7, 0.03), (5, math.inf)])
+def test_a_footfall_is_a_push_from_below_that_no_updraught_gives(lift, after_s):
+    footfall = Footfall()
+    assert next((n / 100 for n in range(99) if footfall.touches(lift, 0.01)), math.inf) == after_s
     assert footfall.pushed is (after_s < math.inf)

@@ -126,3 +126,10 @@ def test_once_the_weight_is_down_it_answers_only_a_large_tilt(tilt_deg, idles):
     for state in (at(0, t, climb=0, tilt_deg=tilt_deg) for t in (0, 0.7)):
         watch(touchdown, "settle", state)
     assert (touchdown.command(Stage.SETTLE, state).thrust == 0.05) is idles
+
+
+@pytest.mark.parametrize(("feet_m", "expected"), [(0.5, "thrown"), (0.05, "touched")])
+def test_a_drop_that_stands_still_has_touched_only_if_the_ground_is_near(feet_m, expected):
+    touchdown = begun(RUN_ON)
+    answers = [watch(touchdown, "drop", at(feet_m, climb=0)) for _ in range(41)]
+    assert (answers[30], answers[-1]) == ([], [expected])
