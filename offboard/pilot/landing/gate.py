@@ -14,6 +14,7 @@ GATE_M = 0.6
 """The height of the feet there."""
 _STEADYING_S = 0.5
 _AT_HEIGHT_M = 0.15
+_COASTING_S = 0.3
 _NEAR_M = 0.22
 _THROWN_M_S = 0.75
 _SQUARE_RAD = 0.12
@@ -63,7 +64,7 @@ class Gate:
 
     def opens(self, state: State, gate: Array, reach_m: float, dt_s: float, must_land: bool) -> bool:
         """The longer it waits, the farther from the gate it may begin, up to `reach_m`."""
-        aside_m = math.dist(state.position[:2], gate[:2])
+        aside_m = math.dist(state.position[:2] + _COASTING_S * state.velocity[:2], gate[:2])
         near = abs(state.position[2] - gate[2]) <= _AT_HEIGHT_M and aside_m <= 2 * reach_m
         if near or self._waited_s > 0:
             self._waited_s += dt_s * (_PATIENCE_S / _HURRIED_S if must_land else 1.0)

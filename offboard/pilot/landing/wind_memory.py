@@ -19,6 +19,9 @@ _LEAST_APART_M = 0.1
 _AT_EDGE_M = 0.35
 _SORTED_SHARE = 0.8
 """An edge matters if every change of wind came that near the site, and it parts that share of the samples."""
+_BEFORE_CHANGE = np.array([5, 2])
+_CROSSING_M = 0.008
+"""The vehicle must have moved that far across the edge, between these samples before each change."""
 _LIKELY_RHYTHM_S = 3.5
 _SHORTEST_RHYTHM_S = 1.5
 _MATCHED_S = 3.0
@@ -72,9 +75,13 @@ class WindMemory:
             return None
         across /= math.hypot(*across)
         along_m = (rows[:, 1:3] - site[:2]) @ across
-        edge_m = along_m[1:][windy[1:] != windy[:-1]]
-        sorted_share = np.mean((along_m < edge_m.mean()) == windy)
-        return across if np.abs(edge_m).max() < _AT_EDGE_M and sorted_share > _SORTED_SHARE else None
+        changes = np.flatnonzero(windy[1:] != windy[:-1]) + 1
+        sorted_share = np.mean((along_m < along_m[changes].mean()) == windy)
+        # A wind that begins by itself pushes the vehicle only afterwards.
+        before_m = np.diff(along_m[np.maximum(changes[:, None] - _BEFORE_CHANGE, 0)])[:, 0]
+        crossed = np.all(np.where(windy[changes], -before_m, before_m) > _CROSSING_M)
+        at_edge = crossed and np.abs(along_m[changes]).max() < _AT_EDGE_M and sorted_share > _SORTED_SHARE
+        return across if at_edge else None
 
     def may_have_rhythm(self) -> bool:
         """It swings, but has not blown for long enough to show whether it repeats."""

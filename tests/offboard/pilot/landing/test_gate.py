@@ -41,8 +41,7 @@ def test_between_pulses_it_first_learns_their_rhythm_and_then_touches_in_a_lull(
 @pytest.mark.parametrize(
     ("position", "speed", "must_land", "first_s"),
     [
-        ((0, 0, 1), 1, False, 20),
-        ((0, 0, 1), 1, True, 4),
+        ((-0.3, 0, 1), 1, False, 20), ((-0.3, 0, 1), 1, True, 4),
         ((0.235, 0, 1), 0, False, 6.5),
         ((0, 0, 1.3), 0, False, None),
     ],
@@ -59,8 +58,9 @@ def test_it_waits_until_it_is_steady_and_in_place_but_not_for_ever(position, spe
         (lambda t: t - 1, lambda t: t < 0.4, None),
         (lambda t: 0, lambda t: t < 1, None),
         (lambda t: t - 1, lambda t: True, None),
+        (lambda t: -0.3 * (t > 0.8), lambda t: t > 0.75, None),
     ],
-    ids=["an edge at the site", "an edge farther off", "a change in time", "no edge"],
+    ids=["an edge at the site", "an edge farther off", "a change in time", "no edge", "a gust that moves it"],
 )
 def test_only_an_edge_at_the_site_calls_for_a_step_into_the_calm(place, windy, way):
     memory = WindMemory()
