@@ -196,10 +196,9 @@ class Planner:
         return route, ahead if navigator.gaze is None else navigator.gaze
 
     def _moment(self, request: Request) -> Moment:
-        return Moment(
-            request.time_s, request.target, request.stopping_path[-1], request.yaw_rad,
-            Needs.of(request.margin, request.wind_m_s2), request.sight or Sight(0.0, 0.0), request.ground_m,
-        )  # fmt: skip
+        needs = Needs.of(request.margin, request.wind_m_s2, self._settings.lowest_bump_m)
+        lead, sight = request.stopping_path[-1], request.sight or Sight(0.0, 0.0)
+        return Moment(request.time_s, request.target, lead, request.yaw_rad, needs, sight, request.ground_m)
 
     def _overlook(self, request: Request) -> Overlook | None:
         if request.time_s - self._overlooked_s < _OVERLOOK_S:

@@ -44,6 +44,7 @@ class PlannerSettings:
     body_radius_m: float
     column_m: float
     seed_length_m: float
+    lowest_bump_m: float
     model: SensorModel | None
 
 

@@ -1,5 +1,6 @@
 """Every setting that flight code reads, declared once with its unit and range."""
 
+from mapping.ground.sites import LOWEST_BUMP_M
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
@@ -72,6 +73,8 @@ class Envelope(Table):
     """Time from a measurement until the setpoint that answers it reaches PX4."""
     thinnest_obstacle_m: Positive | None = None
     """The thinnest thing that must not be touched. It flies slowly enough to resolve that in time."""
+    lowest_bump_m: float = Field(LOWEST_BUMP_M, ge=LOWEST_BUMP_M, le=0.25)
+    """The lowest thing that a landing must keep off. Raise it for rough ground, such as grass."""
 
 
 class Limits(Table):

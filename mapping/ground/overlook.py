@@ -47,7 +47,7 @@ class Overlook:
         barred = np.zeros(self.tops_m.shape, np.bool_) if unfit is None else unfit
         best, height_m, gradient, mapped, fit = _least_bad(
             self.tops_m, self.patch.top_m, self.patch.low_m, barred, here, offsets, float(position[2]),
-            ground_m, unfit is None, needs.pad, needs.column, needs.layer, needs.slope,
+            ground_m, unfit is None, needs.pad, needs.column, needs.layer, needs.slope, needs.relief,
         )  # fmt: skip
         return Site(np.append(position[:2] + offsets[best] * VOXEL_M, height_m), gradient, mapped), fit
 
@@ -67,6 +67,7 @@ def _least_bad(
     column_m: float,
     layer_m: float,
     most_slope: float,
+    most_relief_m: float,
 ) -> tuple[int, float, tuple[float, float], bool, bool]:
     best, least, found = 0, np.inf, (ground_m, (0.0, 0.0), False, False)
     edge = int(max(pad_m, column_m) / VOXEL_M) + 1
@@ -89,7 +90,7 @@ def _least_bad(
         cost += _DETOUR_PER_STEP * min(step, 1.0) + roughness_cost_m(relief, slope)
         cost += _DETOUR_FOR_UNSEEN_M * blind * (not mapped)
         if cost < least and not (blind and _is_barred(tops, here, offsets[n], level_m)):
-            fit = step == 0 and relief < 2 * MOST_RELIEF_M
+            fit = step == 0 and relief < 2 * most_relief_m
             best, least, found = n, cost, (height, (east * measured, north * measured), measured, fit)
     return best, found[0], found[1], found[2], found[3]
 

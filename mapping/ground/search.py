@@ -114,7 +114,7 @@ class SiteSearch:
             self.site = moved
             return
         lenient = moment.needs._replace(
-            column=0.0, slope=_LENIENCE * moment.needs.slope, relief=_LENIENCE * MOST_RELIEF_M
+            column=0.0, slope=_LENIENCE * moment.needs.slope, relief=_LENIENCE * moment.needs.relief
         )
         if (again := self._site_at(moment, site.point, lenient)) is not None:
             self.site, self._doubted_s = again, math.inf

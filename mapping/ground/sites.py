@@ -15,7 +15,7 @@ from mapping.margin import Margin
 GROUND_LAYER_M = 0.25
 """Voxels up to this height above a take-off or landing site are the ground itself."""
 LOWEST_BUMP_M = 0.08
-"""The guarantee covers bumps this high, and as wide as a voxel. Rays often pass over a part of one."""
+"""By default the guarantee covers bumps this high, and as wide as a voxel. Rays often pass over a part of one."""
 MOST_RELIEF_M = 0.035
 """How far the measured ground may lie from a plane, under the gear and its skid."""
 STEEPEST_DEG = 10.0
@@ -63,10 +63,10 @@ class Needs(NamedTuple):
     """Voxels up to this height are the ground, which drift smears."""
     slope: float
     """The steepest that it can stand on, as rise over run."""
-    relief: float = MOST_RELIEF_M
+    relief: float
 
     @staticmethod
-    def of(margin: Margin, wind_m_s2: float = 0.0) -> "Needs":
+    def of(margin: Margin, wind_m_s2: float = 0.0, bump_m: float = LOWEST_BUMP_M) -> "Needs":
         """A slope and the strongest recent wind both push the standing vehicle over."""
         stale_m = float(margin.stale_m(LANDING_S))
         return Needs(
@@ -74,6 +74,7 @@ class Needs(NamedTuple):
             margin.route_m + _RUN_UP_ROOM_M + stale_m,
             GROUND_LAYER_M + 2 * stale_m,
             min(max((_TIPPING_M_S2 - wind_m_s2) / 9.8, _ALWAYS_LEVEL), math.tan(math.radians(STEEPEST_DEG))),
+            MOST_RELIEF_M * (bump_m / LOWEST_BUMP_M),
         )
 
 

@@ -70,6 +70,7 @@ class PlanningJobs:
                 body_radius_m=settings.vehicle.radius_m + _OWN_BODY_SPARE_M,
                 column_m=sensor.column_m,
                 seed_length_m=_SEED_M + _SEED_S * speed + _SEED_S2_PER_M * speed**2,
+                lowest_bump_m=settings.envelope.lowest_bump_m,
                 model=sensor.traits,
             ),
             OccupancyGrid(prior_points, (mission.fence, *mission.keep_out)),

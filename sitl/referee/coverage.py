@@ -47,7 +47,7 @@ def find_uncovered(world: World, settings: FlightSettings, thinnest_m: float) ->
         sizes = np.sort(extent if isinstance(shape, Mesh) else 2 * shape.half_size) + _ROUNDING_M
         if extent[2] < GROUND_LAYER_M and (height_m := _height_m(world, shape)) < GROUND_LAYER_M:
             small = (
-                height_m < LOWEST_BUMP_M - _ROUNDING_M or sizes[1] < _NARROWEST_BUMP_M or sensor.column_m > 0
+                height_m < settings.envelope.lowest_bump_m - _ROUNDING_M or sizes[1] < _NARROWEST_BUMP_M or sensor.column_m > 0
             )
             if small and height_m > _HARMLESS_M and extent[:2].min() < _WIDEST_BUMP_M:
                 found.append(Uncovered(shape, "too low or too small to be seen under a landing"))

@@ -90,7 +90,7 @@ class Descent:
             return []
         if plan.request.task is Task.APPROACH:
             self.site = plan.site
-            return [let_go(Outcome.NO_LANDING_SITE, "hold", "there is no place to land here")] * bool(
+            return [let_go(Outcome.NO_LANDING_SITE, "hold", "it has seen no ground that is flat and free enough to land on")] * bool(
                 plan.obstruction
             )
         if plan.site is None:

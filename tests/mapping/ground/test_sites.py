@@ -23,11 +23,11 @@ def measured(z, drifts_m=(0, 0, 0), seen=True):
     return heights
 
 
-def surveyed(heights, grid=None):
+def surveyed(heights, grid=None, needs=NEEDS):
     grid = grid or new_grid(fill=-1)
     below = Overlook.of(grid, heights, ABOVE, 3.0)
     nowhere = np.zeros(below.tops_m.shape, bool)
-    return survey(grid, below.patch, ABOVE, 2.0, NEEDS, nowhere, nowhere)
+    return survey(grid, below.patch, ABOVE, 2.0, needs, nowhere, nowhere)
 
 
 def test_level_ground_is_measured_to_a_centimetre_and_follows_the_drift():
@@ -87,3 +87,9 @@ def test_a_blind_site_does_not_lie_behind_a_wall():
     add_box(grid, (0.7, -5, 0), (0.7, 5, 4))
     site, fit = Overlook.of(grid, HeightMap(), ABOVE, 5.0).site(ABOVE, 3.0, NEEDS, 0.0)
     assert fit and site.point[0] < -2.8
+
+
+def test_rough_ground_is_a_site_only_if_higher_bumps_are_allowed():
+    heights = measured(0.05 * np.sin(9 * X) * np.sin(9 * Y))
+    assert surveyed(heights).site is None
+    assert surveyed(heights, needs=Needs.of(MARGIN, bump_m=0.16)).site is not None
