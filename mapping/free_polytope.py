@@ -1,5 +1,6 @@
 """Grow a convex polytope that holds no occupied or unseen voxel round a chain of seed points."""
 
+import itertools
 import math
 
 import numpy as np
@@ -16,6 +17,10 @@ _COMFORT_M = 0.15
 _FLATNESS_M = 0.01
 """Each face moves in by this much, so that one face serves a nearly flat wall."""
 _MOST_FACES = 96
+_SPARE_NORMALS = np.array(
+    [np.divide(n, math.hypot(*n)) for n in itertools.product((-1, 0, 1), repeat=3) if any(n)]
+)
+"""A ragged map can use up the faces that are fitted to it. Faces with these normals cut off the rest."""
 _ESSENTIAL_SHARE = 0.5
 """The stopping path is kept whole as long as it has this share of the margin."""
 _NARROW_M = 0.04
@@ -88,8 +93,11 @@ def separate(
     distance, nearest = _distances_to_segment(points, radii, seeds[0], seeds[-1])
     remaining = np.arange(len(points))
     count, kept, faces = len(points), len(seeds), 0
-    normals, offsets = np.empty((_MOST_FACES, 3)), np.empty(_MOST_FACES)
-    while count > 0:
+    normals, offsets = (
+        np.empty((_MOST_FACES + len(_SPARE_NORMALS), 3)),
+        np.empty(_MOST_FACES + len(_SPARE_NORMALS)),
+    )
+    while count > 0 and faces < _MOST_FACES:
         normal, point = normals[faces], points[nearest]
         kept = _best_plane(point, seeds, kept, essential, needed_m + radii[nearest], vertical_scale, normal)
         nx, ny, nz = normal[0], normal[1], normal[2]
@@ -98,16 +106,42 @@ def separate(
         for n in range(count):
             index = remaining[n]
             along = nx * points[index, 0] + ny * points[index, 1] + nz * points[index, 2] - radii[index]
-            if faces == _MOST_FACES - 1:
-                offset = min(offset, along)  # The last face must cut off all that is left.
-            elif along < offset:
+            if along < offset:
                 remaining[left] = index
                 left += 1
                 if distance[index] < least:
                     least, nearest = distance[index], index
         offsets[faces] = offset
         count, faces = left, faces + 1
+    spare = _cut_off_the_rest(points, radii, remaining[:count], seeds[:essential])
+    for side in range(len(spare)):
+        if spare[side] < np.inf:
+            for axis in range(3):
+                normals[faces, axis] = _SPARE_NORMALS[side, axis]
+            offsets[faces], faces = spare[side], faces + 1
     return normals[:faces], offsets[:faces]
+
+
+@kernel
+def _cut_off_the_rest(points: Array, radii: Array, rest: Index, seeds: Array) -> Array:
+    """Offsets of the spare faces, or +inf. Each ball goes to the one that leaves the seeds the most room."""
+    offsets, reach = np.full(len(_SPARE_NORMALS), np.inf), np.full(len(_SPARE_NORMALS), -np.inf)
+    for side in range(len(reach)):
+        for seed in seeds:
+            reach[side] = max(reach[side], _along(side, seed))
+    for index in rest:
+        best, most = 0, -np.inf
+        for side in range(len(reach)):
+            if _along(side, points[index]) - reach[side] > most:
+                best, most = side, _along(side, points[index]) - reach[side]
+        offsets[best] = min(offsets[best], most + reach[best] - radii[index])
+    return offsets
+
+
+@kernel
+def _along(side: int, point: Array) -> float:
+    normal = _SPARE_NORMALS[side]
+    return float(normal[0] * point[0] + normal[1] * point[1] + normal[2] * point[2])
 
 
 @kernel

@@ -1,11 +1,11 @@
 """Every setting that flight code reads, declared once with its unit and range."""
 
-from mapping.ground.sites import LOWEST_BUMP_M
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from constraints.projection import Solver
+from mapping.ground.sites import LOWEST_BUMP_M
 from mapping.sensing.models import SENSOR_MODELS, SensorModel, SensorModelName
 
 GRAVITY = 9.8

@@ -12,7 +12,7 @@ import numpy as np
 from constraints.kernel import Array, kernel
 from mapping.grid import VOXEL_M, Index, Mask, OccupancyGrid, voxel_of
 from mapping.ground.heights import HeightMap, Patch
-from mapping.ground.sites import MOST_RELIEF_M, Needs, Site, fit_plane, offsets_within, roughness_cost_m
+from mapping.ground.sites import Needs, Site, fit_plane, offsets_within, roughness_cost_m
 
 _OVERHEAD_M = 0.3
 """Things up to this far above the body's centre stand in its way."""

@@ -9,7 +9,7 @@ from constraints.kernel import Array
 from mapping.grid import VOXEL_M, Mask, OccupancyGrid, voxel_of
 from mapping.ground.heights import HeightMap
 from mapping.ground.overlook import Overlook
-from mapping.ground.sites import APPROACH_M, MOST_RELIEF_M, Needs, Site, survey
+from mapping.ground.sites import APPROACH_M, Needs, Site, survey
 from mapping.ground.viewpoint import Viewpoint, find_viewpoint
 from mapping.navigator import Navigator
 from mapping.sensing.view import Sight
@@ -114,7 +114,7 @@ class SiteSearch:
             self.site = moved
             return
         lenient = moment.needs._replace(
-            column=0.0, slope=_LENIENCE * moment.needs.slope, relief=_LENIENCE * moment.needs.relief
+            column=min(moment.needs.pad, moment.needs.column), slope=_LENIENCE * moment.needs.slope, relief=_LENIENCE * moment.needs.relief
         )
         if (again := self._site_at(moment, site.point, lenient)) is not None:
             self.site, self._doubted_s = again, math.inf

@@ -15,7 +15,7 @@ from mapping.margin import Margin
 GROUND_LAYER_M = 0.25
 """Voxels up to this height above a take-off or landing site are the ground itself."""
 LOWEST_BUMP_M = 0.08
-"""By default the guarantee covers bumps this high, and as wide as a voxel. Rays often pass over a part of one."""
+"""By default the guarantee covers bumps this high, and a voxel wide. Rays often miss a part of one."""
 MOST_RELIEF_M = 0.035
 """How far the measured ground may lie from a plane, under the gear and its skid."""
 STEEPEST_DEG = 10.0

@@ -46,7 +46,8 @@ class ComingDown:
         reference_z = float(airborne.reference.position[2])
         cues = descent.watch_contact(state, guidance, reference_z, self._controller.estimator.gust)
         if not cues and stage in DESCENTS and supervisor.fault is not Outcome.STATE_LOST:
-            cues = descent.watch_descent(stage, state, guidance, margin, dt_s, supervisor.must_land)
+            _, inside = airborne.assess(state)
+            cues = descent.watch_descent(stage, state, guidance, margin, dt_s, supervisor.must_land, inside)
         return command, cues
 
     def follow(self, stage: Stage, airborne: Airborne, tick: Tick) -> None:

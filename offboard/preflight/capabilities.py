@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from mapping.ground.sites import LOWEST_BUMP_M
 from mapping.margin import Margin
 from offboard.control.margins import Margins
 from offboard.control.sight import SLOWEST_M_S, Acuity, sight_of
@@ -62,7 +61,9 @@ def _sight(acuity: Acuity) -> list[Finding]:
         detail += f"; limits.speed is {settings.limits.speed:g} m/s, which is more"
     findings = [Finding("highest safe speed", "ok", detail), check_thinnest(acuity)]
     if not sensor.column_m:
-        findings.append(Finding("lowest bump", "ok", f"{settings.envelope.lowest_bump_m:g} m, under a landing"))
+        findings.append(
+            Finding("lowest bump", "ok", f"{settings.envelope.lowest_bump_m:g} m, under a landing")
+        )
     if model is not None and model.scans:
         downward_deg = math.degrees(sight_of(sensor, np.zeros(3)).down_rad)
         if downward_deg < _LEAST_DOWNWARD_DEG:

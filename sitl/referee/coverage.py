@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from constraints.kernel import Array
-from mapping.ground.sites import GROUND_LAYER_M, LOWEST_BUMP_M
+from mapping.ground.sites import GROUND_LAYER_M
 from offboard.mission.flight_box import flight_box
 from offboard.mission.takeoff_column import climb_top_m
 from offboard.settings import FlightSettings
@@ -47,7 +47,9 @@ def find_uncovered(world: World, settings: FlightSettings, thinnest_m: float) ->
         sizes = np.sort(extent if isinstance(shape, Mesh) else 2 * shape.half_size) + _ROUNDING_M
         if extent[2] < GROUND_LAYER_M and (height_m := _height_m(world, shape)) < GROUND_LAYER_M:
             small = (
-                height_m < settings.envelope.lowest_bump_m - _ROUNDING_M or sizes[1] < _NARROWEST_BUMP_M or sensor.column_m > 0
+                height_m < settings.envelope.lowest_bump_m - _ROUNDING_M
+                or sizes[1] < _NARROWEST_BUMP_M
+                or sensor.column_m > 0
             )
             if small and height_m > _HARMLESS_M and extent[:2].min() < _WIDEST_BUMP_M:
                 found.append(Uncovered(shape, "too low or too small to be seen under a landing"))

@@ -102,7 +102,9 @@ def test_the_default_box_reaches_down_to_a_way_under_both_start_and_goal(tmp_pat
 @pytest.mark.parametrize("up", [4.5, -4.5])
 def test_a_vertical_gust_in_the_drop_is_no_touchdown(up):
     _, steps, pilot = fly(world="open", goal=[0, 0, 1], **BLIND)
-    at_s = next(s.time_s for s in steps if s.phase == "landing" and s.position[2] < 0.65) - pilot.takeoff_end_s
+    at_s = (
+        next(s.time_s for s in steps if s.phase == "landing" and s.position[2] < 0.65) - pilot.takeoff_end_s
+    )
     gust = [{"acceleration": [0, 0, up], "t": [at_s, at_s + 0.8]}]
     summary, steps, _ = fly(world="open", goal=[0, 0, 1], **BLIND | {"gust": gust})
     assert summary.passed and max(step.position[2] for step in steps if step.phase == "touchdown") < 0.33

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mapping.free_polytope import free_polytope
+from mapping.free_polytope import free_polytope, separate
 from mapping.grid import UNKNOWN, VOXEL_M
 from tests.support.scenes import MARGIN, add_box, centres, new_grid
 
@@ -43,3 +43,11 @@ def test_it_ends_at_unseen_space_unless_that_counts_as_free():
     assert blocked.contains(np.array([1.7, 0, 1]))
     assert not blocked.contains(np.array([1.8, 0, 1]))
     assert free.contains(LINE[-1])
+
+
+def test_a_map_that_needs_too_many_faces_still_leaves_the_vehicle_its_room():
+    directions = np.random.default_rng(0).normal(size=(4000, 3))
+    points = 2 * directions / np.linalg.norm(directions, axis=1, keepdims=True)
+    normals, offsets = separate(points, np.zeros(4000), np.zeros((3, 3)), 3, 0.8, 1.0)
+    assert len(offsets) > 96 and offsets.min() > 1.7
+    assert (points @ normals.T - offsets).max(axis=1).min() > -1e-9

@@ -84,6 +84,6 @@ class Footfall:
         return touches
 
     def is_held_up(self, state: State, dt_s: float, sinks: bool) -> bool:
-        """It `sinks` by command and yet stands still: on the ground after a soft touch, or in an updraught."""
+        """It `sinks` by command and yet stands still: after a soft touch, or in an updraught."""
         self._still_s = self._still_s + dt_s if sinks and state.velocity[2] > -_STILL_M_S else 0.0
         return self._still_s > _PATIENT_WAIT_S

@@ -90,9 +90,13 @@ class Descent:
             return []
         if plan.request.task is Task.APPROACH:
             self.site = plan.site
-            return [let_go(Outcome.NO_LANDING_SITE, "hold", "it has seen no ground that is flat and free enough to land on")] * bool(
-                plan.obstruction
-            )
+            return [
+                let_go(
+                    Outcome.NO_LANDING_SITE,
+                    "hold",
+                    "it has seen no ground that is flat and free enough to land on",
+                )
+            ] * bool(plan.obstruction)
         if plan.site is None:
             return [Cue(Trigger.SITE_LOST, "the site is not level after all")]
         self.site = plan.site
@@ -158,14 +162,24 @@ class Descent:
         return [Cue(Trigger.GRAZED if skims else Trigger.TOUCHED)]
 
     def watch_descent(
-        self, stage: Stage, state: State, guidance: Guidance, margin: Margin, dt_s: float, must_land: bool
+        self,
+        stage: Stage,
+        state: State,
+        guidance: Guidance,
+        margin: Margin,
+        dt_s: float,
+        must_land: bool,
+        has_room: bool,
     ) -> list[Cue]:
+        """`has_room` says that the vehicle is where the guarantee says it must be."""
         cues = self._watch_progress(state)
         if not guidance.feels:
             self._step_into_calm(stage, state)
             moves = state.time_s - self._stepped_s < _STEP_S
             if (
-                self.gate.opens(state, guidance.aim, skid_m(margin) + self.doubt_m(state), dt_s, must_land)
+                self.gate.opens(
+                    state, guidance.aim, skid_m(margin) + self.doubt_m(state), dt_s, must_land, has_room
+                )
                 and not moves
             ):
                 self._gated_s = state.time_s

@@ -62,7 +62,9 @@ class Gate:
             return wanted_rad
         return wanted_rad + math.remainder(self._axis_rad + math.pi / 4 - wanted_rad, math.pi / 2)
 
-    def opens(self, state: State, gate: Array, reach_m: float, dt_s: float, must_land: bool) -> bool:
+    def opens(
+        self, state: State, gate: Array, reach_m: float, dt_s: float, must_land: bool, has_room: bool = True
+    ) -> bool:
         """The longer it waits, the farther from the gate it may begin, up to `reach_m`."""
         aside_m = math.dist(state.position[:2] + _COASTING_S * state.velocity[:2], gate[:2])
         near = abs(state.position[2] - gate[2]) <= _AT_HEIGHT_M and aside_m <= 2 * reach_m
@@ -76,4 +78,4 @@ class Gate:
         )
         in_lull = not self._listens if self._forecast is None else self._forecast.good_moment
         in_lull |= self._waited_s > _RHYTHM_PATIENCE_S
-        return near and (self.overdue or (in_place and steady and in_lull))
+        return near and (self.overdue or (has_room and in_place and steady and in_lull))

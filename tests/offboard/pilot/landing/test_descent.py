@@ -35,8 +35,10 @@ def feet_at(time_s, height_m, velocity=(0, 0, 0)):
     return state_at(time_s, SITE.point + np.array([0, 0, LEG_M + height_m]), velocity)
 
 
-def watch(descent, state, stage=Stage.DESCENT):
-    return triggers(descent.watch_descent(stage, state, descent.guidance(state), MARGIN, 0.01, False))
+def watch(descent, state, stage=Stage.DESCENT, has_room=True):
+    return triggers(
+        descent.watch_descent(stage, state, descent.guidance(state), MARGIN, 0.01, False, has_room)
+    )
 
 
 def overlook(*post):
@@ -67,6 +69,7 @@ def test_with_no_site_left_it_hands_over_and_one_that_proves_unfit_is_sought_ane
 def test_it_drops_from_the_gate_and_gives_up_one_that_it_cannot_reach():
     descent = descending()
     assert descent.guidance(feet_at(0, 1)).aim == pytest.approx([2, 0, 0.7 + LEG_M])
+    assert watch(descent, feet_at(1, 0.6), has_room=False) == []
     assert watch(descent, feet_at(1, 0.6)) == ["ready_to_drop"]
     assert watch(descent, feet_at(20, 0.9)) == watch(descent, feet_at(29, 1.3)) == []
     assert watch(descent, feet_at(31, 1.3)) == ["site_lost"]

@@ -41,7 +41,8 @@ def test_between_pulses_it_first_learns_their_rhythm_and_then_touches_in_a_lull(
 @pytest.mark.parametrize(
     ("position", "speed", "must_land", "first_s"),
     [
-        ((-0.3, 0, 1), 1, False, 20), ((-0.3, 0, 1), 1, True, 4),
+        ((-0.3, 0, 1), 1, False, 20),
+        ((-0.3, 0, 1), 1, True, 4),
         ((0.235, 0, 1), 0, False, 6.5),
         ((0, 0, 1.3), 0, False, None),
     ],
