@@ -56,7 +56,8 @@ class TouchdownDetector:
         self._recent.append((state.time_s, climb))
         while self._recent[0][0] < state.time_s - _JOLT_S:
             self._recent.popleft()
-        if prompt and climb > -_CHECKED_M_S and climb - min(speed for _, speed in self._recent) > _JOLT_M_S:
+        before = min(speed for _, speed in self._recent)
+        if prompt and before < -_STILL_M_S and climb > max(-_CHECKED_M_S, before + _JOLT_M_S):
             return True
         gap_m, wait_s = (_PROMPT_GAP_M, _PROMPT_WAIT_S) if prompt else (_PATIENT_GAP_M, _PATIENT_WAIT_S)
         if abs(climb) > _STILL_M_S or float(state.position[2]) - reference_z < gap_m:
