@@ -114,7 +114,9 @@ class SiteSearch:
             self.site = moved
             return
         lenient = moment.needs._replace(
-            column=min(moment.needs.pad, moment.needs.column), slope=_LENIENCE * moment.needs.slope, relief=_LENIENCE * moment.needs.relief
+            column=min(moment.needs.pad, moment.needs.column),
+            slope=_LENIENCE * moment.needs.slope,
+            relief=_LENIENCE * moment.needs.relief,
         )
         if (again := self._site_at(moment, site.point, lenient)) is not None:
             self.site, self._doubted_s = again, math.inf

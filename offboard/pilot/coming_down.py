@@ -66,7 +66,7 @@ class ComingDown:
             if stage is not Stage.DROP:
                 self.touchdown.note_touch(state)
         elif touchdown is not None and stage in DESCENTS:
-            fell = touchdown.is_falling(state)
+            fell = touchdown.settling.fell
             self.touchdown = None
             airborne.restart(state, "that was not the ground" if fell else None)
             if fell or touchdown.missed:

@@ -40,7 +40,7 @@ class Stage(StrEnum):
     GO_AROUND = auto()
     """Climbing away, since a gust has spoilt the drop."""
     SKIM = auto()
-    """A foot has touched at a bad moment. Just above the ground, until levelling would leave it at rest."""
+    """A foot may have touched. Just above the ground, until levelling would leave the vehicle at rest."""
     SETTLE = auto()
     """The weight is going onto the feet."""
     IDLE = auto()

@@ -49,10 +49,8 @@ class TouchdownDetector:
         """Times and speeds of climb."""
 
     def touched(self, state: State, reference_z: float, lowest_feet_m: float) -> bool:
-        prompt, climb = (
-            -_PAST_GROUND_M < lowest_feet_m < _NEAR_GROUND_M and self._sends_attitude,
-            float(state.velocity[2]),
-        )
+        prompt = -_PAST_GROUND_M < lowest_feet_m < _NEAR_GROUND_M and self._sends_attitude
+        climb = float(state.velocity[2])
         self._recent.append((state.time_s, climb))
         while self._recent[0][0] < state.time_s - _JOLT_S:
             self._recent.popleft()

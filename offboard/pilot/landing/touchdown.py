@@ -1,4 +1,4 @@
-"""Flies the last half metre, and puts the weight on the feet.
+"""Flies the last 0.6 m of a landing.
 
 In a wind the vehicle leans. If it met the ground so and cut its thrust, it would fall onto its other foot and
 roll on over it. So it sinks with a little speed into the wind, levels just before the feet touch, and lands
@@ -15,7 +15,8 @@ from offboard.control.controllers.base import TrackingController
 from offboard.control.timing import slowness
 from offboard.messages import AttitudeSetpoint, State
 from offboard.pilot.landing.contact import Footfall
-from offboard.pilot.landing.style import SETTLING_TIMES_S, Style
+from offboard.pilot.landing.settling import Settling, limited
+from offboard.pilot.landing.style import Style
 from offboard.pilot.stages import Cue, Stage, Trigger
 from offboard.rotations import tilt_of, yaw_of
 from offboard.settings import GRAVITY
@@ -42,10 +43,10 @@ _LEVEL_SPEED_GAIN_PER_S = 0.7
 _LEVEL_SINK_GAIN_PER_S = 4.9
 _LEVEL_DROP_M_S2 = 1.8
 _LATE_S = 0.25
-_SOFT_TOUCH_M = 0.15
 _MISSED_M = 0.5
-"""The ground is not where it was expected once levelling has taken so much longer, or it stands still
-so much higher, or it is so much lower."""
+"""The ground is not where it was expected once levelling has taken so much longer, or it is so much lower."""
+_SOFT_TOUCH_M = 0.15
+"""A drop that stands still higher up than this has not touched."""
 
 _CLIMB_M_S2 = 6.0
 _CLIMBING_M_S = 0.2
@@ -57,20 +58,6 @@ _CLIMB_GAIN_PER_S = 11.0
 _SKIM_SPEED_M_S = 0.26
 _CLEAR_M = 0.04
 _SKIM_S = (0.4, 3.0)
-
-_MOST_RIGHTING_M_S2 = 15.0
-_HARMLESS_TILT_RAD = 0.14
-_ROCKING_RAD_S = 0.25
-_STILL_S = 0.15
-_LONGEST_ROCKING_S = 2.0
-"""It goes on righting itself until it has stopped rocking."""
-_OVERTURNED_RAD = math.radians(55)
-_UPSET_RAD = math.radians(39)
-_UPSET_M_S = 1.2
-_FALL_M = 0.25
-_FALL_M_S = 1.0
-_FALL_TILT_RAD = math.radians(30)
-"""Past the first two, and within the third, it was not the ground."""
 
 
 class Touchdown:
@@ -86,11 +73,8 @@ class Touchdown:
         may_go_around: bool,
     ) -> None:
         """The feet must come down within `reach_m` of the site."""
-        self._law, self._estimator, self._vehicle = (
-            controller.law,
-            controller.estimator,
-            controller.settings.vehicle,
-        )
+        self._law, self._estimator = controller.law, controller.estimator
+        self._vehicle = controller.settings.vehicle
         self._style, self._slowness = style, slowness(self._vehicle)
         self._site, self._reach_m, self._may_go_around = site.point.copy(), reach_m, may_go_around
         self._downhill = -GRAVITY * np.array(site.gradient)
@@ -98,7 +82,7 @@ class Touchdown:
         self._yaw_rad, self._steady_gust = yaw_of(state.attitude), self._estimator.gust[:2].copy()
         self._footfall = Footfall()
         self._stage, self._began_s = Stage.DROP, state.time_s
-        self._rocked_s = self._most_tilt_rad = 0.0
+        self.settling = Settling(controller, style, self._downhill, self._yaw_rad)
         self._has_touched = self._must_go_around = False
         self.missed = False
         """It found no ground."""
@@ -108,9 +92,8 @@ class Touchdown:
     def feet_m(self, state: State) -> float:
         """The height of the lower foot."""
         tilt_rad, vehicle = tilt_of(state.attitude), self._vehicle
-        touching_m = vehicle.leg_height_m * math.cos(tilt_rad) + _FOOT_SHARE * vehicle.radius_m * math.sin(
-            tilt_rad
-        )
+        reach_m = _FOOT_SHARE * vehicle.radius_m
+        touching_m = vehicle.leg_height_m * math.cos(tilt_rad) + reach_m * math.sin(tilt_rad)
         return float(state.position[2] - self._site[2]) - touching_m
 
     def see_ground(self, height_m: float) -> None:
@@ -125,11 +108,6 @@ class Touchdown:
         """If it still can."""
         self._must_go_around = True
 
-    def is_falling(self, state: State) -> bool:
-        """It was not the ground after all. A vehicle that has tipped over must not spin up again."""
-        falls = self.feet_m(state) < -_FALL_M and state.velocity[2] < -_FALL_M_S
-        return bool(falls and self._most_tilt_rad < _FALL_TILT_RAD)
-
     def watch(self, stage: Stage, state: State, dt_s: float, measured: bool) -> list[Cue]:
         """Update the estimate, and say whether the stage has ended. Call it before `command`."""
         age_s, estimator, feet_m = self._age_s(stage, state), self._estimator, self.feet_m(state)
@@ -140,8 +118,9 @@ class Touchdown:
         estimator.update(state, dt_s, measured and in_air, adapt=False)
         self._steady_gust += (estimator.gust[:2] - self._steady_gust) * min(dt_s / _STEADYING_S, 1.0)
         if stage in (Stage.SETTLE, Stage.IDLE):
-            self._most_tilt_rad = max(self._most_tilt_rad, tilt_of(state.attitude))
-            return [Cue(Trigger.FALLING)] if self.is_falling(state) else self._watch_settling(state, age_s)
+            cues = self.settling.watch(state, feet_m, age_s)
+            self.upset |= self.settling.upset
+            return cues
         if stage is Stage.SKIM:
             ready = self._off_speed_m_s(state) < _SKIM_SPEED_M_S and feet_m > _CLEAR_M
             return [Cue(Trigger.READY_TO_LEVEL)] * (age_s > _SKIM_S[not ready])
@@ -152,19 +131,19 @@ class Touchdown:
             self.note_touch(state)
             return [Cue(Trigger.TOUCHED if sinks or not self._style.level_s else Trigger.GRAZED)]
         if stage is Stage.GO_AROUND:
-            return [Cue(Trigger.CLIMBING)] * bool(state.velocity[2] > _CLIMBING_M_S)
+            return self._watch_climb(state, feet_m)
         return self._watch_sinking(stage, state, feet_m, age_s)
 
     def command(self, stage: Stage, state: State) -> AttitudeSetpoint:
         if stage is Stage.IDLE:
             return self._law.level(0.0, yaw_of(state.attitude))
         if stage is Stage.SETTLE:
-            return self._settle(state, self._age_s(stage, state))
+            return self.settling.command(state, self._age_s(stage, state))
         style, slow, gust = self._style, self._slowness, self._estimator.gust
         velocity, climb = state.velocity[:2], float(state.velocity[2])
         wanted = -style.speed_per_gust_s * (gust[:2] + self._downhill) * (stage is not Stage.GO_AROUND)
         if stage is Stage.DROP and self.feet_m(state) > _LOWEST_STEERING_M:
-            wanted = wanted + _limited(-_STEERING_PER_S * self._miss(state), _MOST_STEERING_M_S)
+            wanted = wanted + limited(-_STEERING_PER_S * self._miss(state), _MOST_STEERING_M_S)
         lean = style.speed_gain_per_s / slow * (wanted - velocity) - gust[:2]
         up = _clipped(_SINK_GAIN_PER_S / slow * (-style.sink_m_s - climb), _MOST_VERTICAL_M_S2)
         if stage is Stage.LEVEL:
@@ -182,7 +161,7 @@ class Touchdown:
             float(self._estimator.up[2]), 0.5
         )
         return self._law.tilt_toward(
-            np.append(_limited(lean, _MOST_LEAN_M_S2), GRAVITY), thrust_m_s2, self._yaw_rad
+            np.append(limited(lean, _MOST_LEAN_M_S2), GRAVITY), thrust_m_s2, self._yaw_rad
         )
 
     def _watch_sinking(self, stage: Stage, state: State, feet_m: float, age_s: float) -> list[Cue]:
@@ -199,38 +178,18 @@ class Touchdown:
         levels = style.level_s > 0 and feet_m < style.level_s * self._slowness * style.sink_m_s
         return [Cue(Trigger.READY_TO_LEVEL)] * levels
 
+    def _watch_climb(self, state: State, feet_m: float) -> list[Cue]:
+        """From so low that a foot may have brushed the ground unfelt, it stays down and skims."""
+        if state.velocity[2] <= _CLIMBING_M_S:
+            return []
+        self._has_touched = self._style.level_s > 0 and not self.missed and feet_m < _CLEAR_M
+        return [Cue(Trigger.GRAZED if self._has_touched else Trigger.CLIMBING)]
+
     def _is_spoilt(self, stage: Stage, state: State) -> bool:
         if math.dist(self._estimator.gust[:2], self._steady_gust) > _NEW_GUST_M_S2:
             return True
         return stage is Stage.DROP and (
             self._off_speed_m_s(state) > _OFF_SPEED_M_S or math.hypot(*self._miss(state)) > self._reach_m
-        )
-
-    def _watch_settling(self, state: State, age_s: float) -> list[Cue]:
-        tilt_rad = tilt_of(state.attitude)
-        self.upset |= tilt_rad > _UPSET_RAD or math.hypot(*state.velocity) > _UPSET_M_S
-        rocking = math.hypot(*state.body_rates) > _ROCKING_RAD_S
-        self._rocked_s = age_s if rocking and age_s < _LONGEST_ROCKING_S else self._rocked_s
-        stands = age_s > max(SETTLING_TIMES_S[-1], self._rocked_s + _STILL_S)
-        return [Cue(Trigger.SETTLED)] * (stands or tilt_rad > _OVERTURNED_RAD)
-
-    def _settle(self, state: State, age_s: float) -> AttitudeSetpoint:
-        style, estimator = self._style, self._estimator
-        turning = (estimator.predicted_up - estimator.up)[:2] / estimator.delay_s
-        tilt = estimator.up[:2] - self._downhill / GRAVITY + style.tilt_ahead_s * turning
-        if age_s > SETTLING_TIMES_S[-1]:
-            # Answering every small rock would keep it rocking.
-            tilt -= _limited(tilt, _HARMLESS_TILT_RAD)
-            if not tilt.any():
-                return self._law.level(0.0, yaw_of(state.attitude))
-        lean = -np.interp(age_s, SETTLING_TIMES_S, style.lean_shares) * estimator.gust[:2]
-        lean -= style.slide_gain_per_s * state.velocity[:2] + style.tilt_gain_m_s2 * tilt
-        axis = np.append(_limited(lean, _MOST_RIGHTING_M_S2) + self._downhill, GRAVITY)
-        share = np.interp(age_s, SETTLING_TIMES_S, style.weight_shares) + style.weight_per_tilt * math.hypot(
-            *tilt
-        )
-        return self._law.lean(
-            axis[:2] / np.linalg.norm(axis), GRAVITY * min(float(share), 1.0), self._yaw_rad
         )
 
     def _off_speed_m_s(self, state: State) -> float:
@@ -252,10 +211,6 @@ class Touchdown:
         if stage is not self._stage:
             self._stage, self._began_s = stage, state.time_s
         return (state.time_s - self._began_s) / self._slowness
-
-
-def _limited(vector: Array, most: float) -> Array:
-    return vector * min(1.0, most / max(math.hypot(*vector), 1e-9))
 
 
 def _clipped(value: float, most: float) -> float:

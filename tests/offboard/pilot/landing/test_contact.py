@@ -54,4 +54,6 @@ def test_a_footfall_is_a_push_from_below_that_no_updraught_gives(lift, after_s):
 
 def test_a_climb_that_quickens_after_going_round_is_no_jolt():
     detector = TouchdownDetector(True)
-    assert not any(detector.touched(state_at(t, velocity=(0, 0, 0.2 + 6 * t)), 1, 0.05) for t in (0, 0.04, 0.08))
+    assert not any(
+        detector.touched(state_at(t, velocity=(0, 0, 0.2 + 6 * t)), 1, 0.05) for t in (0, 0.04, 0.08)
+    )

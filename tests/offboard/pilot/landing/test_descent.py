@@ -137,3 +137,9 @@ def test_a_broken_off_take_off_ends_where_it_began():
     assert triggers(descent.retreat(np.zeros(3))) == ["no_view"]
     assert descent.watch_sight(state_at(9, (0, 0, 5)), True) == []
     assert descent.guidance(state_at()).aim.tolist() == [0, 0, -3]
+
+
+def test_in_calm_air_the_site_stays():
+    descent = descending()
+    descent.gate.feel(feet_at(1, 0.6), np.zeros(3), None)
+    assert watch(descent, feet_at(1, 0.6)) == ["ready_to_drop"] and descent.anchor.tolist() == ABOVE.tolist()

@@ -38,6 +38,7 @@ def watch(touchdown, stage, state, measured=False):
         ("drop", at(-0.6), ["thrown"]),
         ("go_around", at(0.1, climb=0.1), []),
         ("go_around", at(0.1, climb=0.3), ["climbing"]),
+        ("go_around", at(0.02, climb=0.3), ["grazed"]),
     ],
 )
 def test_a_drop_that_is_spoilt_goes_round_while_it_still_can(stage, state, expected):
