@@ -28,7 +28,7 @@ def test_a_blow_is_told_from_a_gale_a_footfall_and_vibration(
         detector.strike(state_at(), push * west, HOVER + reading * west, vibration, 0.01, may_touch)
         for _ in range(steps)
     ]
-    assert any(strikes) is struck
+    assert any(strikes) is struck and detector.in_blow is (push > 16)
     assert not struck or strikes[-1].point == pytest.approx([0.39, 0, 1], abs=0.04)
 
 
