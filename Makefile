@@ -4,8 +4,7 @@ KERNEL_PACKAGES := constraints mapping offboard sitl
 export PIP_DISABLE_PIP_VERSION_CHECK := 1
 
 # These tests only compute. They run at low priority beside the others, many of which wait on a clock.
-COMPUTING_TESTS := tests/constraints tests/flights/test_cases.py tests/flights/test_missions.py \
-	tests/mapping tests/offboard/control \
+COMPUTING_TESTS := tests/constraints tests/flights tests/mapping tests/offboard/control tests/offboard/pilot \
 	tests/safe_ogd/library tests/scripts tests/sitl/geometry tests/sitl/model tests/sitl/referee tests/sitl/sensor
 
 .PHONY: fly test computing-tests other-tests lint stage-coverage renew-replay install
