@@ -152,8 +152,9 @@ class Ramps:
         if leg.stalled(time_s, lead, turned or (sight.all_round and leg.sign > 0)):
             return None
         bearing_rad, count = (leg.bearing_rad, _LEG_POINTS) if leg.under_way else (None, _SHORTEST_POINTS)
+        dip_z = self.dip_z(time_s, scene)
         way = walk(
-            scene, lead, bearing_rad, float(end[2]), slope, count, self.dip_z(time_s, scene) or float(lead[2])
+            scene, lead, bearing_rad, float(end[2]), slope, count, float(lead[2]) if dip_z is None else dip_z
         )
         return None if leg.under_way and math.dist(way[-1, :2], lead[:2]) < _AT_END_M else way
 

@@ -29,6 +29,7 @@ from offboard.pilot.stages import (
     DESCENTS,
     ENDED,
     FLYING,
+    SENSOR_FAULTY,
     TOUCHDOWN,
     Cue,
     HandOver,
@@ -185,7 +186,7 @@ class Pilot:
             machine.take(Cue(Trigger.BRAKE, "the planner failed"))
             return
         if plan.sensor_defect not in (None, self._sensor_defect) and machine.stage not in TOUCHDOWN:
-            machine.note(f"the sensor is faulty: {plan.sensor_defect}")
+            machine.note(f"{SENSOR_FAULTY}: {plan.sensor_defect}")
         self._sensor_defect = plan.sensor_defect
         self._descent.see(plan)
         task, target = self._task()

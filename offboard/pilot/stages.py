@@ -8,6 +8,8 @@ from offboard.messages import Phase
 
 HandOver = Literal["hold", "land"]
 """The mode that PX4 is asked for when the pilot lets go."""
+SENSOR_FAULTY = "the sensor is faulty"
+"""Begins the event that says so. Campaigns count these."""
 
 
 class Stage(StrEnum):

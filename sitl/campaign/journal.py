@@ -42,6 +42,8 @@ class Record:
     uncertified_steps: int = 0
     repeat: str | None = None
     """For a flight that failed or lost its certificate: the command that flies it again."""
+    sensor_faults: int = 0
+    """How often the pilot called its sensor faulty."""
 
     @property
     def passed(self) -> bool:

@@ -50,6 +50,7 @@ class Totals:
     tracking_error_mean_m: float
     flight_time_mean_s: float = 0.0
     """Of the arrivals."""
+    sensor_faults: int = 0
 
     @staticmethod
     def of(records: Iterable[Record]) -> "Totals":
@@ -68,6 +69,7 @@ class Totals:
             certified_yet_collided=sum(r.collided and r.uncertified_steps == 0 for r in judged),
             tracking_error_mean_m=fmean([r.tracking_error_mean_m for r in judged] or [0.0]),
             flight_time_mean_s=fmean([r.flight_time_s for r in judged if r.passed] or [0.0]),
+            sensor_faults=sum(r.sensor_faults for r in judged),
         )
 
 
@@ -100,6 +102,8 @@ class CampaignResult:
                 > (required.flight_time_s or math.inf),
                 f"a mean tracking error of {totals.tracking_error_mean_m:.3f} m": totals.tracking_error_mean_m
                 > (required.tracking_error_m or math.inf),
+                f"{totals.sensor_faults} sensor faults": required.sensor_faults is not None
+                and totals.sensor_faults > required.sensor_faults,
             }
         return [text for text, failed in missed.items() if failed]
 

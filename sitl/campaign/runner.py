@@ -6,9 +6,11 @@ from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import fields
 from pathlib import Path
+from typing import Any
 
 from offboard.findings import refuse_failures
 from offboard.log.summary import Summary
+from offboard.pilot.stages import SENSOR_FAULTY
 from offboard.pilot.warm_up import warm_up
 from offboard.process.preparation import prepare
 from sitl.campaign.breaking_point import next_size
@@ -93,10 +95,13 @@ def _record(campaign: Campaign, matrix: Matrix, trial: Trial, answer: Answer, fo
         path.parent.mkdir(exist_ok=True)
         path.write_text(scenario.to_toml(), encoding="utf-8")
         repeat = f"safe-ogd fly {shlex.quote(str(path))} --sim {campaign.sim}"
-    verdict = (
-        {"error": answer} if isinstance(answer, str) else {key: getattr(answer, key) for key in _FROM_SUMMARY}
-    )
+    verdict = {"error": answer} if isinstance(answer, str) else _verdict(answer)
     return Record(
         trial.name, trial.controller, trial.number, case, scenario.world, scenario.seed, trial.gust_size,
         repeat=repeat, **verdict,
     )  # fmt: skip
+
+
+def _verdict(summary: Summary) -> dict[str, Any]:
+    faults = sum(text.startswith(SENSOR_FAULTY) for _, text in summary.events)
+    return {key: getattr(summary, key) for key in _FROM_SUMMARY} | {"sensor_faults": faults}

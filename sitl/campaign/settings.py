@@ -25,6 +25,8 @@ class Requirements(Table):
     """At most this, as the mean over the flights that arrive."""
     tracking_error_m: Positive | None = None
     """At most this, as the mean over all flights."""
+    sensor_faults: int | None = Field(None, ge=0)
+    """The pilot calls its sensor faulty at most this often, in all flights together."""
 
 
 class BreakingPoint(Table):

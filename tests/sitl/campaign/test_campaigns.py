@@ -66,6 +66,17 @@ def test_failures_are_counted_and_exported(result):
     assert ElementTree.parse(result.folder / "junit.xml").getroot().get("failures") == "3"
 
 
+def test_a_sensor_fault_that_passes_is_counted_and_can_fail_the_campaign(result, tmp_path):
+    path = tmp_path / "frozen.toml"
+    path.write_text(
+        "flights = 1\nrequire = { sensor_faults = 0 }\n[scenario]\nworld = 'open'\ngoal = [8, 0, 1]\n"
+        "fault = [{ kind = 'sensor_freeze', t = 1, duration_s = 0.8 }]"
+    )
+    frozen = safe_ogd.stress(path, out=tmp_path / "out", jobs=1)
+    assert frozen.shortfalls == ["1 sensor faults"]
+    assert result.totals().sensor_faults == 0
+
+
 def test_names_stay_text(result):
     with (result.folder / "results.csv").open() as file:
         assert {row["case"] for row in csv.DictReader(file)} == {f"'{NAME}", "downdraught"}
