@@ -148,6 +148,8 @@ class SiteSearch:
             site, place = survey(
                 self._grid, below.patch, anchor, SEARCH_M, needs, unfit, _near(below, self._hidden)
             )
+            if site is not None and self._is_looking_nearer(site, anchor):
+                return
             if place is None or not self._is_worth_a_look(place, site, anchor):
                 self._settle_on(site, moment)
                 return
@@ -158,6 +160,13 @@ class SiteSearch:
             if self._look_at(np.append(place, self._likely_ground_m(below, place, moment)), moment):
                 return
             self._hidden.append(place)
+
+    def _is_looking_nearer(self, site: Site, anchor: Array) -> bool:
+        """Then it finishes that look: the first frames of a place are sparse, and make it seem rough."""
+        return self._look is not None and (
+            math.dist(self._look.place[:2], anchor[:2]) + _NEAR_ENOUGH_M
+            < math.dist(site.point[:2], anchor[:2])
+        )
 
     def _is_worth_a_look(self, place: Array, site: Site | None, anchor: Array) -> bool:
         if site is None:

@@ -47,6 +47,17 @@ def test_with_nowhere_to_land_it_is_no_success(tmp_path):
     assert pilot.hand_over == "hold"
 
 
+def test_a_gust_that_comes_too_late_to_go_round_costs_the_certificate():
+    calm, steps, pilot = fly(world="open", goal=[0, 0, 1], **BLIND)
+    at_s = next(
+        s.time_s for s in steps if s.phase == "landing" and s.position[2] < steps[-1].position[2] + 0.11
+    )
+    gust = [{"acceleration": [3.5, 0, 0], "t": [at_s - pilot.takeoff_end_s, 100]}]
+    late, _, _ = fly(world="open", goal=[0, 0, 1], **BLIND | {"gust": gust})
+    assert not happened(late, "going round")
+    assert calm.uncertified_steps == 0 < late.uncertified_steps
+
+
 @pytest.mark.parametrize(
     ("height_m", "words"), [(3, "braking: emergency stop"), (0.65, "going round: emergency stop")]
 )

@@ -87,7 +87,7 @@ class Touchdown:
         self.missed = False
         """It found no ground."""
         self.upset = not may_go_around
-        """It could not choose its moment, or has been blown along or leant too far."""
+        """It could not choose its moment, met a gust too late to go round, or was blown along or over."""
 
     def feet_m(self, state: State) -> float:
         """The height of the lower foot."""
@@ -175,6 +175,8 @@ class Touchdown:
             judges = self._may_go_around and feet_m < style.no_return_m + _LAST_LOOK_M
             if judges and self._is_spoilt(stage, state):
                 return [Cue(Trigger.THROWN, "going round: a gust has spoilt the touchdown")]
+        else:
+            self.upset |= self._feels_new_gust()
         levels = style.level_s > 0 and feet_m < style.level_s * self._slowness * style.sink_m_s
         return [Cue(Trigger.READY_TO_LEVEL)] * levels
 
@@ -186,11 +188,14 @@ class Touchdown:
         return [Cue(Trigger.GRAZED if self._has_touched else Trigger.CLIMBING)]
 
     def _is_spoilt(self, stage: Stage, state: State) -> bool:
-        if math.dist(self._estimator.gust[:2], self._steady_gust) > _NEW_GUST_M_S2:
+        if self._feels_new_gust():
             return True
         return stage is Stage.DROP and (
             self._off_speed_m_s(state) > _OFF_SPEED_M_S or math.hypot(*self._miss(state)) > self._reach_m
         )
+
+    def _feels_new_gust(self) -> bool:
+        return math.dist(self._estimator.gust[:2], self._steady_gust) > _NEW_GUST_M_S2
 
     def _off_speed_m_s(self, state: State) -> float:
         """How far its speed will soon be from the one that levelling takes away."""
