@@ -110,13 +110,14 @@ class OccupancyGrid:
         inside = (x[:, None] ** 2 + y[None, :] ** 2 <= radius_m**2)[:, :, None]
         cells[inside & (cells == UNKNOWN)] = -1
 
-    def add_disc(self, centre: Array, normal: Array, radius_m: float, value: int) -> None:
-        """A surface that the vehicle has touched."""
+    def add_disc(self, centre: Array, normal: Array, radius_m: float, value: int, time_s: float) -> None:
+        """A surface that the vehicle has touched, and so knows as well as one that it saw at that time."""
         cells, first = self.view(voxel_of(centre - radius_m), voxel_of(centre + radius_m) + 1)
         offsets = (np.moveaxis(np.indices(cells.shape), 0, -1) + first) * VOXEL_M - centre
         thin = np.abs(offsets @ normal) <= VOXEL_M / 2 * np.abs(normal).sum()
         inside = thin & (np.linalg.norm(offsets, axis=-1) <= radius_m)
         cells[inside] = np.maximum(cells[inside], value)
+        self.seen_s[tuple((np.argwhere(inside) + first - self.origin).T // BLOCK)] = time_s
         self._touch(first, first + cells.shape)
 
     def is_unseen(self, points: Array) -> Mask:

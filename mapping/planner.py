@@ -87,7 +87,7 @@ class Planner:
         if request.task is Task.CLIMB:
             self._declare_column(request)
         for strike in request.strikes:
-            self.grid.add_disc(strike.point, strike.normal, _STRUCK_RADIUS_M, PINNED)
+            self.grid.add_disc(strike.point, strike.normal, _STRUCK_RADIUS_M, PINNED, request.time_s)
         for sighting in request.sightings:
             self._defect = self._health.defect(sighting, request.on_ground, request.margin)
             if self._defect is None:
@@ -121,7 +121,7 @@ class Planner:
         (radius_m, overhead_m), z = request.column, request.stopping_path[0, 2]
         if request.on_ground:
             stand = np.append(request.target[:2], request.ground_m)
-            self.grid.add_disc(stand, np.eye(3)[2], self._settings.body_radius_m, OCCUPIED)
+            self.grid.add_disc(stand, np.eye(3)[2], self._settings.body_radius_m, OCCUPIED, request.time_s)
         foot = np.append(request.target[:2], max(request.ground_m + VOXEL_M, z - radius_m))
         self.grid.declare_clear(foot, min(request.target[2], z + _COLUMN_AHEAD_M) + overhead_m, radius_m)
 

@@ -49,6 +49,12 @@ def test_vibration_costs_little_accuracy_and_no_certificate(vibration):
     assert forest.uncertified_steps == hover.uncertified_steps == 0
 
 
+def test_the_ground_that_it_has_just_left_gets_no_allowance_for_old_drift():
+    simulation = {"positioning": "gnss", **QUICK_SENSOR}
+    summary, _, _ = fly(world="open", goal=[6, 0, 1.6], gust=[], simulation=simulation)
+    assert summary.landed and summary.uncertified_steps == 0
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_with_gnss_it_lands_upright_in_a_strong_wind(seed):
     summary, _, _ = fly(
