@@ -12,7 +12,7 @@ import numpy as np
 from constraints.kernel import Array, kernel
 from mapping.grid import VOXEL_M, Index, Mask, OccupancyGrid, voxel_of
 from mapping.ground.heights import HeightMap, Patch
-from mapping.ground.sites import Needs, Site, fit_plane, offsets_within, roughness_cost_m
+from mapping.ground.sites import Needs, Site, crease_cost_m, fit_plane, offsets_within, roughness_cost_m
 
 _OVERHEAD_M = 0.3
 """Things up to this far above the body's centre stand in its way."""
@@ -89,6 +89,8 @@ def _least_bad(
         step = max(step - slope * column_m, slope - most_slope, 0.0) if measured else max(step, 0.0)
         cost += _DETOUR_PER_STEP * min(step, 1.0) + roughness_cost_m(relief, slope)
         cost += _DETOUR_FOR_UNSEEN_M * blind * (not mapped)
+        if measured and cost < least:
+            cost += crease_cost_m(fine_top, fine_low, i, j, pad_m, east, north)
         if cost < least and not (blind and _is_barred(tops, here, offsets[n], level_m)):
             fit = step == 0 and relief < 2 * most_relief_m
             best, least, found = n, cost, (height, (east * measured, north * measured), measured, fit)

@@ -32,6 +32,10 @@ _DETOUR_PER_RELIEF = 80.0
 _DETOUR_PER_SLOPE_M = 4.0
 _DETOUR_PER_DROP = 0.05
 """How much farther it goes for each unit less of relief above the noise, of slope, and of depth."""
+_FOOTING_M = 0.32
+_CREASE_NOISE = 0.02
+_DETOUR_PER_CREASE_M = 60.0
+"""Patches of the first radius differ in slope from their pad by that noise, and more costs that detour."""
 _LEAST_CELLS = 12
 _BRIDGED_CELLS = 3
 """A gap in the heights is bridged by measured cells this near on both of its sides."""
@@ -149,6 +153,18 @@ def fit_plane(top: Array, low: Array, i: int, j: int, radius_m: float) -> tuple[
 
 
 @kernel
+def crease_cost_m(top: Array, low: Array, i: int, j: int, pad_m: float, east: float, north: float) -> float:
+    """The plane through a pad on the foot of a ramp is gentler than the part on which the gear may stand."""
+    reach, crease = int(pad_m / VOXEL_M) - int(_FOOTING_M / VOXEL_M), 0.0
+    for eighth in range(8 if reach > 0 else 0):
+        a, b = round(reach * math.cos(eighth * math.pi / 4)), round(reach * math.sin(eighth * math.pi / 4))
+        height, part_east, part_north, _ = fit_plane(top, low, i + a, j + b, _FOOTING_M)
+        if not math.isnan(height):
+            crease = max(crease, math.hypot(part_east - east, part_north - north))
+    return _DETOUR_PER_CREASE_M * max(crease - _CREASE_NOISE, 0.0)
+
+
+@kernel
 def _survey(
     cells: Cells,
     origin: Index,
@@ -180,6 +196,8 @@ def _survey(
         if not math.isnan(height):
             covered = _is_covered(top, i, j, pad_m)
             cost = distance + roughness_cost_m(relief, slope) + _DETOUR_PER_DROP * (below_m - height)
+            if covered and cost < least and slope <= most_slope:
+                cost += crease_cost_m(top, low, i, j, pad_m, east, north)
             if covered and (cost >= least or slope > most_slope):
                 continue
             if not covered and (unseen >= 0 or looked_at[i, j]):

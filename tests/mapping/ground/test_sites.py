@@ -55,6 +55,15 @@ def test_it_lands_only_on_a_gentle_slope(degrees, lands):
     assert (surveyed(measured(math.tan(math.radians(degrees)) * X)).site is not None) is lands
 
 
+@pytest.mark.parametrize("degrees", [3.5, 6])
+@pytest.mark.parametrize("bearing_rad", [0, 0.4, 0.8])
+def test_the_gear_keeps_off_the_foot_of_a_ramp(degrees, bearing_rad):
+    uphill = np.array([math.cos(bearing_rad), math.sin(bearing_rad)])
+    ramp = math.tan(math.radians(degrees)) * np.maximum(X * uphill[0] + Y * uphill[1] + 0.5, 0)
+    site = surveyed(measured(ramp), needs=Needs.of(MARGIN, wind_m_s2=4.24)).site
+    assert 0.35 < -0.5 - site.point[:2] @ uphill < NEEDS.pad + 0.1
+
+
 def test_unseen_ground_is_worth_a_look_and_a_post_in_the_column_is_not():
     site, unseen = surveyed(measured(0.0, seen=np.hypot(X, Y) > 0.8))
     assert unseen == pytest.approx([0, 0]) and np.hypot(*site.point[:2]) > 1.3
