@@ -33,7 +33,7 @@ class Gate:
         self._steady_gust, self._felt_s = np.zeros(2), 0.0
         self._forecast: Forecast | None = None
         self._axis_rad: float | None = None
-        self._waited_s, self._listens = 0.0, False
+        self._waited_s, self._listens, self._has_read = 0.0, False, False
 
     @property
     def overdue(self) -> bool:
@@ -48,6 +48,7 @@ class Gate:
         step_s, self._felt_s = min(state.time_s - self._felt_s, _STEADYING_S), state.time_s
         self._steady_gust += (gust[:2] - self._steady_gust) * step_s / _STEADYING_S
         self.fresh = self.wind.feel(state.time_s, state.position, gust)
+        self._has_read = style is not None and (self._has_read or self.fresh)
         if self.fresh and style is not None:
             self._forecast, self._axis_rad = self.wind.forecast(style.drop_s(GATE_M)), self.wind.axis_rad()
             self._listens = self.wind.may_have_rhythm()
@@ -78,4 +79,4 @@ class Gate:
         )
         in_lull = not self._listens if self._forecast is None else self._forecast.good_moment
         in_lull |= self._waited_s > _RHYTHM_PATIENCE_S
-        return near and (self.overdue or (has_room and in_place and steady and in_lull))
+        return near and self._has_read and (self.overdue or (has_room and in_place and steady and in_lull))

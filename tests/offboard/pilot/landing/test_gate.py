@@ -31,6 +31,18 @@ def test_in_a_steady_wind_it_drops_at_once_from_downwind_with_the_wind_on_a_corn
     assert Gate().heading_rad(1.3) == 1.3
 
 
+def test_a_descent_that_begins_at_the_gate_first_reads_the_wind():
+    gate = Gate()
+    for time_s, style, opens in (
+        (0, None, False),
+        (0.01, SURE, False),
+        (0.05, SURE, True),
+        (0.06, SURE, True),
+    ):
+        gate.feel(state_at(time_s), DIAGONAL, style)
+        assert gate.opens(state_at(time_s), GATE, 0.25, 0.01, False) is opens
+
+
 def test_between_pulses_it_first_learns_their_rhythm_and_then_touches_in_a_lull():
     times, gate = openings(lambda time_s: DIAGONAL * (time_s % 3 < 1), 12, from_s=1.5)
     touches = (times + SURE.drop_s(0.6)) % 3
