@@ -167,7 +167,7 @@ class MapSettings(Table):
     prior: str | None = None
     """A complete map of the place, relative to this file: SDF, a mesh, a point cloud or an OctoMap."""
     takeoff_height_m: float = Field(1.2, ge=0.8, le=500)
-    """Height of the blind climb, unless the first waypoint is lower."""
+    """Height of the blind climb. For a lower first waypoint it is less, as far as the margin allows."""
     clear_radius_m: Positive | None = None
     """Radius of the column that you declare clear for take-off. By default, the least the sensor needs."""
 

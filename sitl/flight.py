@@ -67,7 +67,7 @@ class SimulatedFlight(Flight):
             )
             if scenario.sensor.source != "none":
                 refuse_failures([check_thinnest(self.acuity)], lambda _: None)
-        self._uncovered = coverage.find_uncovered(self._world, self.settings, self.acuity.thinnest_m)
+        self._uncovered = coverage.find_uncovered(self._world, self.settings, self.acuity)
         load_vibration(scenario.simulation.vibration)  # A bad file is refused before anything starts.
         self._scenario, self._sim, self._gui = scenario, sim, gui
         self._drift, self._gazebo = DriftJudge(scenario.sensor), None
@@ -81,7 +81,7 @@ class SimulatedFlight(Flight):
         """What the guarantee takes for granted, and the simulator knows to be untrue."""
         yield from coverage.notes(self._uncovered)
         column = column_of(self.settings, self.acuity.margin)
-        if intruder(self.settings, column, self._world.nearest_points) is not None:
+        if intruder(self.settings, self.acuity.margin, column, self._world.nearest_points) is not None:
             yield f"something stands in the rim of the {column.radius_m:.1f} m that take-off takes as clear"
 
     def _fly(self) -> Summary:

@@ -17,6 +17,8 @@ _LEAST_UPWARD_DEG = 20
 _MOST_UPWARD_DEG = 52
 _LOWEST_CLIMB_M = 0.9
 """It climbs this high even if the first waypoint is lower."""
+_LEAVING_S = 10.0
+"""The margin over the ground may grow by drift for this long before the vehicle has seen its way out."""
 _SPARE_OVERHEAD_M = 0.22
 _WIDEST_REFUSED_M = 1.4
 """A default column that is wider, for a large margin, is refused only for what stands this near."""
@@ -28,9 +30,12 @@ def unseen_is_blocked(settings: FlightSettings) -> bool:
     return settings.map.unseen == "blocked" and settings.map.prior is None
 
 
-def climb_top_m(settings: FlightSettings) -> float:
-    mission = settings.mission
-    first_height_m = max(mission.waypoints[0][2] - mission.start[2], _LOWEST_CLIMB_M)
+def climb_top_m(settings: FlightSettings, margin: Margin) -> float:
+    """Too low a climb would wedge the vehicle between the ground and the unseen space over the column."""
+    mission, lowest_m = settings.mission, _LOWEST_CLIMB_M
+    if unseen_is_blocked(settings):
+        lowest_m = max(lowest_m, margin.route_m / margin.vertical_scale + float(margin.stale_m(_LEAVING_S)))
+    first_height_m = max(mission.waypoints[0][2] - mission.start[2], lowest_m)
     return mission.start[2] + min(settings.map.takeoff_height_m, first_height_m)
 
 
@@ -53,10 +58,10 @@ def column_of(settings: FlightSettings, margin: Margin) -> Column:
 
 
 def intruder(
-    settings: FlightSettings, column: Column, surface_near: Callable[[Array], Array]
+    settings: FlightSettings, margin: Margin, column: Column, surface_near: Callable[[Array], Array]
 ) -> Array | None:
     """The point that lies deepest in the column. `surface_near` gives points of surfaces round probes."""
-    start, top_m = np.array(settings.mission.start), climb_top_m(settings) + column.overhead_m
+    start, top_m = np.array(settings.mission.start), climb_top_m(settings, margin) + column.overhead_m
     across = np.arange(-column.radius_m, column.radius_m + _PROBE_M / 2, _PROBE_M)
     heights = np.arange(GROUND_LAYER_M + _PROBE_M, top_m - start[2] + _PROBE_M / 2, _PROBE_M)
     points = surface_near(start + np.stack(np.meshgrid(across, across, heights), axis=-1).reshape(-1, 3))
@@ -73,8 +78,8 @@ def refuse_blocked_column(
     radius_m, overhead_m = column_of(settings, margin)
     if settings.map.clear_radius_m is None:
         radius_m = min(radius_m, max(_WIDEST_REFUSED_M, margin.route_m))
-    if (point := intruder(settings, Column(radius_m, overhead_m), surface_near)) is not None:
-        (x, y, z), top_m = point - settings.mission.start, climb_top_m(settings) + overhead_m
+    if (point := intruder(settings, margin, Column(radius_m, overhead_m), surface_near)) is not None:
+        (x, y, z), top_m = point - settings.mission.start, climb_top_m(settings, margin) + overhead_m
         raise InputError(
             f"the take-off column is not clear: {shown_by} has something {math.hypot(x, y):.1f} m aside and "
             f"{z:.1f} m up, and the climb needs a radius of {radius_m:.1f} m up to "

@@ -284,7 +284,7 @@ class Pilot:
         if max(planning.sensor_age_s(now_s), self._state_age_s(), now_s - planning.planned_s) > _READY_AGE_S:
             return None
         if status.armed and status.offboard:
-            self._machine.take(self._takeoff.begin(state.position, status.landed))
+            self._machine.take(self._takeoff.begin(state.position, status.landed, self.margin))
             if not status.landed:
                 self._leave_ground(state)
         if not controller.sends_attitude:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from constraints.kernel import Array
+from mapping.margin import Margin
 from offboard.messages import State
 from offboard.mission.takeoff_column import climb_top_m
 from offboard.pilot.stages import BRAKING, Cue, Outcome, Stage, Trigger, stop
@@ -39,22 +40,21 @@ class Takeoff:
     def __init__(self, settings: FlightSettings, sends_attitude: bool) -> None:
         mission = settings.mission
         self._ground_m, self._on_stop = mission.start[2], settings.control.on_stop
-        self._top_m = climb_top_m(settings)
-        self._longest_climb_s = _SPARE_S + (self._top_m - self._ground_m) / (
-            _SLOWEST_SHARE * settings.limits.climb_speed
-        )
+        self._settings, self._longest_climb_s = settings, math.inf
         self.stood_at: Array | None = None
         """The point of the ground from which it took off, unless it took over in the air."""
         self._longest_spool_s = _LONGEST_SPOOL_S if sends_attitude else _LONGEST_PX4_SPOOL_S
         self._rested_s = math.inf
         self._standing_m_s = 0.0
         """The climb that the estimate shows before the thrust is up. More than a bias can be is real."""
-        self.target: Array = np.append(mission.start[:2], self._top_m)
-        """Where the climb ends."""
+        self.target: Array = np.array(mission.start)
+        """Where the climb ends, once it has begun."""
 
-    def begin(self, position: Array, landed: bool) -> Cue:
+    def begin(self, position: Array, landed: bool, margin: Margin) -> Cue:
         """It climbs straight up from where it is, and never down."""
-        self.target = np.append(position[:2], self._top_m if landed else max(self._top_m, position[2]))
+        top_m, climb_m_s = climb_top_m(self._settings, margin), self._settings.limits.climb_speed
+        self._longest_climb_s = _SPARE_S + (top_m - self._ground_m) / (_SLOWEST_SHARE * climb_m_s)
+        self.target = np.append(position[:2], top_m if landed else max(top_m, position[2]))
         if landed:
             self.stood_at = np.append(position[:2], self._ground_m)
             return Cue(Trigger.START_ON_GROUND, "taking off", Outcome.FLYING)

@@ -7,6 +7,7 @@ import numpy as np
 
 from constraints.kernel import Array
 from mapping.ground.sites import GROUND_LAYER_M
+from offboard.control.sight import Acuity
 from offboard.mission.flight_box import flight_box
 from offboard.mission.takeoff_column import climb_top_m
 from offboard.settings import FlightSettings
@@ -28,7 +29,7 @@ class Uncovered:
     why: str
 
 
-def find_uncovered(world: World, settings: FlightSettings, thinnest_m: float) -> list[Uncovered]:
+def find_uncovered(world: World, settings: FlightSettings, acuity: Acuity) -> list[Uncovered]:
     """Inside the flight box. A mesh is judged by its bounds, so its thin parts go unnoticed."""
     sensor, (low, high) = settings.sensor, flight_box(settings)
     shapes = [
@@ -38,9 +39,8 @@ def find_uncovered(world: World, settings: FlightSettings, thinnest_m: float) ->
     ]
     if sensor.source == "none" or settings.map.prior is not None or not shapes:
         return []
-    levels_m = np.add(
-        [climb_top_m(settings), *(point[2] for point in settings.mission.waypoints)], sensor.position[2]
-    )
+    heights_m = [climb_top_m(settings, acuity.margin), *(point[2] for point in settings.mission.waypoints)]
+    levels_m, thinnest_m = np.add(heights_m, sensor.position[2]), acuity.thinnest_m
     found = []
     for shape in shapes:
         (bottom_m, top_m), extent = shape.bounds[:, 2], np.ptp(shape.bounds, axis=0)

@@ -55,6 +55,14 @@ def test_the_ground_that_it_has_just_left_gets_no_allowance_for_old_drift():
     assert summary.landed and summary.uncertified_steps == 0
 
 
+def test_with_gnss_and_a_low_goal_it_is_not_wedged_over_its_start_by_ground_that_drifts_up():
+    _, steps, _ = fly(
+        world="forest:364221393:5:3", goal=[7, -5, 1], seed=364221393, gust=[], timeout_s=15,
+        sensor={"model": "d435"}, simulation={"positioning": "gnss", "vibration": "moderate"},
+    )  # fmt: skip
+    assert max(step.position[0] for step in steps) > 5
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_with_gnss_it_lands_upright_in_a_strong_wind(seed):
     summary, _, _ = fly(

@@ -1,9 +1,18 @@
 import numpy as np
 import pytest
 
+from offboard.control.margins import Margins
 from offboard.pilot.stages import Outcome, Stage
 from offboard.pilot.takeoff import Takeoff, spool_thrust_m_s2
 from tests.support.states import SETTINGS, state_at, triggers
+
+MARGINS = Margins(SETTINGS)
+
+
+def begun(accuracy_m=0.0):
+    takeoff = Takeoff(SETTINGS, True)
+    takeoff.begin(np.zeros(3), True, MARGINS.before_flight(accuracy_m))
+    return takeoff
 
 
 def test_thrust_starts_at_nothing_and_rises_past_any_hover():
@@ -16,8 +25,13 @@ def test_thrust_starts_at_nothing_and_rises_past_any_hover():
 )
 def test_it_climbs_from_where_it_is_and_never_down(z, landed, trigger, top):
     takeoff = Takeoff(SETTINGS, sends_attitude=True)
-    cue = takeoff.begin(np.array([1.0, 2, z]), landed)
+    cue = takeoff.begin(np.array([1.0, 2, z]), landed, MARGINS.least)
     assert (cue.trigger, cue.outcome, takeoff.target.tolist()) == (trigger, "flying", [1, 2, top])
+
+
+@pytest.mark.parametrize(("accuracy_m", "top"), [(0.03, 1), (0.17, 1.05), (0.26, 1.2), (0.5, 1.2)])
+def test_with_drift_it_climbs_above_a_low_waypoint_but_not_above_the_takeoff_height(accuracy_m, top):
+    assert begun(accuracy_m).target[2] == pytest.approx(top, abs=0.01)
 
 
 @pytest.mark.parametrize(
@@ -61,7 +75,7 @@ def test_braking_on_the_ground_ends_the_flight(fault, outcome):
 def test_the_climb_ends_at_rest_at_its_height_or_after_lingering(
     elapsed_s, z, resting, yaw_rate, ends_at_once, ends_later
 ):
-    takeoff = Takeoff(SETTINGS, True)
+    takeoff = begun()
     for time_s, ends in ((10, ends_at_once), (16.1, ends_later)):
         cues = takeoff.watch_climb(elapsed_s, state_at(time_s, (0, 0, z)), resting, yaw_rate)
         assert triggers(cues) == ["climbed"] * ends
@@ -77,7 +91,7 @@ def test_a_bias_of_the_climb_is_no_lift_off_and_an_early_one_still_counts(standi
 
 
 def test_the_climb_has_a_time_limit_that_grows_with_its_height():
-    takeoff = Takeoff(SETTINGS, True)
+    takeoff = begun()
     assert (takeoff.watch_time(11.3), [cue.outcome for cue in takeoff.watch_time(11.4)]) == (
         [],
         ["takeoff_failed"],
