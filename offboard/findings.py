@@ -1,5 +1,6 @@
 """The result of one check, for a person to read."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -18,6 +19,12 @@ class Finding:
     """What was found."""
     fix: str = ""
     """How to mend it; empty when there is nothing to mend."""
+
+    @classmethod
+    def from_error(cls, name: str, error: InputError) -> "Finding":
+        """An InputError's last clause is its fix."""
+        match = re.fullmatch(r"(.*)[;:] (.*)", str(error))
+        return cls(name, "fail", *(match.groups() if match else (str(error),)))
 
     def __str__(self) -> str:
         return f"{self.name}: {self.detail}" + (f"; {self.fix}" if self.fix else "")

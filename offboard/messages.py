@@ -38,6 +38,8 @@ class Status:
     landed: bool = True
     estimate_valid: bool = True
     battery_fraction: float = 1.0
+    thrust: float = 0.0
+    """PX4's own normalised thrust command. 0 is unknown."""
 
 
 @dataclass(frozen=True, slots=True)

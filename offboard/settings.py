@@ -188,7 +188,7 @@ class Control(Table):
     estimator_filter_s: float = Field(0.04, ge=0.01, le=0.5)
     """Shortest time constant of the force estimate. It lengthens by itself on a frame that vibrates."""
     on_stop: Literal["land", "hold"] = "land"
-    """After braking for Ctrl-C or a lasting fault: land, or hand over to PX4's Hold."""
+    """After braking for Ctrl-C or a lasting fault: land, or have PX4 hold the vehicle if it can."""
 
 
 class Mission(Table):
@@ -196,6 +196,8 @@ class Mission(Table):
 
     waypoints: tuple[Vector, ...] = Field(min_length=1)
     start: Vector = (0.0, 0.0, 0.0)
+    px4_origin: Vector | None = None
+    """Where PX4's local origin lies. Without it, wherever the vehicle stands is `start`."""
     hold_s: float = 0.0
     timeout_s: float = 120.0
     fence: tuple[tuple[float, float], ...] = ()

@@ -20,7 +20,6 @@ PLANNING_S = 0.03
 AFTER_RELEASE_S = 4.0
 """A flight is judged for this long after the pilot has let go."""
 _LONGEST_WAIT_S = 10.0
-_LONGEST_IDLE_S = 10.0
 _LONGEST_SOLVE_S = 0.1
 
 
@@ -51,9 +50,11 @@ def fly_direct(
         if (setpoint := guard(step.setpoint, limits)) is not None:
             simulator.command(setpoint)
         if step.phase in (Phase.WAITING, Phase.TOUCHDOWN):
-            _arm_or_disarm(simulator, step, status)
-        else:
-            give_up_s = now_s + _LONGEST_IDLE_S
+            _arm_or_disarm(simulator, step, status, pilot.disarms_by_force)
+        if step.phase is not Phase.WAITING:
+            give_up_s = math.inf
+        if pilot.hand_over == "hold" and step.phase not in LAST_PHASES:
+            simulator.request_hold()
         if pilot.takeoff_end_s is not None:
             simulator.end_takeoff(pilot.takeoff_end_s)
 
@@ -82,10 +83,10 @@ def inject_requests(faults: FaultSchedule, t: float, pilot: Pilot) -> float:
     return (stall.duration_s or 2.0) if stall else 0.0
 
 
-def _arm_or_disarm(simulator: Simulator, step: ControlStep, status: Status) -> None:
+def _arm_or_disarm(simulator: Simulator, step: ControlStep, status: Status, force: bool) -> None:
     if step.phase is Phase.TOUCHDOWN:
-        if status.landed:
-            simulator.disarm()
+        if status.landed or force:
+            simulator.disarm(force)
     elif step.setpoint is not None and not status.armed and simulator.request_offboard():
         simulator.arm()
 
@@ -93,7 +94,7 @@ def _arm_or_disarm(simulator: Simulator, step: ControlStep, status: Status) -> N
 def _leave_to_px4(simulator: Simulator, pilot: Pilot) -> None:
     granted = pilot.hand_over is None
     for _ in range(round(AFTER_RELEASE_S / STEP_S)):
-        granted = granted or (
-            simulator.request_hold() if pilot.hand_over == "hold" else simulator.request_land()
+        granted = (
+            granted or (pilot.hand_over == "hold" and simulator.request_hold()) or simulator.request_land()
         )
         simulator.advance(STEP_S)

@@ -58,6 +58,7 @@ class SimulatedFlight(Flight):
             scenario = scenario.with_sensor_source("simulator")
         with naming(source):
             super().__init__(scenario, prepare(scenario), load_prior(scenario.map.prior, sample_world))
+            self._check_column_in_prior(self.settings)
             self._world = load_world(scenario.world)
             _check_places(self.settings, self._world)
             margin = Margins(self.settings).before_flight(max(errors_of(scenario.simulation).reported_m))

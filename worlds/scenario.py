@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from offboard.mission.keys import FlightKeys
 from offboard.settings import (
@@ -14,6 +14,7 @@ from offboard.settings import (
 from worlds.gust import Gust
 
 Positioning = Literal["gazebo", "mocap", "vio", "gnss"]
+Px4Name = Literal["main", "1.14", "1.15", "1.16", "1.17", "1.18"]
 VIBRATION_NAMES = ("none", "moderate", "loud")
 _SENSOR_DEFAULTS: dict[str, dict[str, Any]] = {
     "d435": {"sensor_pixels": (212, 120), "sensor_rate_hz": 15.0, "sensor_noise": 0.002},
@@ -36,6 +37,7 @@ FaultKind = Literal[
     "position_reset",
     "yaw_reset",
     "estimate_invalid",
+    "estimator_glitch",
     "control_stall",
     "mode_change",
     "interrupt",
@@ -70,6 +72,12 @@ class Simulation(Table):
     """`moderate`, `loud`, or a CSV of t,ax,ay,az,gx,gy,gz (FLU, SI), looped and added to the IMU."""
     positioning: Positioning = "gazebo"
     """What PX4's position comes from. `gazebo` is that simulator's nearly perfect GNSS."""
+    global_position: bool = True
+    """Whether PX4 knows where on Earth it is. Without that it has no Hold and no Return."""
+    radio: bool | None = None
+    """Whether a radio is on, with centred sticks. By default none is, yet a client may choose Position mode."""
+    px4: Px4Name = "main"
+    """The release of PX4 that the built-in simulator plays. `main` is that of March 2026."""
     depth: Literal["auto", "raycast", "rendered"] = "auto"
     """In Gazebo: its own rendered sensor, or our ray caster. `auto` renders where Ogre 2 is installed."""
     mass_scale: float = Field(1.0, ge=0.5, le=1.5)
@@ -90,6 +98,11 @@ class Simulation(Table):
     """Frames a second. `d435` starts at 15."""
     sensor_pixels: tuple[Pixels, Pixels] = (128, 96)
     """Width and height of the depth image. `d435` starts at 212 by 120."""
+
+    @field_validator("px4", mode="before")
+    @classmethod
+    def _take_a_number_too(cls, name: Any) -> Any:
+        return str(name) if isinstance(name, float) else name
 
 
 class Scenario(FlightKeys):

@@ -86,7 +86,7 @@ def with_absolute_paths(tables: dict[str, Any], folder: Path) -> dict[str, Any]:
 
     def profile(name: str, _: Path) -> dict[str, Any]:
         path = locate(name, "vehicle", folder)
-        return validate(VehicleProfile, read_toml(path), str(path)).model_dump()
+        return validate(VehicleProfile, read_toml(path), str(path)).model_dump(exclude_unset=True)
 
     def vibration(name: str, _: Path) -> str | Path:
         word = name.strip().lower()

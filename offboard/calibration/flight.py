@@ -10,9 +10,11 @@ from offboard.errors import FlightError, InputError
 from offboard.findings import refuse_failures
 from offboard.messages import Phase
 from offboard.preflight.checks import check_px4, wait_until_ready
-from offboard.process.handover import MODE_TIMEOUT_S, LinkedFlight
+from offboard.process.giving_back import MODE_TIMEOUT_S
+from offboard.process.handover import LinkedFlight
 from offboard.process.interrupts import Interrupts
 from offboard.px4.events import Px4Events
+from offboard.px4.holding import parking_mode
 from offboard.px4.link import Link, connect
 from offboard.px4.options import Hooks, LinkOptions
 from offboard.px4.telemetry import Fields, Mode, numbers
@@ -33,7 +35,9 @@ class _Recording:
         self._attitude: list[list[float]] = []
         self._target: list[list[float]] = []
         self._imu: list[list[float]] = []
+        self._motion: list[list[float]] = []
         link.listen("ODOMETRY", lambda fields: self._add(self._attitude, fields["time_usec"], fields["q"]))
+        link.listen("ODOMETRY", lambda fields: self._add(self._motion, fields["time_usec"], [fields[f"v{a}"] for a in "xyz"]))
         link.listen("HIGHRES_IMU", lambda fields: self._add(self._imu, fields["time_usec"], [fields["zacc"]]))
         link.listen("ATTITUDE_TARGET", self._add_target)
 
@@ -41,12 +45,14 @@ class _Recording:
         attitude = np.array(self._attitude).reshape(-1, 5)
         target = np.array(self._target).reshape(-1, 6)
         imu = np.array(self._imu).reshape(-1, 2)
+        motion = np.array(self._motion).reshape(-1, 4)
         return Samples(
             attitude=Series(attitude[:, 0], attitude[:, 1:]),
             attitude_setpoint=Series(target[:, 0], target[:, 1:5]),
             thrust=Series(target[:, 0], target[:, 5]),
             thrust_m_s2=Series(imu[:, 0], -imu[:, 1]),
             unseen_delay_s=OFFBOARD_PATH_S,
+            velocity=Series(motion[:, 0], motion[:, 1:]),
         )
 
     def _add_target(self, fields: Fields) -> None:
@@ -61,8 +67,8 @@ async def calibration_flight(url: str, options: LinkOptions, hooks: Hooks = NO_H
     """Shakes the vehicle gently for 15 s under PX4's position loop, and fits a profile.
 
     With `options.arm` it climbs 2.5 m first, and lands afterwards. Otherwise it waits for a human to hover
-    and switch to offboard, and ends in Hold. It sees no obstacles. Raises InputError before anything is
-    armed, and FlightError after.
+    and switch to offboard, and has PX4 hold it at the end. It sees no obstacles. Raises InputError before
+    anything is armed, and FlightError after.
     """
     limits, interrupts = Limits(), Interrupts()
     manoeuvre = CalibrationManoeuvre(limits.battery_fraction)
@@ -97,4 +103,4 @@ async def _see_it_down(link: Link, interrupts: Interrupts) -> None:
     telemetry = link.telemetry
     await link.until(lambda: interrupted.is_set() or not telemetry.status().armed, LANDING_TIMEOUT_S)
     if not telemetry.status().armed and await link.until(lambda: telemetry.mode == Mode.OFFBOARD, 1.0):
-        await link.set_mode(Mode.HOLD, MODE_TIMEOUT_S)
+        await link.set_mode(parking_mode(telemetry), MODE_TIMEOUT_S)

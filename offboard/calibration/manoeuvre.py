@@ -7,6 +7,7 @@ import numpy as np
 from constraints.kernel import Array
 from mapping.frames import Frame
 from offboard.messages import ControlStep, Phase, PositionSetpoint, State, Status
+from offboard.pilot.supervisor import LONGEST_OFFER_S
 from offboard.px4.clock import STALL_S
 from offboard.rotations import yaw_of
 
@@ -45,6 +46,7 @@ class CalibrationManoeuvre:
         self.phase = Phase.WAITING
         self.takeoff_end_s: float | None = None
         self.hand_over: str | None = None
+        self.disarms_by_force = False
         self.failure = "it was interrupted"
         """Why it did not finish; empty once it has."""
         self._landing_battery_fraction = landing_battery_fraction
@@ -66,7 +68,7 @@ class CalibrationManoeuvre:
         )
 
     def request_stop(self) -> None:
-        self._release("it was interrupted")
+        self._finish("it was interrupted")
 
     def add_frame(self, frame: Frame) -> None:
         """It flies in open space, with no sensor."""
@@ -81,9 +83,12 @@ class CalibrationManoeuvre:
         if self.phase is Phase.WAITING:
             self._wait(state, status, now_s)
         elif not (status.armed and status.offboard):
-            self.phase, self.failure = Phase.RELEASED, "PX4 left offboard mode"
+            self.failure = self.failure if self.phase is Phase.BRAKE else "PX4 left offboard mode"
+            self.phase = Phase.RELEASED
         elif fault := self._fault(state, status, now_s):
             self._release(fault)
+        elif self.phase is Phase.BRAKE and now_s - self._began_s > LONGEST_OFFER_S:
+            self.phase = Phase.RELEASED
         elif self.phase is Phase.TAKEOFF and math.dist(state.position, self._centre) < AT_HEIGHT_M:
             self.phase, self.takeoff_end_s = Phase.CRUISE, now_s
 
@@ -91,7 +96,7 @@ class CalibrationManoeuvre:
         if self.takeoff_end_s is not None and self.phase is Phase.CRUISE:
             elapsed_s = now_s - self.takeoff_end_s - SETTLE_S
             if elapsed_s >= 3 * SHAKE_S:
-                self._release("")
+                self._finish("")
             elif elapsed_s >= 0:
                 offset, velocity, acceleration = shake(elapsed_s)
         if self.phase is Phase.RELEASED:
@@ -109,7 +114,7 @@ class CalibrationManoeuvre:
             self._centre = state.position + np.array((0.0, 0.0, rise_m))
 
     def _fault(self, state: State, status: Status, now_s: float) -> str | None:
-        shaking = self.phase is Phase.CRUISE
+        shaking, climbing = self.phase is Phase.CRUISE, self.phase is Phase.TAKEOFF
         stray_m = float(np.linalg.norm((state.position - self._centre)[: 3 if shaking else 2]))
         faults = {
             "this process stalled": now_s - self._stepped_s > STALL_S,
@@ -117,11 +122,19 @@ class CalibrationManoeuvre:
             "PX4's estimate turned invalid": not status.estimate_valid,
             "the battery ran low": status.battery_fraction < self._landing_battery_fraction,
             f"the vehicle strayed more than {STRAY_LIMIT_M} m": stray_m > STRAY_LIMIT_M,
-            "the vehicle did not climb": not shaking and now_s - self._began_s > CLIMB_TIMEOUT_S,
+            "the vehicle did not climb": climbing and now_s - self._began_s > CLIMB_TIMEOUT_S,
         }
         return next((fault for fault, happened in faults.items() if happened), None)
 
+    def _finish(self, failure: str) -> None:
+        """A vehicle that a human handed over stays in place until PX4 or the human has it again."""
+        if self._took_off or self.phase not in (Phase.TAKEOFF, Phase.CRUISE):
+            self._release(failure)
+        else:
+            self.phase, self.failure, self.hand_over = Phase.BRAKE, failure, "hold"
+            self._began_s = self._stepped_s
+
     def _release(self, failure: str) -> None:
         if self.phase is not Phase.RELEASED:
-            self.phase, self.failure = Phase.RELEASED, failure
+            self.phase, self.failure = Phase.RELEASED, self.failure if self.phase is Phase.BRAKE else failure
             self.hand_over = "land" if self._took_off else "hold"

@@ -15,8 +15,8 @@ LEAST_THRUST_M_S2 = 0.35 * GRAVITY
 """Below this PX4's land detector may take a descent for ground contact, and attitude control runs short."""
 MOST_TILT_RATE_RAD_S = math.radians(220)
 """PX4's default MC_ROLLRATE_MAX."""
-IDLE_THRUST = 0.05
-"""Low enough for PX4 to report a landing."""
+IDLE_THRUST = 0.0
+"""PX4 reports a landing only at up to 0.01 over MPC_MANTHR_MIN, which may be 0. Armed motors still turn."""
 
 _OVERDRIVE_RAD = math.radians(15)
 _YAW_GAIN_PER_S = 2.8
@@ -48,6 +48,10 @@ class AttitudeLaw:
     def most_thrust(self) -> float:
         """m/s², as the thrust model stands now."""
         return self._most_thrust_m_s2 * self._estimator.scale
+
+    def adopt(self, curve: ThrustCurve) -> None:
+        """In place of the profile's."""
+        self._curve, self._most_thrust_m_s2 = curve, curve.thrust_m_s2(1.0)
 
     def gentle_yaw_rad(self, state: State, wanted_rad: float) -> float:
         """As near to `wanted_rad` as the motors have room for. PX4 would pay for more with thrust."""

@@ -12,8 +12,9 @@ class ThrustCurve:
     linearise it, so c fades to 0 there.
     """
 
-    def __init__(self, vehicle: VehicleProfile) -> None:
-        self._hover, self._slope = vehicle.hover_thrust, vehicle.thrust_slope
+    def __init__(self, vehicle: VehicleProfile, hover_thrust: float | None = None) -> None:
+        """`hover_thrust` replaces the profile's."""
+        self._hover, self._slope = hover_thrust or vehicle.hover_thrust, vehicle.thrust_slope
         self._curvature = self._slope**2 / 4 * min(max(2 * (self._slope - 1), 0.0), 1.0)
 
     def thrust_m_s2(self, command: float) -> float:

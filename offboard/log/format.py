@@ -33,7 +33,8 @@ Message = Any
 _FIELDS = {
     "State": "double time_s, doubles position, doubles velocity, doubles attitude, doubles body_rates,"
     "doubles specific_force, int64 reset_counter, double horizontal_accuracy_m, double vertical_accuracy_m",
-    "Status": "bool armed, bool offboard, bool landed, bool estimate_valid, double battery_fraction",
+    "Status": "bool armed, bool offboard, bool landed, bool estimate_valid, double battery_fraction,"
+    "double thrust",
     "AttitudeSetpoint": "doubles attitude, double thrust",
     "PositionSetpoint": "doubles position, doubles velocity, doubles acceleration, double yaw_rad",
     "Step": "double now_s, State state, Status status, double time_s, string phase,"

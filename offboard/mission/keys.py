@@ -30,6 +30,10 @@ class FlightKeys(Table):
     """A QGroundControl .plan file or Mission Planner's text mission, relative to this file."""
     start: Vector = (0.0, 0.0, 0.0)
     """Where the vehicle stands before take-off."""
+    frame: Literal["start", "px4"] = "start"
+    """With --connect: `start` puts the start wherever the vehicle stands. `px4` uses PX4's local frame."""
+    px4_origin: Vector | None = None
+    """With `frame = "px4"`: where PX4's local origin lies among these positions. By default at zero."""
     hold_s: float = Field(0.0, ge=0)
     """How long to hover at the goal before landing."""
     timeout_s: Positive | None = None
@@ -46,6 +50,8 @@ class FlightKeys(Table):
     def _check(self) -> Self:
         if sum(destination is not None for destination in (self.goal, self.waypoints, self.plan)) != 1:
             raise ValueError("give exactly one of goal = [x, y, z], waypoints = [[x, y, z], ...] and plan")
+        if self.px4_origin is not None and self.frame != "px4":
+            raise ValueError('px4_origin only counts in PX4\'s frame; set frame = "px4", or remove it')
         return self
 
     def with_sensor_source(self, source: SensorSource) -> Self:

@@ -15,7 +15,9 @@ from mapping.frames import Frame
 from mapping.requests import Plan, Task
 from offboard.control.controllers.catalogue import make_controller
 from offboard.control.envelope import EnvelopeMonitor, check_envelope
+from offboard.control.hover_thrust import HoverThrust
 from offboard.control.margins import Margins
+from offboard.control.thrust_curve import ThrustCurve
 from offboard.messages import ControlStep, Phase, PositionSetpoint, Setpoint, State, Status
 from offboard.pilot.airborne import Airborne, Command
 from offboard.pilot.coming_down import ComingDown, Tick
@@ -40,7 +42,7 @@ from offboard.pilot.stages import (
 )
 from offboard.pilot.state_machine import StateMachine
 from offboard.pilot.state_tracker import Reset, StateTracker
-from offboard.pilot.supervisor import Ages, Supervisor, watch_control
+from offboard.pilot.supervisor import Ages, Supervisor, watch_control, watch_idle
 from offboard.pilot.takeoff import Takeoff, spool_thrust_m_s2
 from offboard.rotations import yaw_of
 from offboard.settings import GRAVITY, FlightSettings
@@ -92,6 +94,8 @@ class Pilot:
         self._called_s, self._stepped_s = math.inf, -math.inf
         self._on_ground, self._yaw_rad = True, 0.0
         self._sensor_defect: str | None = None
+        self._hover = HoverThrust(settings.vehicle)
+        self._asked_to_stop = False
 
     @property
     def stage(self) -> Stage:
@@ -115,8 +119,12 @@ class Pilot:
 
     @property
     def hand_over(self) -> HandOver | None:
-        """Once released: the mode to ask PX4 for, if any."""
+        """What to ask of PX4, if anything. Until it is released, the pilot flies on meanwhile."""
         return self._machine.hand_over
+
+    @property
+    def disarms_by_force(self) -> bool:
+        return self._machine.stage is Stage.CUT_OFF
 
     @property
     def events(self) -> list[tuple[float, str]]:
@@ -131,10 +139,12 @@ class Pilot:
         return self._mission.on_last_leg
 
     def request_stop(self) -> None:
-        """Brake, then land or hand over."""
+        """Brake, then land or hand over. Asked again, or while it waits for PX4 to take over, it lands."""
         if self._recorder:
             self._recorder.stop()
-        self._machine.take(stop(self.settings.control.on_stop, Outcome.INTERRUPTED, "asked to stop"))
+        lands, self._asked_to_stop = self._asked_to_stop or self.stage is Stage.OFFER, True
+        then = "land" if lands else self.settings.control.on_stop
+        self._machine.take(stop(then, Outcome.INTERRUPTED, "asked to stop"))
 
     def emergency_stop(self) -> None:
         """Brake, then go on."""
@@ -216,6 +226,7 @@ class Pilot:
             )
         self._controller.estimator.bandwidth.feel_vibration(tracker.dealiaser.vibration_m_s2)
         machine.take(*watch_control(machine.stage, status, gap_s, self._state_age_s()))
+        machine.take(*watch_idle(machine.stage, machine.stage_age_s, self._controller.sends_attitude))
         step = self._answer(status, state if measured else None)
         self._setpoint = step.setpoint
         if isinstance(step.setpoint, PositionSetpoint):
@@ -236,7 +247,7 @@ class Pilot:
         resumed, anchor, site = self._machine.resumed, self._descent.anchor, self._descent.site
         if resumed is Stage.BLIND_DESCENT and site is not None:
             return Task.DESCEND_BLIND, np.append(site.point[:2], round(site.point[2], 1))
-        if anchor is not None:
+        if anchor is not None and stage is not Stage.OFFER:
             return Task.APPROACH if resumed is Stage.APPROACH else Task.DESCEND, anchor
         if self._machine.takeoff_end_s is None:
             return Task.CLIMB, self._takeoff.target
@@ -281,12 +292,17 @@ class Pilot:
             controller.estimator.update(state, dt_s, measured=False, adapt=False)
         else:
             controller.estimator.shadow(state, dt_s)
+        self._hover.watch(state, status, dt_s)
+        # The very first setpoint that PX4 follows must carry the vehicle, whatever the profile says.
+        controller.law.adopt(ThrustCurve(self.settings.vehicle, self._hover.value))
         if max(planning.sensor_age_s(now_s), self._state_age_s(), now_s - planning.planned_s) > _READY_AGE_S:
             return None
         if status.armed and status.offboard:
             self._machine.take(self._takeoff.begin(state.position, status.landed, self.margin))
             if not status.landed:
                 self._leave_ground(state)
+                if self._hover.value is not None:
+                    self._machine.note(f"it hovers at a thrust of {self._hover.value:.2f}")
         if not controller.sends_attitude:
             return _vertical_setpoint(state, 0.0)
         if status.landed:
@@ -303,7 +319,7 @@ class Pilot:
             if controller.sends_attitude:
                 controller.estimator.lift_off()
             self._leave_ground(state)
-        idles = machine.stage is Stage.IDLE
+        idles = machine.stage in TOUCHDOWN
         if controller.sends_attitude:
             return controller.law.level(
                 0.0 if idles else spool_thrust_m_s2(machine.phase_age_s), self._yaw_rad
@@ -372,15 +388,15 @@ class Pilot:
             return self._mission.watch_hover(machine.time_s - (machine.arrived_s or 0.0))
         if stage in BRAKING:
             return supervisor.watch_braking(stage, age_s, airborne.has_stopped(state))
-        misaligned = machine.outcome is Outcome.ESTIMATOR_RESET
+        blind = machine.outcome is Outcome.ESTIMATOR_RESET or descent.gave_up
         if stage is Stage.BLIND_DESCENT:
-            return descent.watch_sight(state, supervisor.fault is None and not misaligned)
+            return descent.watch_sight(state, supervisor.fault is None and not blind)
         if stage is Stage.APPROACH:
             at_goal = machine.outcome is Outcome.ARRIVED
             descent.begin(self._mission.target if at_goal else reference.lead)
             if machine.takeoff_end_s is None and self._takeoff.stood_at is not None:
                 return descent.retreat(self._takeoff.stood_at)
-        if stage in (Stage.APPROACH, Stage.DESCENT) and (supervisor.fault_lasts or misaligned):
+        if stage in (Stage.APPROACH, Stage.DESCENT) and (supervisor.fault_lasts or blind):
             return descent.go_blind(stage, state, reference.lead, self.margin)
         if stage is Stage.APPROACH and supervisor.fault is None:
             return descent.watch_approach(state, reference.lead, self.margin)
@@ -396,6 +412,7 @@ class Pilot:
         touchdown = self._landing.touchdown
         if self._machine.stage is Stage.WRECKED:
             self.impact_s = self.impact_s or tick.state.time_s
+        if self._machine.stage in (Stage.WRECKED, Stage.CUT_OFF):
             return self._ground_step(self._controller.law.level(0.0, yaw_of(tick.state.attitude)))
         if touchdown is None or not self._controller.sends_attitude:
             self._machine.take(Cue(Trigger.SETTLED))

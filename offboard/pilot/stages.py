@@ -7,7 +7,7 @@ from typing import Literal
 from offboard.messages import Phase
 
 HandOver = Literal["hold", "land"]
-"""The mode that PX4 is asked for when the pilot lets go."""
+"""What PX4 is asked to do with the vehicle. The driver chooses a mode in which it can."""
 SENSOR_FAULTY = "the sensor is faulty"
 """Begins the event that says so. Campaigns count these."""
 
@@ -27,6 +27,8 @@ class Stage(StrEnum):
     """Braking for a fault, to go on once it has cleared."""
     STOP_TO_LAND = auto()
     STOP_TO_HAND_OVER = auto()
+    OFFER = auto()
+    """Hovering under the barrier while PX4 is asked to hold the vehicle."""
     APPROACH = auto()
     """Looking for a landing site, and flying to a point above it."""
     DESCENT = auto()
@@ -49,18 +51,20 @@ class Stage(StrEnum):
     """Thrust is off. The driver disarms once PX4 reports that it has landed."""
     WRECKED = auto()
     """It has overturned. Thrust is off for good."""
+    CUT_OFF = auto()
+    """Thrust has long been off, and PX4 still reports no landing. The driver disarms by force."""
     DONE = auto()
     RELEASED = auto()
 
 
 UNDER_WAY = (Stage.SPOOL_UP, Stage.CLIMB, Stage.CRUISE, Stage.HOVER)
 STOPPING = (Stage.STOP_TO_LAND, Stage.STOP_TO_HAND_OVER)
-BRAKING = (Stage.PAUSE, Stage.HALT, *STOPPING)
+BRAKING = (Stage.PAUSE, Stage.HALT, *STOPPING, Stage.OFFER)
 DESCENTS = (Stage.DESCENT, Stage.BLIND_DESCENT)
-RESUMABLE = (*UNDER_WAY, Stage.APPROACH, *DESCENTS)
+RESUMABLE = (*UNDER_WAY, Stage.OFFER, Stage.APPROACH, *DESCENTS)
 NEAR_GROUND = (Stage.DROP, Stage.LEVEL, Stage.GO_AROUND, Stage.SKIM)
 LANDING = (Stage.APPROACH, *DESCENTS, *NEAR_GROUND)
-TOUCHDOWN = (Stage.SETTLE, Stage.IDLE, Stage.WRECKED)
+TOUCHDOWN = (Stage.SETTLE, Stage.IDLE, Stage.WRECKED, Stage.CUT_OFF)
 FLYING = (*UNDER_WAY, *BRAKING, *LANDING)
 IN_CONTROL = (*FLYING, *TOUCHDOWN)
 ENDED = (Stage.DONE, Stage.RELEASED)
@@ -97,6 +101,8 @@ class Trigger(StrEnum):
     STOP_AND_LAND = auto()
     STOP_AND_HAND_OVER = auto()
     AT_REST = auto()
+    CANNOT_LAND = auto()
+    NOT_TAKEN = auto()
     OVER_SITE = auto()
     NO_VIEW = auto()
     SITE_LOST = auto()
@@ -108,12 +114,13 @@ class Trigger(StrEnum):
     TOUCHED = auto()
     SETTLED = auto()
     FALLING = auto()
+    STILL_ARMED = auto()
     DISARMED = auto()
     LET_GO = auto()
 
 
 class Outcome(StrEnum):
-    """Why the mission ended. The first cause stands, but for an impact or an arrival with no landing."""
+    """Why the mission ended. The first cause stands, but for an impact, or an arrival that ends badly."""
 
     NOT_STARTED = "not_started"
     FLYING = "flying"
@@ -134,6 +141,7 @@ class Outcome(StrEnum):
     NO_LANDING_SITE = "no_landing_site"
     NO_WAY_DOWN = "no_way_down"
     IMPACT = "impact"
+    STILL_ARMED = "still_armed"
 
 
 @dataclass(frozen=True, slots=True)
@@ -145,13 +153,13 @@ class Cue:
     outcome: Outcome | None = None
     """The mission's outcome from now on, unless it has ended already."""
     hand_over: HandOver | None = None
-    """It counts only if the cue releases the vehicle."""
+    """It counts only if the cue offers or releases the vehicle."""
 
 
 def stop(then: HandOver, outcome: Outcome, reason: str) -> Cue:
-    """End the mission: brake, and then land or hand over to Hold."""
+    """End the mission: brake, and then land or have PX4 hold the vehicle."""
     return Cue(Trigger.STOP_AND_LAND if then == "land" else Trigger.STOP_AND_HAND_OVER, reason, outcome)
 
 
-def let_go(outcome: Outcome, hand_over: HandOver | None, reason: str) -> Cue:
+def let_go(outcome: Outcome | None, hand_over: HandOver | None, reason: str) -> Cue:
     return Cue(Trigger.LET_GO, reason, outcome, hand_over)

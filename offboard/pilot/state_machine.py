@@ -28,6 +28,8 @@ _MAY_STOP = (*UNDER_WAY, Stage.PAUSE)
 _SEEING = (Stage.APPROACH, Stage.DESCENT)
 _LOW = (*DESCENTS, Stage.HALT, *NEAR_GROUND)
 _UPRIGHT = (*FLYING, Stage.SETTLE, Stage.IDLE)
+_TIMED = (*STOPPING, Stage.OFFER)
+_THRUST_OFF = (Stage.IDLE, Stage.WRECKED)
 _COMING_DOWN = (*LANDING, Stage.HALT, *TOUCHDOWN)
 
 # fmt: off
@@ -51,6 +53,7 @@ TRANSITIONS: tuple[tuple[tuple[Stage, ...], Trigger, Stage | Literal["back", "sa
     (_LOW,                        Trigger.TOUCHED,            Stage.SETTLE,            "touched down"),
     ((Stage.SETTLE,),             Trigger.SETTLED,            Stage.IDLE,              ""),
     ((Stage.SETTLE, Stage.IDLE),  Trigger.FALLING,            BACK,                    "landing"),
+    (_THRUST_OFF,                 Trigger.STILL_ARMED,        Stage.CUT_OFF,           "{reason}"),
     (_COMING_DOWN,                Trigger.DISARMED,           Stage.DONE,              "{reason}"),
 
     (UNDER_WAY,                   Trigger.EMERGENCY_STOP,     Stage.PAUSE,             "braking: {reason}"),
@@ -64,7 +67,11 @@ TRANSITIONS: tuple[tuple[tuple[Stage, ...], Trigger, Stage | Literal["back", "sa
     ((Stage.STOP_TO_LAND,),       Trigger.AT_REST,            Stage.APPROACH,          "landing"),
     (STOPPING,                    Trigger.NO_LIFT_OFF,        Stage.IDLE,              "touched down"),
 
-    ((Stage.STOP_TO_HAND_OVER,),  Trigger.AT_REST,            Stage.RELEASED,          "let go: stopped"),
+    ((Stage.STOP_TO_HAND_OVER,),  Trigger.AT_REST,            Stage.OFFER,             "asking PX4 to hold"),
+    ((Stage.APPROACH, *DESCENTS), Trigger.CANNOT_LAND,        Stage.OFFER,             "stopping: {reason}"),
+    ((Stage.STOP_TO_HAND_OVER,),  Trigger.STOP_AND_LAND,      Stage.STOP_TO_LAND,      "stopping: {reason}"),
+    ((Stage.OFFER,),              Trigger.STOP_AND_LAND,      Stage.APPROACH,          "landing: {reason}"),
+    ((Stage.OFFER,),              Trigger.NOT_TAKEN,          Stage.APPROACH,          "landing: {reason}"),
     ((Stage.WAITING,),            Trigger.STOP_AND_LAND,      Stage.RELEASED,          "let go: {reason}"),
     ((Stage.WAITING,),            Trigger.STOP_AND_HAND_OVER, Stage.RELEASED,          "let go: {reason}"),
     (IN_CONTROL,                  Trigger.LET_GO,             Stage.RELEASED,          "let go: {reason}"),
@@ -83,7 +90,7 @@ class StateMachine:
         self.hand_over: HandOver | None = None
         self.takeoff_end_s: float | None = None
         self.events: list[tuple[float, str]] = []
-        self.time_s = self._phase_began_s = 0.0
+        self.time_s = self._phase_began_s = self._stage_began_s = 0.0
         self.arrived_s: float | None = None
         self.resumed = Stage.WAITING
         """The present stage, or the one that it goes back to."""
@@ -94,8 +101,12 @@ class StateMachine:
 
     @property
     def phase_age_s(self) -> float:
-        """A stop that follows a pause counts afresh."""
+        """A stop that follows a pause counts afresh, and so does an offer."""
         return self.time_s - self._phase_began_s
+
+    @property
+    def stage_age_s(self) -> float:
+        return self.time_s - self._stage_began_s
 
     def tick(self, time_s: float) -> None:
         self.time_s = time_s
@@ -113,7 +124,7 @@ class StateMachine:
                     self.note(event.format(reason=cue.reason))
 
     def _enter(self, stage: Stage, cue: Cue) -> None:
-        if PHASE_OF[stage] is not self.phase or (stage in STOPPING and stage is not self.stage):
+        if PHASE_OF[stage] is not self.phase or (stage in _TIMED and stage is not self.stage):
             self._phase_began_s = self.time_s
         if stage in RESUMABLE:
             self.resumed = stage
@@ -121,8 +132,9 @@ class StateMachine:
             self.arrived_s = self.time_s
         if cue.trigger is Trigger.CLIMBED:
             self.takeoff_end_s = self.time_s
-        if stage is Stage.RELEASED:
-            self.hand_over = cue.hand_over
+        if stage is not self.stage:
+            self._stage_began_s = self.time_s
+            self.hand_over = cue.hand_over if stage in (Stage.OFFER, Stage.RELEASED) else None
         if cue.outcome is not None and self._gives_way(stage, cue.outcome):
             self.outcome = cue.outcome
         self.stage = stage
@@ -131,5 +143,6 @@ class StateMachine:
         """Whether `cause`, on the way to `stage`, replaces the outcome. Ctrl-C may ask for a hand-over."""
         if self.outcome in (Outcome.NOT_STARTED, Outcome.FLYING) or cause is Outcome.IMPACT:
             return True
-        left_in_air = stage in (Stage.RELEASED, Stage.STOP_TO_HAND_OVER) and self.stage in FLYING
-        return self.outcome is Outcome.ARRIVED and left_in_air and cause is not Outcome.INTERRUPTED
+        left_in_air = stage in (Stage.RELEASED, Stage.STOP_TO_HAND_OVER, Stage.OFFER) and self.stage in FLYING
+        ends_badly = cause is Outcome.STILL_ARMED or (left_in_air and cause is not Outcome.INTERRUPTED)
+        return self.outcome is Outcome.ARRIVED and ends_badly

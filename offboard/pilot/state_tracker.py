@@ -34,7 +34,8 @@ class StateTracker:
     def __init__(self, settings: FlightSettings) -> None:
         self._vehicle = settings.vehicle
         self._standing = np.add(settings.mission.start, [0, 0, settings.vehicle.leg_height_m])
-        self.offset = self._standing
+        self._anchored = settings.mission.px4_origin is not None
+        self.offset = np.array(settings.mission.px4_origin, float) if self._anchored else self._standing
         """Mission frame minus PX4's local frame."""
         self.state: State | None = None
         self.measured_s = -math.inf
@@ -44,13 +45,16 @@ class StateTracker:
         self._history: deque[State] = deque(maxlen=_HISTORY)
 
     def accept(self, raw: State | None, now_s: float, standing: bool) -> bool:
-        """Take a new, fresh and finite estimate. A `standing` vehicle is by definition at the start."""
+        """Take a new, fresh and finite estimate.
+
+        A `standing` vehicle is by definition at the start, unless the mission is anchored to PX4's frame.
+        """
         if raw is None or not (self.measured_s < raw.time_s and abs(now_s - raw.time_s) < _OLDEST_S):
             return False
         if not _is_sound(raw.position, raw.velocity, raw.attitude, raw.body_rates, raw.specific_force):
             return False
         if standing:
-            self.offset = self._standing - raw.position
+            self.offset = self.offset if self._anchored else self._standing - raw.position
         elif self.state is not None:
             self._absorb_reset(raw, self.state)
         self.state = State(

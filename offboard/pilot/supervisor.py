@@ -16,6 +16,12 @@ _SENSOR_SILENCE_S = 0.7
 _PLANNER_SILENCE_S = 1.0
 _LASTING_S = 5.0
 _LONGEST_BRAKE_S = 6.0
+LONGEST_OFFER_S = 20.0
+"""Time for the human pilot to centre the throttle, or to take the vehicle by the mode switch."""
+_LONGEST_IDLE_S = 5.0
+"""PX4 needs about 1 s to report a landing. What has not fallen in this time with no thrust is not flying."""
+_LONGEST_PX4_IDLE_S = 15.0
+"""PX4's position loop takes its thrust away slowly."""
 
 
 class Ages(NamedTuple):
@@ -34,6 +40,8 @@ def watch_control(stage: Stage, status: Status, step_gap_s: float, state_age_s: 
         return [Cue(Trigger.DISARMED, "PX4 found the landing first, and disarmed")]
     if step_gap_s > STALL_S:
         return [let_go(Outcome.CONTROL_STALLED, None, f"the control loop stalled for {step_gap_s:.1f} s")]
+    if status.armed and not status.offboard and stage is Stage.OFFER:
+        return [let_go(None, "hold", "PX4 has taken over")]
     if not (status.armed and status.offboard):
         return [let_go(Outcome.MODE_CHANGED, None, "the pilot or PX4 left offboard mode")]
     if state_age_s > _LONGEST_STATE_AGE_S and status.estimate_valid:
@@ -41,6 +49,16 @@ def watch_control(stage: Stage, status: Status, step_gap_s: float, state_age_s: 
     if state_age_s > _LONGEST_INVALID_S:
         return [let_go(Outcome.ESTIMATE_INVALID, "land", "PX4's position estimate is invalid")]
     return []
+
+
+def watch_idle(stage: Stage, stage_age_s: float, sends_attitude: bool) -> list[Cue]:
+    """The propellers must not turn for ever. Only a thrust that is known to be off allows force."""
+    limit_s = _LONGEST_IDLE_S if sends_attitude else _LONGEST_PX4_IDLE_S
+    if stage not in TOUCHDOWN or stage_age_s < limit_s:
+        return []
+    if sends_attitude and stage is not Stage.CUT_OFF:
+        return [Cue(Trigger.STILL_ARMED, f"PX4 reports no landing after {limit_s:g} s: disarming by force")]
+    return [let_go(Outcome.STILL_ARMED, "land", "PX4 does not disarm, so use the kill switch")]
 
 
 class Supervisor:
@@ -75,6 +93,8 @@ class Supervisor:
         return cues
 
     def watch_braking(self, stage: Stage, braking_s: float, at_rest: bool) -> list[Cue]:
+        if stage is Stage.OFFER:
+            return [Cue(Trigger.NOT_TAKEN, "PX4 has not taken over")] * (braking_s > LONGEST_OFFER_S)
         if not at_rest and braking_s < _LONGEST_BRAKE_S:
             return []
         if stage in STOPPING:

@@ -1,6 +1,6 @@
 """All checks before a flight. `safe-ogd check --connect` lists them, and a flight refuses on any failure."""
 
-import re
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from typing import Protocol
@@ -11,13 +11,21 @@ from offboard.control.sight import ray_spacing_deg
 from offboard.errors import InputError
 from offboard.findings import Finding
 from offboard.preflight.capabilities import describe_capabilities
-from offboard.preflight.link import check_identity, check_latency, check_rates, is_simulator
-from offboard.preflight.parameters import check_attitude_gain, check_parameters
+from offboard.preflight.link import check_identity, check_latency, check_rates, check_version, is_simulator
+from offboard.preflight.parameters import check_parameters
+from offboard.preflight.profile import check_profile
 from offboard.preflight.sensor import check_sensor
-from offboard.preflight.vehicle import check_accuracy, check_battery, check_estimator, check_mode
+from offboard.preflight.vehicle import (
+    check_accuracy,
+    check_battery,
+    check_estimator,
+    check_hand_over,
+    check_mode,
+)
 from offboard.px4.events import Px4Events
 from offboard.px4.link import Link, connect
 from offboard.px4.options import LinkOptions
+from offboard.px4.telemetry import Whereabouts
 from offboard.sensors.source import FrameSource, open_frames
 from offboard.settings import (
     Control,
@@ -52,7 +60,11 @@ class CheckedSettings(Protocol):
 
 
 async def check_vehicle(
-    url: str, settings: CheckedSettings, fix_parameters: bool = False, options: LinkOptions = CHECK_OPTIONS
+    url: str,
+    settings: CheckedSettings,
+    fix_parameters: bool = False,
+    options: LinkOptions = CHECK_OPTIONS,
+    check_place: Callable[[Whereabouts], Finding] | None = None,
 ) -> list[Finding]:
     """Connects and checks. It sends no setpoint, and changes neither the mode nor the arming state."""
     options = replace(options, fix_parameters=fix_parameters)
@@ -60,40 +72,46 @@ async def check_vehicle(
         events = Px4Events(link)
         await wait_until_ready(link, options.ready_timeout_s)
         findings = await check_px4(link, settings.envelope, settings.limits, options)
-        findings += await _check_profile(link, settings)
+        findings += await _check_profile(link, settings, options)
+        where = link.telemetry.whereabouts(settings.vehicle.leg_height_m)
+        if check_place is not None and where is not None and not link.telemetry.missing_estimates():
+            findings.append(check_place(where))
         complaints: list[str] = []
         heard: list[Frame] = []
         try:
             with open_frames(settings.sensor, link.clock, complaints.append) as frames:
                 findings += await _check_sensing(link, settings, settings.sensor, frames, options, heard)
         except InputError as error:
-            findings.append(_failure("sensor", error))
+            findings.append(Finding.from_error("sensor", error))
         findings += [Finding("sensor stream", "warn", text, "mend the driver") for text in complaints[:1]]
         return [*findings, *_capabilities(link, settings, heard), await _check_arming(link, events)]
 
 
 async def wait_until_ready(link: Link, timeout_s: float) -> None:
     """Waits for the estimator to settle. The checks say what is wrong if it does not."""
-    if not link.clock.simulated and await is_simulator(link):
+    await link.ask_for_version()
+    if is_simulator(link):
         link.clock.mark_simulated()
     telemetry = link.telemetry
     needed = {"HEARTBEAT", "ODOMETRY", "HIGHRES_IMU", "SYS_STATUS", "EXTENDED_SYS_STATE"}
     await link.until(
         lambda: needed <= telemetry.newest.keys() and not telemetry.missing_estimates(), timeout_s
     )
-    await link.until(lambda: "GLOBAL_POSITION_INT" in telemetry.newest, 0.5)
+    await link.until(telemetry.has_global_position, 0.5)
 
 
 async def check_px4(link: Link, envelope: Envelope, limits: Limits, options: LinkOptions) -> list[Finding]:
     """The checks that need neither a vehicle profile nor a sensor."""
     return [
         await check_identity(link),
+        check_version(link.telemetry.version),
         *await check_rates(link),
         await check_latency(link, envelope.latency_s),
         *check_estimator(link.telemetry),
         *check_accuracy(link.telemetry, envelope),
         check_battery(link.telemetry, limits.battery_fraction),
         check_mode(link.telemetry, options.arm),
+        *check_hand_over(link.telemetry),
         *await check_parameters(link, options.fix_parameters),
     ]
 
@@ -104,7 +122,7 @@ async def check_flight(
     heard: list[Frame] = []
     return [
         *await check_px4(link, settings.envelope, settings.limits, options),
-        *await _check_profile(link, settings),
+        *await _check_profile(link, settings, options),
         *await _check_sensing(link, settings, sensor, frames, options, heard),
         *(finding for finding in _capabilities(link, settings, heard) if finding.level == "fail"),
     ]
@@ -127,21 +145,15 @@ def _capabilities(link: Link, settings: CheckedSettings, frames: list[Frame]) ->
     return []
 
 
-def _failure(name: str, error: InputError) -> Finding:
-    """An InputError's last clause is its fix."""
-    match = re.fullmatch(r"(.*)[;:] (.*)", str(error))
-    return Finding(name, "fail", *(match.groups() if match else (str(error),)))
-
-
-async def _check_profile(link: Link, settings: CheckedSettings) -> list[Finding]:
+async def _check_profile(link: Link, settings: CheckedSettings, options: LinkOptions) -> list[Finding]:
     vehicle, envelope = settings.vehicle, settings.envelope
     try:
         check_envelope(vehicle, envelope, settings.limits)
         detail = f"hovering at {vehicle.hover_thrust:.2f} leaves enough for gusts of {envelope.gust:g} m/s²"
         margin = Finding("thrust margin", "ok", detail)
     except InputError as error:
-        margin = _failure("thrust margin", error)
-    return [margin, await check_attitude_gain(link, vehicle)]
+        margin = Finding.from_error("thrust margin", error)
+    return [margin, *await check_profile(link, vehicle, options.simulated)]
 
 
 async def _check_sensing(

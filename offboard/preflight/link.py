@@ -2,17 +2,17 @@
 
 import asyncio
 import statistics
-import time
 
 from offboard.findings import Finding, Level
-from offboard.preflight.parameters import read_parameter
 from offboard.px4.clock import SETTLE_S
-from offboard.px4.link import REQUEST_MESSAGE, STREAMS, Link
-from offboard.px4.telemetry import Fields
+from offboard.px4.link import STREAMS, Link
+from offboard.px4.versions import RELEASES, UNSTATED, Version, release_of
 
 AUTOPILOT_PX4 = 12
-AUTOPILOT_VERSION_ID = 148
 BUILTIN_SIMULATOR_UID = int.from_bytes(b"safe-ogd")
+SITL_UID = int.from_bytes(b"ONIDLATI", "little")
+"""Two words of every SITL's "SIMULATIONID0000". Newer releases add the system id, less one."""
+MOST_SYSTEMS = 255
 MULTICOPTER_TYPES = (2, 3, 13, 14, 15, 29, 35, 43)
 RATE_WINDOW_S = 1.0
 LEAST_RATE_HZ = 40.0
@@ -21,13 +21,21 @@ PINGS = 15
 FASTER_LINK = "use Ethernet, USB or 921600 baud, with MAV_n_MODE = Onboard and MAV_n_RATE = 0"
 
 
-async def is_simulator(link: Link) -> bool:
-    """Recognises the built-in simulator and PX4 in Gazebo. Anything else counts as a real vehicle."""
-    uids: list[int] = []
-    link.listen("AUTOPILOT_VERSION", lambda fields: uids.append(fields["uid"]))
-    await link.command(REQUEST_MESSAGE, AUTOPILOT_VERSION_ID)
-    await link.until(lambda: uids, 0.3)
-    return BUILTIN_SIMULATOR_UID in uids or await read_parameter(link, "SIM_GZ_EN", integer=True) == 1
+def is_simulator(link: Link) -> bool:
+    """Recognises the built-in simulator and any PX4 SITL. A flight controller counts as a real vehicle."""
+    uid = link.telemetry.newest.get("AUTOPILOT_VERSION", {}).get("uid", 0)
+    return bool(uid == BUILTIN_SIMULATOR_UID or 0 <= uid - SITL_UID < MOST_SYSTEMS)
+
+
+def check_version(version: Version) -> Finding:
+    oldest, newest = RELEASES[0], RELEASES[-1]
+    if release_of(version) is not None:
+        return Finding("PX4 version", "ok", str(version))
+    if UNSTATED < version < oldest.version and version.major == oldest.version.major:
+        return Finding("PX4 version", "fail", f"{version} is too old", f"flash PX4 {oldest.name} or later")
+    name = "it does not say which it is" if version == UNSTATED else f"{version} is not known"
+    fix = f"rehearse with its SIH first, or use PX4 {oldest.name} to {newest.name}"
+    return Finding("PX4 version", "warn", f"{name}, so it is taken to behave like {newest.name}", fix)
 
 
 async def check_identity(link: Link) -> Finding:
@@ -66,19 +74,12 @@ async def check_rates(link: Link) -> list[Finding]:
 
 async def check_latency(link: Link, allowed_s: float) -> Finding:
     """A round trip is as long as a state's way here and its setpoint's way back."""
-    trips_s: dict[int, float] = {}
-
-    def note_answer(fields: Fields) -> None:
-        if fields["tc1"] != 0 and fields["ts1"] in sent_ns:
-            trips_s[fields["ts1"]] = (time.monotonic_ns() - fields["ts1"]) * 1e-9
-
-    sent_ns: set[int] = set()
-    link.listen("TIMESYNC", note_answer)
+    link.round_trips_s.clear()
     for _ in range(PINGS):
-        sent_ns.add(stamp_ns := time.monotonic_ns())
-        link.send("TIMESYNC", tc1=0, ts1=stamp_ns)
-        await link.until(lambda: stamp_ns in trips_s, 0.2)
-    trips = sorted(trips_s.copy().values())
+        answers = len(link.round_trips_s)
+        link.ping()
+        await link.until(lambda: len(link.round_trips_s) > answers, 0.2)  # noqa: B023
+    trips = sorted(link.round_trips_s.copy())
     # A simulator shares this computer's load, and slows down with it.
     worst: Level = "warn" if link.clock.simulated else "fail"
     if not trips:

@@ -2,116 +2,152 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-
-from mavsdk.asyncio.plugins.param import ParamAsync, ParamError
+from typing import NamedTuple
 
 from offboard.findings import Finding, Level
 from offboard.px4.link import Link
-from offboard.settings import VehicleProfile
+from offboard.px4.parameters import Parameters, Unread
+from offboard.px4.versions import release_of
 
 LOSS_ACTIONS = ("Position", "Altitude", "Stabilized", "Return", "Land", "Hold", "Terminate", "Disarm")
-HOLD = LOSS_ACTIONS.index("Hold")
 OFFBOARD_OVERRIDE_BIT = 2
+USUAL_OVERRIDE_SPEED_PER_S = 1.0
 SHORTEST_LOSS_TIMEOUT_S = 0.2
 GOOD_LOSS_TIMEOUT_S = 0.5
 LONGEST_LOSS_TIMEOUT_S = 1.0
+TWO_WAY_LINK = "check that the link works both ways"
+
+
+class Situation(NamedTuple):
+    simulated: bool
+    positioned: bool
+    """Its estimate is valid. Until then nothing shows what kind of position it will fly on."""
+    global_position: bool
+    radio: bool
 
 
 @dataclass(frozen=True, slots=True)
 class Assessment:
     level: Level
     meaning: str
-    better: float = 0
-    """The value to set, unless the level is ok."""
+    better: float | None = None
+    """A value with which the failsafe is better, and in no way worse."""
+    advice: str = ""
+    """If there is no such value."""
 
 
-def _loss_action(value: float, simulated: bool) -> Assessment:
+def loss_action(value: float, situation: Situation) -> Assessment:
+    """A mode that cannot run falls through: those for sticks to Return, and Hold and Return to Land."""
     action = LOSS_ACTIONS[int(value)] if 0 <= value < len(LOSS_ACTIONS) else "an unknown mode"
     meaning = f"without setpoints PX4 goes to {action}"
-    if action in ("Hold", "Land"):
+    by_radio = situation.positioned and situation.radio and not situation.global_position
+    best = LOSS_ACTIONS.index("Position" if by_radio else "Hold")
+    if action == "Land" or value == best == LOSS_ACTIONS.index("Position"):
         return Assessment("ok", meaning)
-    if action in ("Position", "Altitude"):
-        return Assessment("warn", f"{meaning}, or with no radio to Return, which is blind to obstacles", HOLD)
-    return Assessment("fail", f"{meaning}, which can wreck the vehicle among obstacles", HOLD)
+    if action not in ("Position", "Altitude", "Hold"):
+        return Assessment("fail", f"{meaning}, which can wreck the vehicle among obstacles", best)
+    if situation.global_position:
+        if action == "Hold":
+            return Assessment("ok", meaning)
+        return Assessment("warn", f"{meaning}, or with no radio to Return, which is blind to obstacles", best)
+    if not situation.positioned:
+        return Assessment("warn", f"{meaning}, if it can", advice="check again once it has a position")
+    if by_radio and action == "Altitude":
+        return Assessment("warn", f"{meaning}, in which it drifts", best)
+    if by_radio:
+        return Assessment("warn", "with no global position there is no Hold, so PX4 would land blind", best)
+    meaning = "with neither a global position nor a radio, PX4 lands blind when the setpoints stop"
+    return Assessment("warn", meaning, advice="switch a radio on, and check again")
 
 
-def _loss_timeout(value: float, simulated: bool) -> Assessment:
+def _loss_timeout(value: float, situation: Situation) -> Assessment:
     meaning = f"without setpoints PX4 keeps the last tilt for {value:g} s"
     if value > LONGEST_LOSS_TIMEOUT_S:
-        return Assessment("warn" if simulated else "fail", meaning, GOOD_LOSS_TIMEOUT_S)
+        return Assessment("warn" if situation.simulated else "fail", meaning, GOOD_LOSS_TIMEOUT_S)
     if value < SHORTEST_LOSS_TIMEOUT_S:
-        return Assessment(
-            "warn", f"{meaning}, so that a few lost packets end the flight", GOOD_LOSS_TIMEOUT_S
-        )
+        advice = f"raise it, to at most {GOOD_LOSS_TIMEOUT_S:g}, if that happens"
+        return Assessment("warn", f"{meaning}, so that a few lost packets end the flight", advice=advice)
     return Assessment("ok", meaning)
 
 
-def _stick_override(value: float, simulated: bool) -> Assessment:
-    if int(value) & OFFBOARD_OVERRIDE_BIT:
+def _stick_override(works: bool, better: float, situation: Situation) -> Assessment:
+    if works:
         return Assessment("ok", "moving a stick takes over from offboard mode")
     meaning = "moving a stick does not take over from offboard mode"
-    return Assessment("warn" if simulated else "fail", meaning, int(value) | OFFBOARD_OVERRIDE_BIT)
+    return Assessment("warn" if situation.simulated else "fail", meaning, better)
 
 
-@dataclass(frozen=True, slots=True)
-class Rule:
-    label: str
+def _override_bits(value: float, situation: Situation) -> Assessment:
+    bits = int(value)
+    return _stick_override(bool(bits & OFFBOARD_OVERRIDE_BIT), bits | OFFBOARD_OVERRIDE_BIT, situation)
+
+
+def _override_speed(value: float, situation: Situation) -> Assessment:
+    return _stick_override(value >= 0, USUAL_OVERRIDE_SPEED_PER_S, situation)
+
+
+class Rule(NamedTuple):
     parameter: str
     integer: bool
-    assess: Callable[[float, bool], Assessment]
+    assess: Callable[[float, Situation], Assessment]
 
 
-RULES = (
-    Rule("offboard-loss action", "COM_OBL_RC_ACT", True, _loss_action),
-    Rule("offboard-loss time-out", "COM_OF_LOSS_T", False, _loss_timeout),
-    Rule("stick override", "COM_RC_OVERRIDE", True, _stick_override),
-)
-
-
-async def read_parameter(link: Link, name: str, integer: bool) -> float | None:
-    """None if PX4 has no such parameter, or does not answer."""
-    plugin = ParamAsync(link.system)
-    try:
-        return float(await (plugin.get_param_int(name) if integer else plugin.get_param_float(name)))
-    except ParamError:
-        return None
+RULES = {
+    "offboard-loss action": (Rule("COM_OBL_RC_ACT", True, loss_action),),
+    "offboard-loss time-out": (Rule("COM_OF_LOSS_T", False, _loss_timeout),),
+    "stick override": (
+        Rule("COM_RC_OVERRIDE", True, _override_bits),
+        Rule("MAN_OVERRIDE_SPD", False, _override_speed),
+    ),
+}
+"""For each check, the parameters that some release has for it."""
 
 
 async def check_parameters(link: Link, fix: bool) -> list[Finding]:
     """Changes a parameter only if `fix` is set."""
-    return [await _check(link, rule, fix) for rule in RULES]
+    telemetry, parameters = link.telemetry, Parameters(link)
+    situation = Situation(
+        link.clock.simulated,
+        not telemetry.missing_estimates(),
+        telemetry.has_global_position(),
+        telemetry.throttle_stick() is not None,
+    )
+    findings = []
+    for label, rules in RULES.items():
+        for rule in sorted(rules, key=lambda rule: rule.parameter != telemetry.release.stick_override):
+            if (value := await parameters.read(rule.parameter, rule.integer)) is not Unread.ABSENT:
+                break
+        if value is Unread.NO_ANSWER:
+            findings.append(Finding(label, "fail", f"PX4 did not answer for {rule.parameter}", TWO_WAY_LINK))
+        elif value is Unread.ABSENT:
+            findings.append(_absent(link, label, rules))
+        else:
+            findings.append(await _judge(parameters if fix else None, label, rule, value, situation))
+    return findings
 
 
-async def check_attitude_gain(link: Link, vehicle: VehicleProfile) -> Finding:
-    """PX4's attitude gain sets the lag, so it gives away a profile that was made for another vehicle."""
-    gains = [await read_parameter(link, name, integer=False) for name in ("MC_ROLL_P", "MC_PITCH_P")]
-    fix = "run safe-ogd calibrate, and name its profile as the scenario's vehicle"
-    if not all(gains):
-        return Finding("vehicle profile", "warn", "MC_ROLL_P and MC_PITCH_P could not be read", fix)
-    lag_s = 1 / min(gain for gain in gains if gain)
-    detail = f"its attitude lag is {vehicle.attitude_lag_s:.2f} s, and PX4's gains imply {lag_s:.2f} s"
-    if 0.75 <= vehicle.attitude_lag_s / lag_s <= 1.35:
-        return Finding("vehicle profile", "ok", detail)
-    return Finding("vehicle profile", "warn", detail, fix)
+def _absent(link: Link, label: str, rules: tuple[Rule, ...]) -> Finding:
+    """A version that we do not know may simply have renamed it."""
+    version = link.telemetry.version
+    detail = f"PX4 {version} has no parameter {' or '.join(rule.parameter for rule in rules)}"
+    if release_of(version) is None:
+        return Finding(label, "warn", detail, "find what replaces it in PX4's release notes, and set that")
+    return Finding(label, "fail", f"{detail}, as its release does", "flash an unmodified release of PX4")
 
 
-async def _check(link: Link, rule: Rule, fix: bool) -> Finding:
-    name, simulated = rule.parameter, link.clock.simulated
-    value = await read_parameter(link, name, rule.integer)
-    if value is None:
-        return Finding(rule.label, "fail", f"{name} could not be read", "check that the link works both ways")
-    verdict = rule.assess(value, simulated)
+async def _judge(
+    fixer: Parameters | None, label: str, rule: Rule, value: float, situation: Situation
+) -> Finding:
+    name, verdict = rule.parameter, rule.assess(value, situation)
     detail = f"{name} is {value:g}: {verdict.meaning}"
-    if verdict.level == "ok":
-        return Finding(rule.label, "ok", detail)
+    if verdict.better is None:
+        return Finding(label, verdict.level, detail, verdict.advice)
     advice = f"set {name} to {verdict.better:g}"
-    if not fix:
-        return Finding(rule.label, verdict.level, detail, f"{advice}, or pass --fix-parameters")
-    plugin = ParamAsync(link.system)
-    try:
-        await (plugin.set_param_int if rule.integer else plugin.set_param_float)(name, verdict.better)
-    except ParamError as error:
-        detail += f", and PX4 did not take the change ({error.result.name})"
-        return Finding(rule.label, verdict.level, detail, f"{advice} in QGroundControl")
-    meaning = rule.assess(verdict.better, simulated).meaning
-    return Finding(rule.label, "ok", f"changed {name} from {value:g} to {verdict.better:g}: {meaning}")
+    if fixer is None:
+        return Finding(label, verdict.level, detail, f"{advice}, or pass --fix-parameters")
+    if not await fixer.write(name, verdict.better, rule.integer):
+        detail += ", and PX4 did not take the change"
+        return Finding(label, verdict.level, detail, f"{advice} in QGroundControl")
+    after = rule.assess(verdict.better, situation)
+    detail = f"changed {name} from {value:g} to {verdict.better:g}: {after.meaning}"
+    return Finding(label, after.level, detail, after.advice)

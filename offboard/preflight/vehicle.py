@@ -3,6 +3,7 @@
 import numpy as np
 
 from offboard.findings import Finding
+from offboard.px4.holding import holding_modes
 from offboard.px4.telemetry import Mode, Telemetry
 from offboard.settings import Envelope
 
@@ -53,12 +54,29 @@ def check_battery(telemetry: Telemetry, landing_fraction: float) -> Finding:
     return Finding("battery", "fail" if fraction <= landing_fraction else "warn", detail, "charge it")
 
 
+def check_hand_over(telemetry: Telemetry) -> list[Finding]:
+    if telemetry.missing_estimates():
+        return []
+    if Mode.HOLD in holding_modes(telemetry):
+        return [Finding("hand-over", "ok", "PX4 has a global position, so it can take over in Hold")]
+    if telemetry.throttle_stick() is not None:
+        detail = "with no global position, PX4 takes over in Position mode, if the throttle stick is centred"
+        return [Finding("hand-over", "ok", detail)]
+    detail = "with neither a global position nor a radio PX4 cannot hold the vehicle, so every stop lands it"
+    return [Finding("hand-over", "warn", detail, "switch a radio on")]
+
+
 def check_mode(telemetry: Telemetry, arm: bool) -> Finding:
     """PX4 goes back to offboard by itself when setpoints resume, if that was the last mode chosen."""
     status = telemetry.status()
     detail = (
         f"{'armed' if status.armed else 'disarmed'}, {'on the ground' if status.landed else 'in the air'}"
     )
+    if status.armed and telemetry.intended_mode is None:
+        detail += ", in a failsafe that may have come from Offboard, so the first setpoint could seize it"
+        return Finding(
+            "mode", "fail", detail, "choose Position, Hold or Land by the radio or a ground station"
+        )
     if telemetry.intended_mode != Mode.OFFBOARD or (arm and not status.armed):
         return Finding("mode", "ok", detail)
     detail += ", with Offboard already chosen, so the flight would start " + (

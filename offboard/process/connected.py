@@ -6,16 +6,18 @@ from typing import TypeVar
 
 from constraints.kernel import Array
 from offboard.errors import InputError
+from offboard.findings import Finding, refuse_failures
 from offboard.log.summary import Summary
 from offboard.mission.keys import FlightKeys
 from offboard.mission.prior_map import load_prior
 from offboard.pilot.pilot import Pilot
 from offboard.pilot.warm_up import warm_up
+from offboard.preflight.frame import NAME, place
 from offboard.process.flight import Flight
 from offboard.process.main import fly_vehicle
-from offboard.process.preparation import prepare
+from offboard.process.preparation import Preparation, prepare
 from offboard.px4.options import Hooks, LinkOptions
-from offboard.px4.telemetry import Fix
+from offboard.px4.telemetry import Whereabouts
 
 Keys = TypeVar("Keys", bound=FlightKeys)
 
@@ -38,8 +40,24 @@ class ConnectedFlight(Flight):
     ) -> None:
         """`sample_world` reads a prior map that is an SDF world. `seed` is only repeated in the summary."""
         keys = without_simulated_sensor(keys)
-        super().__init__(keys, prepare(keys, cautious=True), load_prior(keys.map.prior, sample_world))
+        # In PX4's frame the start is not known yet. Any point of the mission will do for checking the rest.
+        stand_in = keys.goal or (keys.waypoints or (keys.start,))[0]
+        start = keys.start if keys.frame == "start" else (*stand_in[:2], keys.start[2])
+        preparation = prepare(keys.model_copy(update={"start": start}), cautious=True)
+        super().__init__(keys, preparation, load_prior(keys.map.prior, sample_world))
+        if keys.frame == "start":
+            self._check_column_in_prior(self.settings)
         self._url, self._options, self._seed = url, options, seed
+
+    def check_place(self, where: Whereabouts) -> Finding:
+        """What a flight would say of the place where the vehicle is."""
+        finding = place(self._keys, where, self._prior_points).finding
+        try:
+            if finding.level != "fail":
+                self._prepare_at(where)
+        except InputError as error:
+            return Finding.from_error(NAME, error)
+        return finding
 
     def _fly(self) -> Summary:
         warm_up(self.settings)
@@ -47,12 +65,18 @@ class ConnectedFlight(Flight):
         report = asyncio.run(fly_vehicle(self._url, self._pilot_at, self._keys.sensor, self._options, hooks))
         return self._summarise(flown_in="connect", seed=self._seed, setup={"link": report.figures()})
 
-    def _pilot_at(self, fix: Fix | None) -> Pilot:
+    def _pilot_at(self, where: Whereabouts) -> Pilot:
+        refuse_failures([place(self._keys, where, self._prior_points).finding], self._on_message)
+        return self._make_pilot(self._prepare_at(where))
+
+    def _prepare_at(self, where: Whereabouts) -> Preparation:
         """A plan is placed from where the vehicle really stands."""
-        if self._keys.plan is None:
-            return self._make_pilot(self._preparation)
-        if fix is None:
+        if self._keys.plan is not None and where.fix is None:
             raise InputError(
                 "a plan needs the vehicle's global position, and PX4 has none; wait for a GPS fix"
             )
-        return self._make_pilot(prepare(self._keys, fix, cautious=True))
+        placement = place(self._keys, where, self._prior_points)
+        keys = self._keys.model_copy(update={"start": placement.start})
+        preparation = prepare(keys, where.fix, cautious=True, px4_origin=placement.px4_origin)
+        self._check_column_in_prior(preparation.settings)
+        return preparation

@@ -9,7 +9,7 @@ from offboard.histogram import Histogram
 from offboard.messages import LAST_PHASES, ControlStep, Phase, State, Status
 from offboard.process.planner_thread import PlannerThread
 from offboard.px4.clock import SETTLE_S, STALL_S
-from offboard.px4.link import ARM_DISARM, RETRY_S, Link
+from offboard.px4.link import ARM_DISARM, BY_FORCE, RETRY_S, Link
 from offboard.px4.options import Flyer, Hooks
 from offboard.sensors.source import FrameSource
 from offboard.settings import Limits
@@ -26,13 +26,13 @@ class ControlLoop:
         self, link: Link, pilot: Flyer, limits: Limits, frames: FrameSource | None, hooks: Hooks
     ) -> None:
         self.counts: Counter[str] = Counter()
-        self.stop_requested = False
+        self._stops = self._stops_passed_on = 0
         self._link, self._pilot, self._limits, self._frames, self._hooks = link, pilot, limits, frames, hooks
         self._gaps = Histogram()
         self._sent_host_s: float | None = None
         self._status = link.telemetry.status()
         self._now_s, self._host_s, self._clock_rate = link.now_s(), time.monotonic(), link.clock.rate
-        self._stop_passed_on = self._takeoff_announced = False
+        self._takeoff_announced = self._leaving = self._left = False
         self._disarm_due_host_s = 0.0
         self._last_planner_error = ""
 
@@ -41,7 +41,7 @@ class ControlLoop:
         loop, arrived = asyncio.get_running_loop(), self._link.state_arrived
         planner = PlannerThread(self._hooks.run_job)
         try:
-            while self._pilot.phase not in LAST_PHASES:
+            while self._pilot.phase not in LAST_PHASES and not self._left:
                 timer = loop.call_later(self._host_s + IDLE_STEP_S - time.monotonic(), arrived.set)
                 await asyncio.sleep(0) if arrived.is_set() else await arrived.wait()
                 timer.cancel()
@@ -51,9 +51,17 @@ class ControlLoop:
         finally:
             planner.close()
 
+    @property
+    def stop_requested(self) -> bool:
+        return self._stops > 0
+
     def request_stop(self) -> None:
         """It is passed on to the pilot once that flies."""
-        self.stop_requested = True
+        self._stops += 1
+
+    def end_outside_offboard(self) -> None:
+        """PX4 is being asked to take over, so a change of mode is no fault for the pilot to report."""
+        self._leaving = True
 
     def gap_ms(self, quantile: float) -> float:
         """A quantile of the time between setpoints."""
@@ -62,8 +70,8 @@ class ControlLoop:
     async def _control(self) -> None:
         link, pilot = self._link, self._pilot
         self._hooks.before_step(pilot, link.now_s())
-        if self.stop_requested and not self._stop_passed_on and pilot.phase is not Phase.WAITING:
-            self._stop_passed_on = True
+        if self._stops_passed_on < self._stops and pilot.phase is not Phase.WAITING:
+            self._stops_passed_on += 1
             pilot.request_stop()
 
         host_gap_s = time.monotonic() - self._host_s
@@ -77,6 +85,9 @@ class ControlLoop:
         if link.clock.simulated and now_s - self._now_s > host_gap_s + CLOCK_JUMP_S:
             self._live_through_outage(now_s)
         self._now_s, self._status = now_s, link.telemetry.status()
+        self._left = self._leaving and self._status.armed and not self._status.offboard
+        if self._left:
+            return
 
         step, step_seconds = self._step(state, now_s)
         self._send(step)
@@ -115,10 +126,11 @@ class ControlLoop:
             self._sent_host_s = host_s
 
     def _disarm_if_down(self, phase: Phase, status: Status) -> None:
-        down = phase is Phase.TOUCHDOWN and status.landed and status.armed
+        force = self._pilot.disarms_by_force
+        down = phase is Phase.TOUCHDOWN and (status.landed or force) and status.armed
         if down and self._host_s >= self._disarm_due_host_s:
             self._disarm_due_host_s = self._host_s + RETRY_S
-            self._link.send_command(ARM_DISARM, 0)  # Unforced, so PX4 refuses it in the air.
+            self._link.send_command(ARM_DISARM, 0, BY_FORCE * force)  # Unforced, PX4 refuses it in the air.
             self._link.ask_for_heartbeat()
 
     def _plan(self, planner: PlannerThread) -> None:

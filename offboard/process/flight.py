@@ -16,6 +16,7 @@ from offboard.mission.keys import FlightKeys
 from offboard.mission.takeoff_column import refuse_blocked_column
 from offboard.pilot.pilot import Pilot
 from offboard.process.preparation import Preparation
+from offboard.settings import FlightSettings
 
 
 class Flight(ABC):
@@ -23,10 +24,6 @@ class Flight(ABC):
 
     def __init__(self, keys: FlightKeys, preparation: Preparation, prior_points: Array | None) -> None:
         self.settings = preparation.settings
-        if prior_points is not None:
-            refuse_blocked_column(
-                self.settings, Margins(self.settings).least, lambda _: prior_points, "the prior map"
-            )
         self.pilot: Pilot | None = None
         """Set once the flight is about to begin."""
         self._keys, self._preparation, self._prior_points = keys, preparation, prior_points
@@ -49,6 +46,10 @@ class Flight(ABC):
     @abstractmethod
     def _fly(self) -> Summary:
         """Drive the pilot from `_make_pilot` until it ends, and pass each of its steps to `_observe`."""
+
+    def _check_column_in_prior(self, settings: FlightSettings) -> None:
+        if (points := self._prior_points) is not None:
+            refuse_blocked_column(settings, Margins(settings).least, lambda _: points, "the prior map")
 
     def _make_pilot(self, preparation: Preparation) -> Pilot:
         settings = preparation.settings

@@ -2,17 +2,21 @@
 
 import asyncio
 import gc
+import itertools
 import sys
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from offboard.errors import FlightError, InputError
-from offboard.findings import Finding
-from offboard.messages import Phase
+from offboard.findings import Finding, refuse_failures
+from offboard.messages import LAST_PHASES, Phase
+from offboard.preflight.vehicle import check_mode
 from offboard.process.control_loop import ControlLoop
+from offboard.process.giving_back import MODE_TIMEOUT_S, GivingBack
 from offboard.process.interrupts import Interrupts
 from offboard.px4.events import Px4Events
+from offboard.px4.holding import why_it_cannot_hold
 from offboard.px4.link import ACCEPTED, ARM_DISARM, RETRY_S, Link
 from offboard.px4.options import Flyer, Hooks, LinkOptions, LinkReport
 from offboard.px4.telemetry import Mode
@@ -22,8 +26,6 @@ from offboard.settings import Limits
 SWITCH_INTERVAL_S = 2e-4
 """The longest that the planner's Python keeps the control step from the interpreter."""
 SETPOINTS_BEFORE_OFFBOARD = 20
-MODE_TIMEOUT_S = 5.0
-HAND_OVER_MODES = {"hold": Mode.HOLD, "land": Mode.LAND}
 
 
 @contextmanager
@@ -45,7 +47,7 @@ class LinkedFlight:
         self, link: Link, events: Px4Events, options: LinkOptions, hooks: Hooks, interrupts: Interrupts
     ) -> None:
         self._link, self._events, self._options, self._hooks = link, events, options, hooks
-        self._interrupts = interrupts
+        self._interrupts, self._giving_back = interrupts, GivingBack(link, hooks.on_message)
         self._arming = self._asked_for_offboard = self._abandoned = False
 
     async def fly(
@@ -53,17 +55,19 @@ class LinkedFlight:
     ) -> LinkReport:
         with _prompt_interpreter():
             await asyncio.sleep(0)  # Lets a signal that came during the preparations end it here.
+            # The mode may have changed since it was checked, and the first setpoint must seize nothing.
+            refuse_failures([check_mode(self._link.telemetry, self._options.arm)], lambda _: None)
             control = ControlLoop(self._link, pilot, limits, frames, self._hooks)
             try:
                 await self._stream_and_engage(pilot, control)
             except BaseException:
                 self._interrupts.handle_with(lambda: None)
                 if self._asked_for_offboard or pilot.phase is not Phase.WAITING:
-                    await self._hand_over("hold")
+                    await self._giving_back.leave("hold")
                 raise
-        # After a landing, Hold keeps the next arming from starting in offboard mode.
         wanted = "hold" if self._abandoned or pilot.phase is Phase.DONE else pilot.hand_over
-        entered = wanted is not None and await self._hand_over(wanted)
+        if wanted is not None:
+            await self._giving_back.leave(wanted)
         counts = control.counts
         return LinkReport(
             findings=tuple(findings),
@@ -75,23 +79,28 @@ class LinkedFlight:
             failed_jobs=counts["failed_jobs"],
             gap_ms_p99=control.gap_ms(0.99),
             gap_ms_max=control.gap_ms(1.0),
-            handed_over=wanted if entered and pilot.phase is not Phase.DONE else None,
+            handed_over=None if pilot.phase is Phase.DONE else self._giving_back.entered,
             abandoned=self._abandoned,
         )
 
     async def _stream_and_engage(self, pilot: Flyer, control: ControlLoop) -> None:
         streaming = asyncio.create_task(control.run())
         engaging = asyncio.create_task(self._engage(pilot, control))
+        beside = [engaging, asyncio.create_task(self._giving_back.serve_offers(pilot))]
+        signals = itertools.count(1)
 
         def on_interrupt() -> None:
+            count = next(signals)
             if streaming.done():
                 return
-            if control.stop_requested or (pilot.phase is Phase.WAITING and not self._arming):
+            if count > 2 or (pilot.phase is Phase.WAITING and (count > 1 or not self._arming)):
                 self._abandoned = streaming.cancel()
                 engaging.cancel()
+            elif count == 2:
+                beside.append(asyncio.create_task(self._hand_over_now(control)))
             else:
                 control.request_stop()
-                self._hooks.on_message("Stopping. Interrupt again to hand over to PX4's Hold at once.")
+                self._hooks.on_message("Stopping. Interrupt again to have PX4 hold the vehicle at once.")
 
         self._interrupts.handle_with(on_interrupt)
         try:
@@ -101,12 +110,23 @@ class LinkedFlight:
             engaging.cancel()
             await asyncio.wait((streaming,))
         finally:
-            streaming.cancel()
-            engaging.cancel()
+            for task in (streaming, *beside):
+                task.cancel()
         if not self._abandoned:
             streaming.result()
+            self._abandoned = pilot.phase not in LAST_PHASES
         elif pilot.phase is Phase.WAITING and not self._arming:
             raise InputError("interrupted before the flight began; nothing was armed")
+
+    async def _hand_over_now(self, control: ControlLoop) -> None:
+        """The pilot flies on until PX4 has the vehicle, and lands it if PX4 cannot."""
+        control.end_outside_offboard()
+        if not await self._giving_back.offer():
+            control.request_stop()
+            self._hooks.on_message(
+                f"PX4 cannot hold the vehicle: {why_it_cannot_hold(self._link.telemetry)}. Landing under the "
+                "barrier. A third interrupt leaves it to PX4's Land, which is blind to obstacles."
+            )
 
     async def _engage(self, pilot: Flyer, control: ControlLoop) -> None:
         link, timeout_s = self._link, self._options.ready_timeout_s
@@ -117,6 +137,9 @@ class LinkedFlight:
                 f"no sound state, sensor frame and first plan came together within {timeout_s:g} s; "
                 "run safe-ogd check --connect URL"
             )
+        if not link.telemetry.status().landed:  # Somebody else is flying it, whatever the options say.
+            self._hooks.on_message("Ready. The vehicle is in the air: switch to Offboard mode to start.")
+            return
         if not self._options.arm:
             self._hooks.on_message("Ready. Take off, hover, and switch to Offboard mode to start.")
             return
@@ -154,13 +177,3 @@ class LinkedFlight:
         if pilot.phase is Phase.WAITING:  # Otherwise only the news of its consent was lost.
             why = "; ".join(reasons) or "it gave no reason; see the arming check report in QGroundControl"
             raise InputError(f"PX4 refused to {request}: {why}")
-
-    async def _hand_over(self, name: str) -> bool:
-        """Asks for a mode, unless the human pilot has chosen one."""
-        link, telemetry = self._link, self._link.telemetry
-        if telemetry.intended_mode != Mode.OFFBOARD:
-            return False
-        if await link.set_mode(HAND_OVER_MODES[name], MODE_TIMEOUT_S):
-            return True
-        self._hooks.on_message(f"PX4 did not confirm {name} mode. Its offboard-loss failsafe applies.")
-        return False

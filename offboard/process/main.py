@@ -14,18 +14,18 @@ from offboard.process.interrupts import Interrupts
 from offboard.px4.events import Px4Events
 from offboard.px4.link import connect
 from offboard.px4.options import Hooks, LinkOptions, LinkReport
-from offboard.px4.telemetry import Fix
+from offboard.px4.telemetry import Whereabouts
 from offboard.sensors.source import open_frames
 from offboard.settings import Sensor
 
 
 async def fly_vehicle(
-    url: str, make_pilot: Callable[[Fix | None], Pilot], sensor: Sensor, options: LinkOptions, hooks: Hooks
+    url: str, make_pilot: Callable[[Whereabouts], Pilot], sensor: Sensor, options: LinkOptions, hooks: Hooks
 ) -> LinkReport:
     """Flies until the pilot has landed or let go.
 
     `make_pilot` is called once PX4's estimate is ready, before anything is armed. InputError means that the
-    flight did not begin. Any other exception in flight stops the setpoints and asks for Hold on its way out.
+    flight did not begin. Any other exception in flight stops the setpoints and hands over on its way out.
     """
     loop, interrupts = asyncio.get_running_loop(), Interrupts()
     on_message = hooks.on_message
@@ -43,7 +43,9 @@ async def fly_vehicle(
             with open_frames(sensor, link.clock, say_from_thread) as frames:
                 await wait_until_ready(link, options.ready_timeout_s)
                 refuse_failures(check_estimator(link.telemetry), say)
-                pilot = make_pilot(link.telemetry.fix(options.leg_height_m))
+                whereabouts = link.telemetry.whereabouts(options.leg_height_m)
+                assert whereabouts is not None
+                pilot = make_pilot(whereabouts)
                 findings = await check_flight(link, pilot.settings, sensor, frames, options)
                 refuse_failures(findings, say)
                 flight = LinkedFlight(link, events, options, replace(hooks, on_message=say), interrupts)

@@ -38,9 +38,12 @@ class Preparation:
     """What the user should know before the flight."""
 
 
-def prepare(keys: FlightKeys, fix: Fix | None = None, cautious: bool = False) -> Preparation:
+def prepare(
+    keys: FlightKeys, fix: Fix | None = None, cautious: bool = False, px4_origin: Vector | None = None
+) -> Preparation:
     """`fix` is where the start lies on Earth; by default, at a plan's own home. Raises InputError."""
     mission, notes = _mission(keys, fix)
+    mission = mission.model_copy(update={"px4_origin": px4_origin})
     settings = FlightSettings(
         mission=mission, vehicle=keys.vehicle, envelope=keys.envelope, limits=keys.limits,
         sensor=keys.sensor, map=keys.map, control=keys.control,

@@ -4,7 +4,7 @@ import math
 import threading
 
 DRIFT = 1e-3
-"""How much slower than the host's a real vehicle's clock may run."""
+"""The estimate runs slow by this share, so that new stamps keep it close."""
 SETTLE_S = 0.05
 """A backlog has drained within this. Stamps that stay late for longer mean that a simulator fell behind."""
 PAUSE_AFTER_S = 0.04
@@ -19,7 +19,8 @@ RATE_WINDOW_S = 1.0
 class Px4Clock:
     """Follows the least delayed stamps, so that a backlog shows up as old and does not turn time back.
 
-    A real vehicle's clock never stops. A simulator's may run slowly or pause, and the estimate does too.
+    Stamps alone cannot tell a slow clock from a link that lags more and more. A quick round trip can.
+    A real vehicle's clock never stops. A simulator's may have any speed or pause, as the estimate then does.
     Any thread may call any method.
     """
 
@@ -54,6 +55,13 @@ class Px4Clock:
             self._anchor_px4_s, self._anchor_host_s, self._late_since_host_s = stamp_s, host_s, None
             if self.simulated:
                 self._measure_rate(host_s, stamp_s)
+
+    def hear_answer(self, asked_host_s: float, host_s: float, stamp_s: float) -> None:
+        """PX4's clock showed `stamp_s` some time after it was asked, so it cannot be far past that now."""
+        with self._lock:
+            latest_s = stamp_s + self.rate * (host_s - asked_host_s - self.one_way_latency_s)
+            if self.newest_stamp_s <= latest_s < self._extrapolate(host_s):
+                self._anchor_px4_s, self._anchor_host_s = latest_s, host_s
 
     def now(self, host_s: float) -> float:
         """PX4's clock now. It never goes back, and is 0 until a stamp has arrived."""

@@ -21,6 +21,8 @@ KNOWN_REFUSALS = {
     "check_rc_dl_no_dllink": "no ground station is connected, and NAV_DLL_ACT demands one",
     "check_modes_offboard_signal": "it receives no offboard setpoints",
     "check_modes_local_pos": "it has no valid local position",
+    "check_modes_global_pos": "this mode needs a global position",
+    "check_modes_manual_control": "this mode needs a radio",
     "check_modes_local_alt": "it has no valid height",
     "check_modes_attitude": "it has no valid attitude",
     "check_modes_cannot_takeoff": "it cannot arm in this mode",

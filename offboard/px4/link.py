@@ -5,10 +5,11 @@ hangs, so that PX4's failsafe never fired, and Telemetry drops the estimator's r
 """
 
 import asyncio
+import itertools
 import json
 import logging
 import time
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
 from typing import Any
@@ -33,11 +34,16 @@ SET_MESSAGE_INTERVAL = 511
 REQUEST_MESSAGE = 512
 ACCEPTED = 0
 HEARTBEAT_ID = 0
+AUTOPILOT_VERSION_ID = 148
+BY_FORCE = 21196
 ATTITUDE_AND_THRUST_MASK = 7
 IGNORE_YAW_RATE_MASK = 2048
 FRAME_LOCAL_NED = 1
 RETRY_S = 0.3
 POLL_S = 0.005
+PING_S = 0.1
+PINGS_PER_HEARTBEAT = 5
+REMEMBERED_PINGS = 50
 STREAMS = {
     "ODOMETRY": (331, 100.0),
     "HIGHRES_IMU": (105, 100.0),
@@ -47,6 +53,8 @@ STREAMS = {
     "ESTIMATOR_STATUS": (230, 10.0),
     "SYS_STATUS": (1, 5.0),
     "GLOBAL_POSITION_INT": (33, 5.0),
+    "ATTITUDE_TARGET": (83, 10.0),
+    "MANUAL_CONTROL": (69, 5.0),
 }
 """Message id and rate in Hz."""
 
@@ -70,12 +78,16 @@ class Link:
         self._loop = asyncio.get_running_loop()
         self._listeners: dict[str, list[Callable[[Fields], None]]] = defaultdict(list)
         self._results: dict[int, int] = {}
+        self._pings_ns: deque[int] = deque(maxlen=REMEMBERED_PINGS)
+        self.round_trips_s: deque[float] = deque(maxlen=REMEMBERED_PINGS)
+        """Of the newest pings that were answered."""
         # The blocking plugin under MavlinkDirectAsync. The wrapper queues what arrives without bound, and
         # sends through the default executor. These calls return at once, and need neither.
         self._direct = MavlinkDirect(system._system)
-        for name in (*STREAMS, "HEARTBEAT"):
+        for name in (*STREAMS, "HEARTBEAT", "AUTOPILOT_VERSION"):
             self.listen(name, lambda fields, name=name: self._note(name, fields))  # type: ignore[misc]
         self.listen("COMMAND_ACK", self._note_result)
+        self.listen("TIMESYNC", self._note_answer)
 
     def listen(self, name: str, listener: Callable[[Fields], None]) -> None:
         """Calls `listener`, on MAVSDK's thread, with each such message from this vehicle's autopilot."""
@@ -141,6 +153,17 @@ class Link:
     def ask_for_heartbeat(self) -> None:
         self.send_command(REQUEST_MESSAGE, HEARTBEAT_ID)
 
+    async def ask_for_version(self) -> None:
+        for _ in range(3):
+            await self.command(REQUEST_MESSAGE, AUTOPILOT_VERSION_ID, attempts=2)
+            if await self.until(lambda: "AUTOPILOT_VERSION" in self.telemetry.newest, RETRY_S):
+                return
+
+    def ping(self) -> None:
+        """Its answer times the link, and bounds PX4's clock."""
+        self._pings_ns.append(sent_ns := time.monotonic_ns())
+        self.send("TIMESYNC", tc1=0, ts1=sent_ns)
+
     async def set_mode(self, mode: Mode, timeout_s: float) -> bool:
         """Whether PX4 entered the mode. Its acknowledgement says "accepted" even when it refuses.
 
@@ -170,14 +193,15 @@ class Link:
 
     async def keep_alive(self) -> None:
         """Runs for as long as the link is open."""
-        while True:
+        for turn in itertools.count():
+            self.ping()
             if "CURRENT_MODE" not in self.telemetry.newest:
-                self.ask_for_heartbeat()  # The only quick news of a mode change from PX4 before 1.15.
-            if self.clock.simulated:
+                self.ask_for_heartbeat()  # The only quick news of a mode change, then.
+            if self.clock.simulated and turn % PINGS_PER_HEARTBEAT == 0:
                 # PX4's simulated airframes will not arm without a ground station. On a real vehicle, posing
                 # as one would hide the loss of the real one from PX4's failsafe.
                 self.send("HEARTBEAT", type=6, autopilot=8, system_status=4, mavlink_version=3)
-            await asyncio.sleep(0.5 if "CURRENT_MODE" in self.telemetry.newest else 0.1)
+            await asyncio.sleep(PING_S)
 
     def _send_to_autopilot(self, name: str, **fields: Any) -> bool:
         return self.send(name, target_system=self.system_id, target_component=AUTOPILOT_COMPONENT, **fields)
@@ -198,6 +222,13 @@ class Link:
         self.telemetry.receive(name, fields)
         if name == "ODOMETRY" and not self.state_arrived.is_set():
             self._loop.call_soon_threadsafe(self.state_arrived.set)
+
+    def _note_answer(self, fields: Fields) -> None:
+        """A ground station's pings are answered on this link too."""
+        if fields["tc1"] != 0 and fields["ts1"] in self._pings_ns.copy():
+            asked_s, host_s = fields["ts1"] * 1e-9, time.monotonic()
+            self.round_trips_s.append(host_s - asked_s)
+            self.clock.hear_answer(asked_s, host_s, fields["tc1"] * 1e-9)
 
     def _note_result(self, fields: Fields) -> None:
         if fields["target_system"] in (0, OWN_SYSTEM):

@@ -23,6 +23,8 @@ class Flyer(Protocol):
     def takeoff_end_s(self) -> float | None: ...
     @property
     def hand_over(self) -> str | None: ...
+    @property
+    def disarms_by_force(self) -> bool: ...
     def step(self, state: State | None, status: Status, now_s: float) -> ControlStep: ...
     def add_frame(self, frame: Frame) -> None: ...
     def next_job(self) -> Job | None: ...
@@ -33,11 +35,11 @@ class Flyer(Protocol):
 @dataclass(frozen=True, slots=True)
 class LinkOptions:
     arm: bool = False
-    """Ask for offboard mode and arm. Otherwise wait for a human to do both."""
+    """Ask for offboard mode and arm a vehicle on the ground. Otherwise wait for a human to do both."""
     fix_parameters: bool = False
     """Set the PX4 parameters that the checks object to."""
     simulated: bool = False
-    """PX4's clock may run slowly or pause, and nobody holds a radio. Our simulators are recognised anyway."""
+    """It is a simulator that we started. Any SITL is recognised as a simulator anyway."""
     connect_timeout_s: float = 30.0
     """How long to wait for a vehicle's heartbeat."""
     ready_timeout_s: float = 30.0
@@ -88,7 +90,7 @@ class LinkReport:
     handed_over: str | None
     """The mode that PX4 was asked for at the end, and entered."""
     abandoned: bool
-    """A second interrupt ended the flight before the pilot had finished."""
+    """Repeated interrupts ended the flight before the pilot had finished."""
 
     def figures(self) -> dict[str, Any]:
         """What a summary keeps of it."""

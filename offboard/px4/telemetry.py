@@ -9,8 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from constraints.kernel import Array
 from offboard.messages import State, Status
 from offboard.px4.ned import swap_attitude, swap_body, swap_world
+from offboard.px4.validity import Validity
+from offboard.px4.versions import RELEASES, UNSTATED, Version, release_of
 from offboard.rotations import rotation_matrix
 
 Fields = dict[str, Any]
@@ -24,20 +27,16 @@ POSITION_VARIANCES = (0, 6, 11)
 """Their places in the upper triangle of ODOMETRY's pose covariance."""
 EARTH_RADIUS_M = 6_371_000.0
 """As in PX4's map projection."""
-ESTIMATE_FLAGS = {
-    "attitude": 1,
-    "horizontal velocity": 2,
-    "vertical velocity": 4,
-    "horizontal position": 8 | 16,
-    "height": 32 | 64,
-}
-"""Bits of ESTIMATOR_STATUS.flags, of which one is enough."""
-ABSOLUTE_POSITION_FLAG = 16
+FAILSAFE_STATE = 5
+"""MAV_STATE_CRITICAL, in HEARTBEAT."""
+STREAM_AGE_LIMIT_S = 1.0
+"""PX4 stops some streams when it has nothing valid for them."""
 
 
 class Mode(IntEnum):
     """PX4's custom modes: the main mode in the third byte, the sub-mode in the fourth."""
 
+    POSITION = 3 << 16
     OFFBOARD = 6 << 16
     HOLD = 4 << 16 | 3 << 24
     LAND = 4 << 16 | 6 << 24
@@ -50,6 +49,18 @@ class Fix:
     latitude_deg: float
     longitude_deg: float
     altitude_amsl_m: float
+
+
+@dataclass(frozen=True, slots=True)
+class Whereabouts:
+    """Where the vehicle is before a flight."""
+
+    position: Array
+    """In PX4's local frame."""
+    accuracy_m: float
+    """Sideways, as PX4 reports it."""
+    landed: bool
+    fix: Fix | None
 
 
 def numbers(values: Sequence[float | None]) -> list[float]:
@@ -67,8 +78,13 @@ class Telemetry:
         self.newest: dict[str, Fields] = {}
         self.counts: Counter[str] = Counter()
         self.mode = 0
-        self.intended_mode = 0
-        """The mode last chosen. It differs from `mode` during a failsafe."""
+        self.intended_mode: int | None = None
+        """The mode last chosen, which PX4 goes back to when a failsafe ends. None if that is not known."""
+        self.version, self.release = UNSTATED, RELEASES[-1]
+        """A version that is not in the table is taken for the newest."""
+        self._validity = Validity()
+        self._heard_s: dict[str, float] = {}
+        """The stamp of the newest state when each message came."""
         self._taken: Fields | None = None
 
     def receive(self, name: str, fields: Fields) -> None:
@@ -78,10 +94,20 @@ class Telemetry:
         if name == "CURRENT_MODE":
             self.intended_mode = fields["intended_custom_mode"] or fields["custom_mode"]
         elif name == "HEARTBEAT" and "CURRENT_MODE" not in self.newest:
-            self.intended_mode = fields["custom_mode"]
+            if fields["system_status"] != FAILSAFE_STATE:
+                self.intended_mode = fields["custom_mode"]
+        elif name == "AUTOPILOT_VERSION":
+            self.version = Version.from_wire(fields["flight_sw_version"])
+            self.release = release_of(self.version) or RELEASES[-1]
+        elif name == "ESTIMATOR_STATUS":
+            accuracy_m = math.hypot(*_vector(fields, "pos_horiz_accuracy", "pos_vert_accuracy"))
+            self._validity.receive(
+                fields["time_usec"] * 1e-6, fields["flags"], accuracy_m, self.release.steady_flags
+            )
         if "custom_mode" in fields:
             self.mode = fields["custom_mode"]
         self.newest[name] = fields
+        self._heard_s[name] = self._stamp_s()
         self.counts[name] += 1
 
     def take_state(self) -> State | None:
@@ -104,21 +130,35 @@ class Telemetry:
             landed=self._field("EXTENDED_SYS_STATE", "landed_state", 0) == ON_GROUND,
             estimate_valid=not self.missing_estimates(),
             battery_fraction=1.0 if battery_fraction is None else battery_fraction,
+            thrust=(self._fresh("ATTITUDE_TARGET") or {}).get("thrust") or 0.0,
         )
+
+    def has_global_position(self) -> bool:
+        """Before 1.16 the estimator's flag alone would count vision as one."""
+        return self._validity.is_global and self._fresh("GLOBAL_POSITION_INT") is not None
+
+    def throttle_stick(self) -> float | None:
+        """From -1 to 1. None without a radio or a joystick."""
+        sticks, (low, high) = self._fresh("MANUAL_CONTROL"), self.release.throttle_range
+        return None if sticks is None else 2 * (sticks["z"] - low) / (high - low) - 1
 
     def battery_fraction(self) -> float | None:
         percent = self._field("SYS_STATUS", "battery_remaining", -1)
         return percent / 100 if 0 <= percent <= 100 else None
 
     def missing_estimates(self) -> list[str]:
-        flags = self._field("ESTIMATOR_STATUS", "flags", 0)
-        return [name for name, bits in ESTIMATE_FLAGS.items() if not flags & bits]
+        return self._validity.missing
+
+    def whereabouts(self, leg_height_m: float) -> Whereabouts | None:
+        if (state := self.state()) is None:
+            return None
+        landed = self.status().landed
+        return Whereabouts(state.position, state.horizontal_accuracy_m, landed, self.fix(leg_height_m))
 
     def fix(self, leg_height_m: float) -> Fix | None:
         """The ground under a landed vehicle, else PX4's local origin. None without a global position."""
         place, state = self.newest.get("GLOBAL_POSITION_INT"), self.state()
-        absolute = self._field("ESTIMATOR_STATUS", "flags", 0) & ABSOLUTE_POSITION_FLAG
-        if place is None or state is None or not absolute:
+        if place is None or state is None or not self.has_global_position():
             return None
         east_m, north_m, up_m = (0.0, 0.0, leg_height_m) if self.status().landed else state.position.tolist()
         latitude_deg = place["lat"] * 1e-7
@@ -128,6 +168,14 @@ class Telemetry:
             place["lon"] * 1e-7 - math.degrees(east_m / parallel_radius_m),
             place["alt"] * 1e-3 - up_m,
         )
+
+    def _stamp_s(self) -> float:
+        return self._field("ODOMETRY", "time_usec", 0) * 1e-6
+
+    def _fresh(self, message: str) -> Fields | None:
+        """On a link that is cut, what was last known stays fresh."""
+        age_s = self._stamp_s() - self._heard_s.get(message, -math.inf)
+        return self.newest[message] if age_s < STREAM_AGE_LIMIT_S else None
 
     def _field(self, message: str, name: str, default: int) -> int:
         fields = self.newest.get(message)

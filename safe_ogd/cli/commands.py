@@ -49,7 +49,8 @@ Px4Dir = Annotated[Path | None, Option(envvar="PX4_DIR", help="Your built PX4 tr
 Arm = Annotated[
     bool,
     Option(
-        "--arm", help="With --connect: arm and take off. Otherwise hover by radio, and switch to offboard."
+        "--arm",
+        help="With --connect: arm and take off. Otherwise, or in the air, switch to offboard by radio.",
     ),
 ]
 FixParameters = Annotated[

@@ -23,10 +23,15 @@ def connected_flight(
 
 def check_connected(scenario: Scenario, url: str, fix_parameters: bool) -> list[Finding]:
     _refuse_faults(scenario)
-    if scenario.map.prior is not None:
-        ConnectedFlight(scenario, url, LinkOptions(), _sample_world)  # It refuses what the map rules out.
+    check_place = None
+    try:
+        check_place = ConnectedFlight(scenario, url, LinkOptions(), _sample_world).check_place
+    except InputError:
+        if scenario.map.prior is not None:  # The vehicle's own checks name anything else, among the rest.
+            raise
     cautious = scenario.model_copy(update={"limits": cautious_limits(scenario.limits)})
-    return asyncio.run(check_vehicle(url, without_simulated_sensor(cautious), fix_parameters))
+    checks = check_vehicle(url, without_simulated_sensor(cautious), fix_parameters, check_place=check_place)
+    return asyncio.run(checks)
 
 
 def _refuse_faults(scenario: Scenario) -> None:

@@ -43,7 +43,10 @@ from sitl.sensor.simulated import SimulatedSensor
 from worlds.scenario import Scenario, Simulation
 
 POSSIBLE_FAULTS = ("sensor_", "planner_", "emergency_stop", "control_stall", "interrupt", "mode_change")
-IMPOSSIBLE_VARIATIONS = ("mass_scale", "thrust_scale", "latency_s", "drift_m", "vibration", "positioning")
+IMPOSSIBLE_VARIATIONS = (
+    *("mass_scale", "thrust_scale", "latency_s", "drift_m", "vibration", "positioning"),
+    *("global_position", "radio", "px4"),
+)
 LOAD_FAILURES = ("Error while loading", "Failed to load system plugin [gz-sim-")
 """PX4's models also name plugins of its own, which a flight does not need."""
 STAGE_TIMEOUT_S = 150.0
@@ -158,7 +161,7 @@ class _Run:
             sensor_port,
             "rendered" if launch.rendered else "raycast",
             versions,
-            launch.parameters,
+            self._px4.parameters_taken(),
         )
 
     def serve(self) -> None:
@@ -218,7 +221,7 @@ class _Run:
             "PX4_SIM_MODEL": f"gz_{launch.scenario.simulation.model}",
         }
         self._px4 = Px4Instance(
-            launch.installation, environment, launch.parameters, launch.scratch, launch.folder
+            launch.installation.px4_build, environment, launch.parameters, launch.scratch, launch.folder
         )
         self._stack.callback(self._px4.close)
         self._programs.append(self._px4.program)

@@ -11,17 +11,18 @@ from pathlib import Path
 
 from offboard.errors import InputError
 from offboard.px4.url import LOOPBACK
-from sitl.gazebo.installation import Installation
+from offboard.px4.versions import RELEASES
 from sitl.gazebo.processes import Program
 from sitl.process.handle import free_port
 
 SIMULATOR_PARAMETERS: dict[str, float] = {
     "EKF2_MAG_TYPE": 6,
-    "EKF2_GPS_DELAY": 0,
+    **{release.gnss_delay: 0 for release in RELEASES},
     "EKF2_DECL_TYPE": 0,
     "SDLOG_MODE": 0,
 }
 """For Gazebo only: its compass is mapped wrongly and its GPS has no delay. The log starts on arming."""
+SHOWN_PRECISION = 1e-3
 INSTANCES = range(20, 200)
 """The low numbers are left to PX4s that people start themselves."""
 LOCK, SOCKET = "/tmp/px4_lock-{}", "/tmp/px4-sock-{}"
@@ -44,13 +45,16 @@ def _free_instance() -> int:
 class Px4Instance:
     def __init__(
         self,
-        installation: Installation,
+        build: Path,
         environment: Mapping[str, str],
         parameters: Mapping[str, float],
         scratch: Path,
         folder: Path,
+        link: str | None = None,
     ) -> None:
-        self._bin, self._home, self._folder = installation.px4_build / "bin", scratch / "px4", folder
+        """Parameters that this PX4 does not have are passed over. `link` replaces the one on `url`."""
+        self._wanted = dict(parameters)
+        self._bin, self._home, self._folder = build / "bin", scratch / "px4", folder
         self._instance = _free_instance()
         self._commands: list[subprocess.Popen[bytes]] = []
         own_port = offboard_port = free_port(socket.SOCK_DGRAM)
@@ -59,26 +63,36 @@ class Px4Instance:
         self.url = f"udpin://{LOOPBACK}:{offboard_port}"
 
         # One link on free ports replaces the stock four, whose fixed ports other programs may be using.
-        startup = Path(shutil.copytree(installation.px4_build / "etc", scratch / "etc"))
-        link = f"mavlink start -x -f -m onboard -r 4000000 -u {own_port} -o {offboard_port}\n"
-        (startup / "init.d-posix/px4-rc.mavlink").write_text(link)
+        startup = Path(shutil.copytree(build / "etc", scratch / "etc"))
+        link = link or f"mavlink start -x -f -m onboard -r 4000000 -u {own_port} -o {offboard_port}"
+        (startup / "init.d-posix/px4-rc.mavlink").write_text(f"{link}\n")
+        # Every release runs its airframe file before any module starts. PX4_PARAM_ variables need 1.16.
+        settings = "".join(f"\nparam set {name} {value} || true" for name, value in parameters.items())
+        for airframe in (startup / "init.d-posix/airframes").glob(f"*_{environment['PX4_SIM_MODEL']}"):
+            airframe.write_text(f"{airframe.read_text()}{settings}\n")
         self._home.mkdir()
-        settings = {f"PX4_PARAM_{name}": str(value) for name, value in parameters.items()}
         command = [self._bin / "px4", "-d", "-i", str(self._instance), "-w", self._home, startup]
-        self.program = Program(
-            "PX4", list(map(str, command)), {**environment, **settings}, folder / "px4.log"
-        )
+        self.program = Program("PX4", list(map(str, command)), environment, folder / "px4.log")
 
-    def booted(self) -> bool:
-        """Whether it has started, and its estimator has a position."""
+    def booted(self, positions: tuple[str, ...] = ("local", "global", "home")) -> bool:
+        """Whether it has started, and its estimator has these positions."""
         if "Startup script returned successfully" not in self.program.output():
             return False
-        flags = self._ask("listener", "failsafe_flags")
-        return all(f"{name}_position_invalid: False" in flags for name in ("local", "global", "home"))
+        flags = self.ask("listener", "failsafe_flags")
+        return all(f"{name}_position_invalid: False" in flags for name in positions)
 
     def version(self) -> str:
-        found = dict(re.findall(r"PX4 (version|git-hash): (?:Release )?(\S+)", self._ask("ver", "all")))
+        found = dict(re.findall(r"PX4 (version|git-hash): (?:Release )?(\S+)", self.ask("ver", "all")))
         return f"{found.get('version', 'unknown')} ({found.get('git-hash', 'unknown')[:10]})"
+
+    def parameters_taken(self) -> dict[str, float]:
+        """Those of the given parameters that PX4 now has at the given values."""
+        shown = {name: self.ask("param", "show", "-q", name).strip() for name in self._wanted}
+        return {
+            name: value
+            for name, value in self._wanted.items()
+            if re.fullmatch(r"-?[\d.]+", shown[name]) and abs(float(shown[name]) - value) < SHOWN_PRECISION
+        }
 
     def switch_to_hold(self) -> None:
         """As a pilot would, from outside the offboard link. It does not wait."""
@@ -94,7 +108,8 @@ class Px4Instance:
         if logs := sorted(self._home.glob("log/*/*.ulg")):
             shutil.move(logs[-1], self._folder / "px4.ulg")
 
-    def _ask(self, module: str, *arguments: str) -> str:
+    def ask(self, module: str, *arguments: str) -> str:
+        """What a command of PX4's shell prints."""
         try:
             return subprocess.run(
                 self._client(module, *arguments), capture_output=True, timeout=10

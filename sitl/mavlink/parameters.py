@@ -11,18 +11,23 @@ TYPE_MISMATCH = 7
 """A MAV_PARAM_ERROR that pymavlink does not know yet."""
 
 
-def answer_parameter_message(message: Message, parameters: dict[str, float]) -> list[Message]:
-    """Serves PARAM_REQUEST_LIST, PARAM_REQUEST_READ and PARAM_SET, which changes `parameters`."""
+def answer_parameter_message(
+    message: Message, parameters: dict[str, float], with_errors: bool
+) -> list[Message]:
+    """Serves PARAM_REQUEST_LIST, PARAM_REQUEST_READ and PARAM_SET, which changes `parameters`.
+
+    Without errors, it stays silent about what it cannot do.
+    """
     names = sorted(parameters)
     if message.get_type() == "PARAM_REQUEST_LIST":
         return [_value(parameters, names, name) for name in names]
     index = getattr(message, "param_index", -1)
     name = names[index] if 0 <= index < len(names) else message.param_id
     if name not in parameters:
-        return [_error(message, mavlink.MAV_PARAM_ERROR_DOES_NOT_EXIST)]
+        return [_error(message, mavlink.MAV_PARAM_ERROR_DOES_NOT_EXIST)] * with_errors
     if message.get_type() == "PARAM_SET":
         if message.param_type != _type_of(parameters[name]):
-            return [_error(message, TYPE_MISMATCH)]
+            return [_error(message, TYPE_MISMATCH)] * with_errors
         layout = INTEGER if isinstance(parameters[name], int) else FLOAT
         (parameters[name],) = layout.unpack(FLOAT.pack(message.param_value))
     return [_value(parameters, names, name)]

@@ -13,7 +13,7 @@ from offboard.px4.url import LOOPBACK
 from sitl.geometry.world import World
 from sitl.mavlink.port import Port, open_port
 from sitl.mavlink.server import MavlinkServer
-from sitl.model.px4_parameters import OFFBOARD_READY
+from sitl.model.px4_parameters import offboard_ready
 from sitl.process.first_hover import FirstHover
 from sitl.process.handle import SimulatorHandle, SimulatorSetup, answer_parent, free_port, start_simulator
 from sitl.sensor.feed import FrameFeed
@@ -30,9 +30,10 @@ def run_builtin(
     world: World,
     seed: int,
     folder: Path,
-    parameters: Mapping[str, float] = OFFBOARD_READY,
+    parameters: Mapping[str, float] | None = None,
 ) -> AbstractContextManager[SimulatorHandle]:
     """Runs the simulator in a process of its own, which logs to `folder`."""
+    parameters = offboard_ready(scenario.simulation) if parameters is None else parameters
     return start_simulator(_run_for_parent, (scenario, world, seed, dict(parameters)), folder)
 
 
@@ -77,7 +78,9 @@ def _run_for_parent(
         strides = _real_time(server, port, sensor_port)
         next(strides)
         versions = {"pymavlink": version("pymavlink")}
-        parent.send(SimulatorSetup(f"udpin://{address}", sensor_port, "raycast", versions, parameters))
+        held = server.simulator.commander.parameters
+        taken = {name: held[name] for name in parameters if name in held}
+        parent.send(SimulatorSetup(f"udpin://{address}", sensor_port, "raycast", versions, taken))
         for _ in strides:
             answer_parent(parent, server.simulator)
 

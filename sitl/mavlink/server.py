@@ -94,7 +94,9 @@ class MavlinkServer:
             case "SET_MODE":
                 self._commands.set_mode(message.custom_mode >> 16 & 0xFF, message.custom_mode >> 24)
             case "PARAM_REQUEST_LIST" | "PARAM_REQUEST_READ" | "PARAM_SET":
-                for answer in answer_parameter_message(message, commander.parameters):
+                for answer in answer_parameter_message(
+                    message, commander.parameters, commander.release.parameter_errors
+                ):
                     self._send(answer)
             case "HEARTBEAT" if message.type == mavlink.MAV_TYPE_GCS:
                 self._ground_station_heard_s = self.simulator.time_s

@@ -21,8 +21,11 @@ SENSORS_ENABLED = 0x301C02F
 SENSORS_HEALTHY = 0x320C83F
 ESTIMATE_VALID = 0x33F
 ESTIMATE_WITHOUT_POSITION = 0xA5
+ABSOLUTE_POSITION = 0x210
+ESTIMATE_IN_A_GLITCH = 0x881
+DEAD_RECKONED_M = 3.0
+"""The accuracy that it reports once it has lost its position."""
 CAPABILITIES = 0xE8FF
-PX4_VERSION = 0x01110000
 ATTITUDE_VARIANCES = (3.5e-5, 3.5e-5, 0.023)
 VELOCITY_VARIANCES = (0.004, 0.004, 0.002, 0.0, 0.0, 0.0)
 UNCHANGED_MODE_PERIOD_S = 0.5
@@ -93,6 +96,7 @@ class TelemetryStreams:
                 (self._estimator_status, 1),
                 (self._battery_status, 0.5),
                 (self._home_position, 0.5),
+                (self._manual_control, 5),
                 (self._timesync, 10),
                 (self._system_time, 1),
                 (self._gps_global_origin, 0),
@@ -100,6 +104,8 @@ class TelemetryStreams:
             )
         }
         """By message id."""
+        if not self._commander.release.current_mode:
+            del self.streams[mavlink.MAVLINK_MSG_ID_CURRENT_MODE]
         for stream in self.streams.values():
             stream.set_rate(stream.default_hz)
 
@@ -187,7 +193,7 @@ class TelemetryStreams:
         return mavlink.MAVLink_local_position_ned_message(self.time_ms, *motion)
 
     def _global_position_int(self) -> Message | None:
-        if not self._commander.estimate_valid:
+        if not self._has_fix():
             return None
         height_mm = round(1e3 * (self._state.position[2] - self._commander.home[2]))
         velocity = map(_centimetres, swap_world(self._state.velocity.tolist()))
@@ -203,7 +209,7 @@ class TelemetryStreams:
             _centimetres(math.hypot(east, north)),
             round(100 * math.degrees(math.atan2(east, north))) % 36000,
         )
-        fix = mavlink.GPS_FIX_TYPE_3D_FIX if self._commander.estimate_valid else mavlink.GPS_FIX_TYPE_NO_FIX
+        fix = mavlink.GPS_FIX_TYPE_3D_FIX if self._has_fix() else mavlink.GPS_FIX_TYPE_NO_FIX
         place = _integers(self._place())
         return mavlink.MAVLink_gps_raw_int_message(self.time_us, fix, *place, 70, 110, *motion, 10)
 
@@ -229,10 +235,21 @@ class TelemetryStreams:
         return mavlink.MAVLink_sys_status_message(*sensors, 160, voltage_mv, -1, percent, *[0] * 6)
 
     def _estimator_status(self) -> Message:
-        flags = ESTIMATE_VALID if self._commander.estimate_valid else ESTIMATE_WITHOUT_POSITION
+        commander, (level_m, vertical_m) = self._commander, self._simulator.vehicle.accuracy_m
+        flags, steady = ESTIMATE_VALID, commander.release.steady_flags
+        if not commander.estimate_valid:
+            flags, level_m = ESTIMATE_WITHOUT_POSITION, DEAD_RECKONED_M
+        elif commander.estimator_glitch and not steady:
+            flags = ESTIMATE_IN_A_GLITCH
+        elif steady and not commander.global_position:  # Older releases count vision as absolute.
+            flags &= ~ABSOLUTE_POSITION
         ratios = 0.01, 0.005, 0.002, 0.02, math.nan, math.nan
-        return mavlink.MAVLink_estimator_status_message(
-            self.time_us, flags, *ratios, *self._simulator.vehicle.accuracy_m
+        return mavlink.MAVLink_estimator_status_message(self.time_us, flags, *ratios, level_m, vertical_m)
+
+    def _manual_control(self) -> Message | None:
+        throttle = sum(self._commander.release.throttle_range) // 2
+        return (
+            mavlink.MAVLink_manual_control_message(1, 0, 0, throttle, 0, 0) if self._commander.radio else None
         )
 
     def _battery_status(self) -> Message:
@@ -241,7 +258,9 @@ class TelemetryStreams:
         cells = [voltage_mv, *[65535] * 9]
         return mavlink.MAVLink_battery_status_message(0, *kind, 32767, cells, -1, -1, -1, percent)
 
-    def _home_position(self) -> Message:
+    def _home_position(self) -> Message | None:
+        if not self._commander.global_position:
+            return None
         home = self._commander.home.tolist()
         place = _integers(self._origin.moved(*home))
         return mavlink.MAVLink_home_position_message(
@@ -258,9 +277,13 @@ class TelemetryStreams:
         return mavlink.MAVLink_gps_global_origin_message(*_integers(self._origin), self.time_us)
 
     def _autopilot_version(self) -> Message:
-        versions, hashes = (PX4_VERSION, PX4_VERSION, 0, 1), [[0] * 8] * 3
+        version = int.from_bytes(bytes((*self._commander.release.version, 0)))
+        versions, hashes = (version, version, 0, 1), [[0] * 8] * 3
         uid = int.from_bytes(b"safe-ogd")
         return mavlink.MAVLink_autopilot_version_message(CAPABILITIES, *versions, *hashes, 0, 0, uid)
+
+    def _has_fix(self) -> bool:
+        return self._commander.estimate_valid and self._commander.global_position
 
     def _q(self) -> tuple[float, ...]:
         return swap_attitude(self._state.attitude.tolist())

@@ -9,13 +9,16 @@ from sitl.model.px4_loops import POSITION_CONTROL, THRUST_MIN
 from sitl.model.tuple_algebra import Record, dot, kernel_part, triple
 
 STAGE_S = 1 / 3
-IDLE_THRUST = 0.09
+IDLE_SPARE = 0.01
+"""Over MPC_MANTHR_MIN."""
 MOST_VERTICAL_M_S = 0.25
 MOST_HORIZONTAL_M_S = 1.5
 MOST_ROTATION_RAD_S = math.radians(20)
 FREE_FALL_M_S2 = 2.0
 
-DETECTOR = np.dtype([("contact_s", "f8"), ("idle_s", "f8"), ("ground_contact", "f8"), ("landed", "f8")])
+DETECTOR = np.dtype(
+    [(name, "f8") for name in ("idle_thrust", "contact_s", "idle_s", "ground_contact", "landed")]
+)
 
 
 @kernel_part
@@ -27,7 +30,7 @@ def step_land_detector(detector: Record, loops: Record, estimate: Record) -> Non
         and abs(estimate.velocity[2]) < slack * MOST_VERTICAL_M_S
         and math.hypot(estimate.velocity[0], estimate.velocity[1]) < MOST_HORIZONTAL_M_S
     )
-    idle_thrust = IDLE_THRUST
+    idle_thrust = detector.idle_thrust
     if loops.control == POSITION_CONTROL:
         idle_thrust = THRUST_MIN + 0.1 * spare_thrust
         contact = contact and (detector.idle_s >= STAGE_S or loops.climb_demand <= -1.1 * MOST_VERTICAL_M_S)

@@ -10,11 +10,13 @@ import numpy as np
 from constraints.kernel import Array
 from offboard.messages import AttitudeSetpoint, PositionSetpoint, Status
 from sitl.model.estimator import reset_estimator
+from sitl.model.land_detector import IDLE_SPARE
 from sitl.model.px4_loops import POSITION_CONTROL, RATE_CONTROL
 from sitl.model.px4_navigator import AutoModePath
-from sitl.model.px4_parameters import PX4_DEFAULTS
+from sitl.model.px4_parameters import parameters_of, played_release
 from sitl.model.tuple_algebra import about_z, multiply
 from sitl.model.vehicle import Vehicle
+from worlds.scenario import Simulation
 
 HOVER_ENDURANCE_S = 1080.0
 
@@ -37,8 +39,11 @@ class RateSetpoint:
 
 
 OffboardSetpoint = AttitudeSetpoint | PositionSetpoint | RateSetpoint
-# By COM_OBL_RC_ACT. The manual modes need sticks; without them PX4 falls back to Return.
+# By COM_OBL_RC_ACT. Position stands for all modes that need sticks.
 OFFBOARD_LOSS_MODES = {
+    0: SimulatedMode.POSITION,
+    1: SimulatedMode.POSITION,
+    2: SimulatedMode.POSITION,
     4: SimulatedMode.LAND,
     5: SimulatedMode.HOLD,
     6: SimulatedMode.LAND,
@@ -47,11 +52,18 @@ OFFBOARD_LOSS_MODES = {
 
 
 class Commander:
-    def __init__(self, vehicle: Vehicle, parameters: Mapping[str, float]) -> None:
-        self.parameters = {**PX4_DEFAULTS, **parameters}
+    def __init__(self, vehicle: Vehicle, simulation: Simulation, parameters: Mapping[str, float]) -> None:
+        self.release = played_release(simulation.px4)
+        tuned = {}
+        if simulation.model == "profile":  # As its owner would have.
+            tuned = dict.fromkeys(("MC_ROLL_P", "MC_PITCH_P"), float(vehicle.loops["tilt_gain"]))
+            tuned["MPC_THR_HOVER"] = round(float(vehicle.loops["hover_thrust"]), 2)
+        self.parameters = parameters_of(self.release, {**tuned, **parameters})
+        self.global_position, self.radio = simulation.global_position, simulation.radio
         self.mode = SimulatedMode.HOLD
         self.armed = False
         self.estimate_valid = True
+        self.estimator_glitch = False
         self.ground_station = False
         self.battery_fraction = 1.0
         self.home: Array = np.zeros(3)
@@ -87,8 +99,9 @@ class Commander:
     def hear_ground_station(self, heard: bool) -> None:
         self.ground_station = heard
 
-    def judge_estimate(self, valid: bool) -> None:
-        self.estimate_valid = valid
+    def judge_estimate(self, valid: bool, glitch: bool = False) -> None:
+        """PX4 flies on through a `glitch`."""
+        self.estimate_valid, self.estimator_glitch = valid, glitch
 
     def drain_battery_to(self, fraction: float) -> None:
         self.battery_fraction = min(self.battery_fraction, fraction)
@@ -126,6 +139,10 @@ class Commander:
             return "check_modes_cannot_takeoff"
         if self._can_run(self.mode):
             return None
+        if self.mode is SimulatedMode.POSITION and self.estimate_valid:
+            return "check_modes_manual_control"
+        if self.mode is SimulatedMode.HOLD and self.estimate_valid:
+            return "check_modes_global_pos"
         offboard_silent = self.mode is SimulatedMode.OFFBOARD and not self.hears_setpoints
         return "check_modes_offboard_signal" if offboard_silent else "check_modes_local_pos"
 
@@ -156,13 +173,14 @@ class Commander:
         self._silence_s += dt_s
         if not self.armed:
             return
+        self._vehicle.detector["idle_thrust"] = self.parameters["MPC_MANTHR_MIN"] + IDLE_SPARE
         self.battery_fraction = max(0.0, self.battery_fraction - dt_s / HOVER_ENDURANCE_S)
         mode = self.chosen_mode if self._can_run(self.chosen_mode) else self._fallback()
         if mode is not self.mode:
             self._enter(mode)
         if mode is not SimulatedMode.OFFBOARD:
             self._path.steer(self._vehicle.loops, self._vehicle.estimate, dt_s, self.estimate_valid)
-            if mode is SimulatedMode.TAKEOFF and not self._path.targets:
+            if mode is SimulatedMode.TAKEOFF and not self._path.targets and self.global_position:
                 self.mode = self.chosen_mode = SimulatedMode.HOLD
         if self.landed:
             self._on_ground_s += dt_s
@@ -173,6 +191,10 @@ class Commander:
             self._on_ground_s, self._has_flown = 0.0, True
 
     def _can_run(self, mode: SimulatedMode) -> bool:
+        if mode in (SimulatedMode.HOLD, SimulatedMode.RETURN):
+            return self.estimate_valid and self.global_position
+        if mode is SimulatedMode.POSITION:
+            return self.estimate_valid and self.radio is not False
         if mode is not SimulatedMode.OFFBOARD:
             return self.estimate_valid or mode is SimulatedMode.LAND
         if self._setpoint is None or not self.hears_setpoints:
@@ -180,9 +202,11 @@ class Commander:
         return self.estimate_valid or not isinstance(self._setpoint[0], PositionSetpoint)
 
     def _fallback(self) -> SimulatedMode:
-        if not self.estimate_valid:
-            return SimulatedMode.LAND
-        return OFFBOARD_LOSS_MODES.get(int(self.parameters["COM_OBL_RC_ACT"]), SimulatedMode.RETURN)
+        """What cannot run falls through to Return, and that to Land."""
+        modes = [SimulatedMode.RETURN, SimulatedMode.LAND]
+        if self.chosen_mode is SimulatedMode.OFFBOARD:
+            modes.insert(0, OFFBOARD_LOSS_MODES.get(int(self.parameters["COM_OBL_RC_ACT"]), modes[0]))
+        return next(m for m in modes if self._can_run(m) and (self.radio or m is not SimulatedMode.POSITION))
 
     def _enter(self, mode: SimulatedMode) -> None:
         self.mode = mode

@@ -18,7 +18,7 @@ from sitl.geometry.world import World
 from sitl.model.airframe import STEP_S
 from sitl.model.ground_below import GroundBelow
 from sitl.model.px4_modes import Commander, SimulatedMode
-from sitl.model.px4_parameters import OFFBOARD_READY
+from sitl.model.px4_parameters import offboard_ready
 from sitl.model.strikes import Strikes
 from sitl.model.vehicle import Vehicle
 from sitl.sensor.simulated import SimulatedSensor
@@ -45,7 +45,7 @@ class Simulator:
     """The same seed and the same calls give the same flight."""
 
     def __init__(
-        self, scenario: Scenario, world: World, seed: int, parameters: Mapping[str, float] = OFFBOARD_READY
+        self, scenario: Scenario, world: World, seed: int, parameters: Mapping[str, float] | None = None
     ) -> None:
         simulation = scenario.simulation
         vehicle_rng, self._link_rng = np.random.default_rng(seed).spawn(2)
@@ -62,7 +62,8 @@ class Simulator:
             self._plane.slope,
         )
         self.vehicle.body["wind"] = world.wind
-        self.commander = Commander(self.vehicle, parameters)
+        parameters = offboard_ready(simulation) if parameters is None else parameters
+        self.commander = Commander(self.vehicle, simulation, parameters)
         self.sensor = SimulatedSensor(scenario, world, seed)
         self.time_s = 0.0
         self.t = -math.inf
@@ -144,7 +145,8 @@ class Simulator:
         return self._loss < 1 and self.commander.request_mode(SimulatedMode.OFFBOARD)
 
     def request_hold(self) -> bool:
-        return self._loss < 1 and self.commander.request_mode(SimulatedMode.HOLD)
+        """In either mode that can hold it."""
+        return self._loss < 1 and self._hold()
 
     def request_land(self) -> bool:
         return self._loss < 1 and self.commander.request_mode(SimulatedMode.LAND)
@@ -152,8 +154,8 @@ class Simulator:
     def arm(self) -> bool:
         return self._loss < 1 and self.commander.arm()
 
-    def disarm(self) -> bool:
-        return self._loss < 1 and self.commander.disarm()
+    def disarm(self, force: bool = False) -> bool:
+        return self._loss < 1 and self.commander.disarm(force)
 
     def end_takeoff(self, time_s: float) -> None:
         """Start the clock of gusts and faults. Only the first call counts."""
@@ -190,7 +192,9 @@ class Simulator:
         faults, commander = self._faults, self.commander
         lossy = faults.active("packet_loss", t)
         self._loss = 1.0 if faults.active("link_cut", t) else size_of(lossy) if lossy else 0.0
-        commander.judge_estimate(valid=not faults.active("estimate_invalid", t))
+        commander.judge_estimate(
+            not faults.active("estimate_invalid", t), bool(faults.active("estimator_glitch", t))
+        )
         weakened = faults.active("thrust_change", t)
         thrust_scale = self._scenario.simulation.thrust_scale * (size_of(weakened) if weakened else 1.0)
         self.vehicle.set_thrust_scale(thrust_scale)
@@ -202,5 +206,8 @@ class Simulator:
             commander.drain_battery_to(size_of(fault))
         if fault := faults.due("shove", t):
             self.vehicle.body["position"] += fault.offset
-        if faults.due("mode_change", t):
-            commander.request_mode(SimulatedMode.HOLD if commander.estimate_valid else SimulatedMode.LAND)
+        if faults.due("mode_change", t) and not self._hold():
+            commander.request_mode(SimulatedMode.LAND)
+
+    def _hold(self) -> bool:
+        return any(map(self.commander.request_mode, (SimulatedMode.HOLD, SimulatedMode.POSITION)))

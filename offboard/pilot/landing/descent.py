@@ -64,6 +64,8 @@ class Descent:
         self.anchor: Array | None = None
         """It lands as nearly under this point as it can."""
         self.site: Site | None = None
+        self.gave_up = False
+        """It has offered the vehicle to PX4. If that does not take it, any way down will have to do."""
         self._overlook: Overlook | None = None
         self._feels = not sends_attitude
         self._stepped_s, self._retreats = -math.inf, False
@@ -90,13 +92,10 @@ class Descent:
             return []
         if plan.request.task is Task.APPROACH:
             self.site = plan.site
-            return [
-                let_go(
-                    Outcome.NO_LANDING_SITE,
-                    "hold",
-                    "it has seen no ground that is flat and free enough to land on",
-                )
-            ] * bool(plan.obstruction)
+            if not plan.obstruction or self.gave_up:
+                return []
+            reason = "it has seen no ground that is flat and free enough to land on"
+            return self._give_up(Outcome.NO_LANDING_SITE, reason)
         if plan.site is None:
             return [Cue(Trigger.SITE_LOST, "the site is not level after all")]
         self.site = plan.site
@@ -194,8 +193,15 @@ class Descent:
     def _watch_progress(self, state: State) -> list[Cue]:
         if state.position[2] < self._lowest_m - _PROGRESS_M:
             self._lowest_m, self._sank_s = float(state.position[2]), state.time_s
-        late = state.time_s - self._sank_s > _LONGEST_LANDING_S
-        return [let_go(Outcome.NO_WAY_DOWN, "hold", "found no way down")] * late
+        if state.time_s - self._sank_s <= _LONGEST_LANDING_S:
+            return []
+        if self.gave_up:
+            return [let_go(Outcome.NO_WAY_DOWN, "hold", "found no way down")]
+        return self._give_up(Outcome.NO_WAY_DOWN, "found no way down")
+
+    def _give_up(self, outcome: Outcome, reason: str) -> list[Cue]:
+        self.gave_up, self._lowest_m = True, math.inf
+        return [Cue(Trigger.CANNOT_LAND, reason, outcome, "hold")]
 
     def doubt_m(self, state: State) -> float:
         age_s = min(max(state.time_s - self._aligned_s, 0.0), LANDING_S) + _DROP_S

@@ -1,0 +1,70 @@
+"""Gives the vehicle back to PX4, in a mode that this vehicle can really fly."""
+
+import asyncio
+import time
+from collections.abc import Callable
+
+from offboard.px4.holding import holding_modes, parking_mode, why_it_cannot_hold
+from offboard.px4.link import POLL_S, Link
+from offboard.px4.options import Flyer
+from offboard.px4.telemetry import Mode
+
+MODE_TIMEOUT_S = 5.0
+OFFER_TIMEOUT_S = 1.0
+"""For each mode, while the pilot still flies."""
+OFFER_PERIOD_S = 2.0
+
+
+class GivingBack:
+    """It never asks for a mode once the human pilot has chosen one."""
+
+    def __init__(self, link: Link, say: Callable[[str], None]) -> None:
+        self._link, self._telemetry, self._say = link, link.telemetry, say
+        self._asked: Mode | None = None
+
+    @property
+    def entered(self) -> str | None:
+        """The mode that was asked for last, if PX4 is in it."""
+        taken = self._asked is not None and self._telemetry.intended_mode == self._asked
+        return self._asked.name.lower() if self._asked is not None and taken else None
+
+    async def offer(self, timeout_s: float = OFFER_TIMEOUT_S) -> bool:
+        """Whether PX4 or the human pilot now holds the vehicle."""
+        for mode in holding_modes(self._telemetry):
+            await self._ask_for(mode, timeout_s)
+        return not self._is_ours()
+
+    async def serve_offers(self, pilot: Flyer) -> None:
+        """Runs beside the control loop, and offers the vehicle whenever the pilot wants that."""
+        said, due_s = "", 0.0
+        while True:
+            if pilot.hand_over == "hold" and time.monotonic() >= due_s:
+                due_s = time.monotonic() + OFFER_PERIOD_S
+                if not await self.offer() and (why := why_it_cannot_hold(self._telemetry)) != said:
+                    self._say(f"PX4 cannot hold the vehicle: {(said := why)}.")
+            await asyncio.sleep(10 * POLL_S)
+
+    async def leave(self, wanted: str) -> None:
+        """The setpoints have stopped. If PX4 cannot hold the vehicle, its failsafe or Land is left."""
+        telemetry = self._telemetry
+        if not telemetry.status().armed:
+            await self._ask_for(parking_mode(telemetry), MODE_TIMEOUT_S)
+            return
+        if not self._is_ours() or (wanted == "hold" and await self.offer(MODE_TIMEOUT_S)):
+            return
+        if wanted == "hold" and telemetry.mode != Mode.OFFBOARD:
+            self._say("PX4's offboard-loss failsafe has the vehicle.")
+            return
+        if wanted == "hold":
+            self._say(f"PX4 cannot hold the vehicle: {why_it_cannot_hold(telemetry)}. It is asked to land.")
+        await self._ask_for(Mode.LAND, MODE_TIMEOUT_S)
+        if self._is_ours():
+            self._say("PX4 did not confirm Land mode. Its offboard-loss failsafe applies.")
+
+    def _is_ours(self) -> bool:
+        return self._telemetry.intended_mode == Mode.OFFBOARD
+
+    async def _ask_for(self, mode: Mode, timeout_s: float) -> None:
+        if self._is_ours():
+            self._asked = mode
+            await self._link.set_mode(mode, timeout_s)
