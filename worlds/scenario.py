@@ -75,7 +75,7 @@ class Simulation(Table):
     global_position: bool = True
     """Whether PX4 knows where on Earth it is. Without that it has no Hold and no Return."""
     radio: bool | None = None
-    """Whether a radio is on, with centred sticks. By default none is, yet a client may choose Position mode."""
+    """Whether a radio is on, with centred sticks. By default none is, yet a client may choose Position."""
     px4: Px4Name = "main"
     """The release of PX4 that the built-in simulator plays. `main` is that of March 2026."""
     depth: Literal["auto", "raycast", "rendered"] = "auto"

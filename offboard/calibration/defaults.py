@@ -1,6 +1,7 @@
 """Cautious values for what a flight does not determine."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from offboard.calibration.samples import OFFBOARD_PATH_S
@@ -18,6 +19,7 @@ LONG_DELAY_S = 0.1
 MOST_DELAY_SHARE = 0.6
 """Of the lag."""
 LINEAR_SLOPE = 1.0
+TUNING_PARAMETERS = ("MC_ROLL_P", "MC_PITCH_P", "THR_MDL_FAC")
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,6 +30,12 @@ class Tuning:
     """MC_ROLL_P and MC_PITCH_P."""
     thrust_model_factor: float = 0.0
     """THR_MDL_FAC, from 0 to 1."""
+
+    @classmethod
+    def of(cls, parameters: Mapping[str, float]) -> "Tuning":
+        roll, pitch, factor = (parameters.get(name, 0.0) for name in TUNING_PARAMETERS)
+        known = 0 < roll < math.inf and 0 < pitch < math.inf
+        return cls((roll, pitch) if known else None, factor if 0 < factor <= 1 else 0.0)
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,6 +1,5 @@
 """Calibration from a PX4 flight log."""
 
-import math
 from pathlib import Path
 
 import numpy as np
@@ -43,7 +42,7 @@ LARGEST_READING = 1000.0
 def calibrate_from_ulog(path: Path) -> Calibration:
     """Any hover will do. What else the log leaves open gets a cautious default, and is named."""
     log = open_log(path, TOPICS)
-    calibration = fit_profile(_samples(log), str(path), _tuning(log))
+    calibration = fit_profile(_samples(log), str(path), Tuning.of(log.parameters))
     if not shows_flight(log) and {"thrust_slope", "attitude_lag_s"} <= calibration.unmeasured.keys():
         raise InputError(
             f"{path}: it has no vehicle_land_detected, and nothing else shows that the vehicle left the "
@@ -62,7 +61,7 @@ def _samples(log: Log) -> Samples:
     in_air = find_airborne(log, thrust).only
     attitude = in_air(_quaternions(log, "vehicle_attitude", "q"))
     setpoint = in_air(_quaternions(log, "vehicle_attitude_setpoint", "q_d"))
-    if gains_per_s := _tuning(log).tilt_gains_per_s:
+    if gains_per_s := Tuning.of(log.parameters).tilt_gains_per_s:
         rates = log.series("vehicle_rates_setpoint", "roll", "pitch")
         yaw_rate = log.series("vehicle_attitude_setpoint", "yaw_sp_move_rate")
         setpoint = recover_setpoints(attitude, setpoint, rates, yaw_rate, gains_per_s)
@@ -90,11 +89,3 @@ def _quaternions(log: Log, topic: str, name: str) -> Series:
     """PX4 logs zeros before it has a setpoint."""
     series = log.series(topic, *(f"{name}[{index}]" for index in range(4)))
     return series.where(np.abs(np.linalg.norm(series.values, axis=1) - 1) < QUATERNION_TOLERANCE)
-
-
-def _tuning(log: Log) -> Tuning:
-    roll, pitch, factor = (
-        log.parameters.get(name, 0.0) for name in ("MC_ROLL_P", "MC_PITCH_P", "THR_MDL_FAC")
-    )
-    known = 0 < roll < math.inf and 0 < pitch < math.inf
-    return Tuning((roll, pitch) if known else None, factor if 0 < factor <= 1 else 0.0)

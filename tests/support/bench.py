@@ -12,7 +12,7 @@ import numpy as np
 from offboard.messages import AttitudeSetpoint, ControlStep, Phase
 from offboard.rotations import attitude_from_axis
 from offboard.sensors.stream import FrameSender
-from offboard.settings import FlightSettings, MapSettings, Mission, Sensor
+from offboard.settings import FlightSettings, MapSettings, Mission, Sensor, VehicleProfile
 from sitl.mavlink.port import open_port
 from sitl.mavlink.server import MavlinkServer
 from sitl.model.px4_modes import SimulatedMode
@@ -22,7 +22,10 @@ from sitl.sdf import load_world
 from worlds.scenario import Scenario
 
 BLIND = FlightSettings(
-    mission=Mission(waypoints=((0, 0, 1.5),)), sensor=Sensor(source="none"), map=MapSettings(unseen="free")
+    vehicle=VehicleProfile(hover_thrust=0.728),
+    mission=Mission(waypoints=((0, 0, 1.5),)),
+    sensor=Sensor(source="none"),
+    map=MapSettings(unseen="free"),
 )
 OPEN_GROUND = Scenario(world="open", goal=(0, 0, 1.5))
 
@@ -104,6 +107,7 @@ class HopPilot:
     def __init__(self, settings=BLIND):
         self.settings = settings
         self.phase, self.takeoff_end_s, self.hand_over = Phase.WAITING, None, None
+        self.disarms_by_force = False
         self.calls, self.frames, self.plans, self.jobs = [], [], [], []
         self._state = self._home = None
         self._job_out = False

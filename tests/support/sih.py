@@ -16,6 +16,7 @@ from offboard.px4.telemetry import EARTH_RADIUS_M, Mode
 from sitl.gazebo.installation import clean_environment
 from sitl.gazebo.px4_instance import Px4Instance
 from sitl.process.handle import free_port
+from tests.support.commands import wait_for
 
 TREES = [
     Path(name) for name in (os.environ.get("PX4_DIRS") or os.environ.get("PX4_DIR", "")).split(":") if name
@@ -28,13 +29,6 @@ MOTION_CAPTURE = {
     "EKF2_HGT_REF": 3,
 }
 MODE_NAMES = {mode.value: mode.name.lower() for mode in Mode}
-
-
-def wait_for(condition, timeout_s=60):
-    deadline_s = time.monotonic() + timeout_s
-    while not condition():
-        assert time.monotonic() < deadline_s, f"nothing came of waiting for {timeout_s} s"
-        time.sleep(0.02)
 
 
 class Sih:
@@ -60,6 +54,24 @@ class Sih:
 
     def parameter(self, name):
         return float(self.px4.ask("param", "show", "-q", name))
+
+    def command(self, line):
+        """As at PX4's prompt."""
+        self.px4.ask(*line.split())
+
+    def hover(self, line="commander takeoff"):
+        wait_for(lambda: self.command(line) or time.sleep(1.5) or self.armed)
+        wait_for(lambda: self.position[2] > 1.9)
+        time.sleep(3)
+
+    def write_scenario(self, path, keys="goal = [2, 0, 2]\nhold_s = 60", tables='[map]\nunseen = "free"'):
+        """With what calibration finds for SIH."""
+        lag_s = 1 / self.parameter("MC_ROLL_P") + 0.03
+        profile = (
+            f"hover_thrust = 0.49\nthrust_slope = 1.0\nattitude_lag_s = {lag_s}\nattitude_delay_s = 0.12"
+        )
+        path.write_text(f"{keys}\n[vehicle]\n{profile}\n{tables}\n")
+        return f"fly {path.name} --connect {self.url} --fix-parameters"
 
     def listen(self, stop):
         while not stop.is_set():

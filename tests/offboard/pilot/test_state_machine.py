@@ -3,7 +3,7 @@ import re
 
 import pytest
 
-from offboard.pilot.stages import ENDED, Cue, Outcome, Stage, Trigger, let_go, stop
+from offboard.pilot.stages import Cue, Outcome, Stage, Trigger, let_go, stop
 from offboard.pilot.state_machine import TRANSITIONS, StateMachine
 from tests.support.paths import DOCS
 
@@ -19,6 +19,7 @@ WAY_TO = {
     "pause": f"{CRUISE} brake",
     "stop_to_land": f"{CRUISE} stop_and_land",
     "stop_to_hand_over": f"{CRUISE} stop_and_hand_over",
+    "offer": f"{CRUISE} stop_and_hand_over at_rest",
     "approach": APPROACH,
     "descent": f"{APPROACH} over_site",
     "blind_descent": f"{APPROACH} no_view",
@@ -30,6 +31,7 @@ WAY_TO = {
     "settle": f"{DROP} touched",
     "idle": f"{DROP} touched settled",
     "wrecked": f"{CRUISE} overturned",
+    "cut_off": f"{DROP} touched settled still_armed",
     "done": f"{DROP} touched settled disarmed",
     "released": f"{CRUISE} let_go",
 }
@@ -38,7 +40,13 @@ STOPS = {"stop_and_land": "stop_to_land", "stop_and_hand_over": "stop_to_hand_ov
 UNDER_WAY = {"brake": "pause", "emergency_stop": "pause", **STOPS}
 COMING_DOWN = {"disarmed": "done", **LET_GO}
 LOW = {"grazed": "skim", "touched": "settle", **COMING_DOWN}
-DESCENDING = {"site_lost": "approach", "ready_to_drop": "drop", "emergency_stop": "halt", **LOW}
+DESCENDING = {
+    "cannot_land": "offer",
+    "site_lost": "approach",
+    "ready_to_drop": "drop",
+    "emergency_stop": "halt",
+    **LOW,
+}
 TOUCHING = {"falling": "descent", **COMING_DOWN}
 EXITS = {
     "waiting": {
@@ -53,8 +61,20 @@ EXITS = {
     "hover": {"hovered": "approach", **UNDER_WAY},
     "pause": {"all_clear": "cruise", **STOPS},
     "stop_to_land": {"at_rest": "approach", "no_lift_off": "idle", **LET_GO},
-    "stop_to_hand_over": {"at_rest": "released", "no_lift_off": "idle", **LET_GO},
-    "approach": {"over_site": "descent", "no_view": "blind_descent", "emergency_stop": "halt", **COMING_DOWN},
+    "stop_to_hand_over": {
+        "at_rest": "offer",
+        "stop_and_land": "stop_to_land",
+        "no_lift_off": "idle",
+        **LET_GO,
+    },
+    "offer": {"not_taken": "approach", "stop_and_land": "approach", **LET_GO},
+    "approach": {
+        "cannot_land": "offer",
+        "over_site": "descent",
+        "no_view": "blind_descent",
+        "emergency_stop": "halt",
+        **COMING_DOWN,
+    },
     "descent": {"no_view": "blind_descent", **DESCENDING},
     "blind_descent": DESCENDING,
     "halt": {"all_clear": "descent", **LOW},
@@ -63,8 +83,9 @@ EXITS = {
     "go_around": {"climbing": "descent", **LOW},
     "skim": {"ready_to_level": "level", "touched": "settle", **COMING_DOWN},
     "settle": {"settled": "idle", **TOUCHING},
-    "idle": TOUCHING,
-    "wrecked": {"let_go": "released", "disarmed": "done"},
+    "idle": {"still_armed": "cut_off", **TOUCHING},
+    "cut_off": {"let_go": "released", "disarmed": "done"},
+    "wrecked": {"still_armed": "cut_off", "let_go": "released", "disarmed": "done"},
     "done": {},
     "released": {},
 }
@@ -154,19 +175,20 @@ def test_the_first_cause_stands():
     assert (machine.stage, machine.outcome, machine.hand_over) == ("released", "battery_low", "hold")
 
 
-@pytest.mark.parametrize(
-    ("then", "stage", "mode"), [("land", "approach", None), ("hold", "released", "hold")]
-)
-def test_a_mode_is_asked_for_only_on_release(then, stage, mode):
+@pytest.mark.parametrize(("then", "stage", "mode"), [("land", "approach", None), ("hold", "offer", "hold")])
+def test_a_mode_is_asked_for_only_while_it_is_on_offer(then, stage, mode):
     machine = after(CRUISE)
     machine.take(stop(then, Outcome.INTERRUPTED, "asked"), Cue(Trigger.AT_REST, hand_over="hold"))
-    assert (machine.stage, machine.hand_over, machine.stage in ENDED) == (stage, mode, mode is not None)
+    assert (machine.stage, machine.hand_over) == (stage, mode)
+    machine.take(Cue(Trigger.NOT_TAKEN))
+    assert (machine.stage, machine.hand_over) == ("approach", None)
 
 
 @pytest.mark.parametrize(
     ("stage", "cue", "outcome"),
     [
-        ("approach", let_go(Outcome.NO_LANDING_SITE, "hold", ""), "no_landing_site"),
+        ("approach", Cue(Trigger.CANNOT_LAND, outcome=Outcome.NO_LANDING_SITE), "no_landing_site"),
+        ("idle", let_go(Outcome.STILL_ARMED, "land", ""), "still_armed"),
         ("hover", stop("hold", Outcome.SENSOR_LOST, ""), "sensor_lost"),
         ("drop", Cue(Trigger.STRUCK, outcome=Outcome.IMPACT), "impact"),
         ("hover", stop("land", Outcome.SENSOR_LOST, ""), "arrived"),

@@ -17,10 +17,7 @@ PATIENT = LinkOptions(connect_timeout_s=60, ready_timeout_s=60)
 
 @pytest.fixture
 def taken_for_real(monkeypatch):
-    async def never(_link):
-        return False
-
-    monkeypatch.setattr(preflight, "is_simulator", never)
+    monkeypatch.setattr(preflight, "is_simulator", lambda _: False)
 
 
 def check(vehicle, /, fix=False, **changes):
@@ -44,7 +41,7 @@ def test_px4s_defaults_fail_on_a_real_vehicle_and_change_only_when_asked(taken_f
     with bench(parameters={"COM_OF_LOSS_T": 5.0}) as vehicle:
         parameters = vehicle.commander.parameters
         found = check(vehicle)
-        assert parameters == PX4_DEFAULTS | {"COM_OF_LOSS_T": 5.0}
+        assert parameters == PX4_DEFAULTS | {"COM_OF_LOSS_T": 5.0, "COM_RC_OVERRIDE": 1}
         names = ("offboard-loss action", "offboard-loss time-out", "stick override")
         assert [found[name].level for name in names] == ["warn", "fail", "fail"]
         assert "set COM_RC_OVERRIDE to 3" in found["stick override"].fix

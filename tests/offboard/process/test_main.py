@@ -78,8 +78,8 @@ def test_without_arm_it_streams_but_arms_nothing_and_ctrl_c_just_ends_it():
 def test_the_fix_is_the_ground_under_the_vehicle_and_a_refused_mission_sends_nothing():
     fixes = []
 
-    def refuse(fix):
-        fixes.append(fix)
+    def refuse(where):
+        fixes.append(where.fix)
         raise InputError("too far")
 
     with bench(speed=3) as vehicle, pytest.raises(InputError, match="too far"):
@@ -101,10 +101,7 @@ def test_a_failed_check_arms_nothing():
 
 
 def test_a_refusal_to_arm_comes_with_px4s_reason(monkeypatch):
-    async def real(_link):
-        return False
-
-    monkeypatch.setattr(preflight, "is_simulator", real)
+    monkeypatch.setattr(preflight, "is_simulator", lambda _: False)
     with (
         bench(parameters=OFFBOARD_READY | {"NAV_DLL_ACT": 2}) as vehicle,
         pytest.raises(InputError, match="refused to arm: no ground station"),

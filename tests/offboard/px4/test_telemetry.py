@@ -8,7 +8,14 @@ from offboard.px4.telemetry import Mode, Telemetry
 from offboard.settings import Envelope
 
 HEADING_EAST = [math.sqrt(0.5), 0, 0, math.sqrt(0.5)]
-RATIOS = {"vel_ratio": 0.1, "pos_horiz_ratio": 0.1, "pos_vert_ratio": 0.1, "mag_ratio": None}
+RATIOS = {
+    "pos_horiz_accuracy": 0.1,
+    "pos_vert_accuracy": 0.1,
+    "vel_ratio": 0.1,
+    "pos_horiz_ratio": 0.1,
+    "pos_vert_ratio": 0.1,
+    "mag_ratio": None,
+}
 
 
 def odometry(time_s, **changes):
