@@ -445,6 +445,8 @@ class Pilot:
         text = f"PX4's estimate was reset by {reset.distance_m:.2f} m and {math.degrees(reset.yaw_rad):.0f}°"
         machine.note(text)
         self._airborne.reference.follow_yaw_reset(reset.yaw_rad)
+        if self.settings.sensor.source == "none" and self.settings.map.prior is None:
+            return  # There is no map.
         if abs(reset.yaw_rad) > _HARMLESS_TURN_RAD:
             self._planning.realign()
             machine.take(Cue(Trigger.BRAKE, "the map no longer lines up"))

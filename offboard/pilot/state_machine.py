@@ -28,6 +28,7 @@ _MAY_STOP = (*UNDER_WAY, Stage.PAUSE)
 _SEEING = (Stage.APPROACH, Stage.DESCENT)
 _LOW = (*DESCENTS, Stage.HALT, *NEAR_GROUND)
 _UPRIGHT = (*FLYING, Stage.SETTLE, Stage.IDLE)
+_MAY_GIVE_UP = (Stage.APPROACH, *DESCENTS, Stage.HALT)
 _TIMED = (*STOPPING, Stage.OFFER)
 _THRUST_OFF = (Stage.IDLE, Stage.WRECKED)
 _COMING_DOWN = (*LANDING, Stage.HALT, *TOUCHDOWN)
@@ -68,7 +69,7 @@ TRANSITIONS: tuple[tuple[tuple[Stage, ...], Trigger, Stage | Literal["back", "sa
     (STOPPING,                    Trigger.NO_LIFT_OFF,        Stage.IDLE,              "touched down"),
 
     ((Stage.STOP_TO_HAND_OVER,),  Trigger.AT_REST,            Stage.OFFER,             "asking PX4 to hold"),
-    ((Stage.APPROACH, *DESCENTS), Trigger.CANNOT_LAND,        Stage.OFFER,             "stopping: {reason}"),
+    (_MAY_GIVE_UP,                Trigger.CANNOT_LAND,        Stage.OFFER,             "stopping: {reason}"),
     ((Stage.STOP_TO_HAND_OVER,),  Trigger.STOP_AND_LAND,      Stage.STOP_TO_LAND,      "stopping: {reason}"),
     ((Stage.OFFER,),              Trigger.STOP_AND_LAND,      Stage.APPROACH,          "landing: {reason}"),
     ((Stage.OFFER,),              Trigger.NOT_TAKEN,          Stage.APPROACH,          "landing: {reason}"),

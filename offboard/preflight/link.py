@@ -83,7 +83,7 @@ async def check_latency(link: Link, allowed_s: float) -> Finding:
     # A simulator shares this computer's load, and slows down with it.
     worst: Level = "warn" if link.clock.simulated else "fail"
     if not trips:
-        return Finding("latency", worst, f"PX4 answered none of {PINGS} TIMESYNC requests", FASTER_LINK)
+        return Finding("latency", worst, f"PX4 answered none of {PINGS} pings", FASTER_LINK)
     link.clock.allow_for_round_trip(trips[0])
     typical_s = statistics.median(trips)
     detail = f"a round trip takes {typical_s * 1e3:.1f} ms, and at worst {trips[-1] * 1e3:.1f} ms"

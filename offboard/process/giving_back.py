@@ -28,10 +28,10 @@ class GivingBack:
         taken = self._asked is not None and self._telemetry.intended_mode == self._asked
         return self._asked.name.lower() if self._asked is not None and taken else None
 
-    async def offer(self, timeout_s: float = OFFER_TIMEOUT_S) -> bool:
+    async def offer(self) -> bool:
         """Whether PX4 or the human pilot now holds the vehicle."""
         for mode in holding_modes(self._telemetry):
-            await self._ask_for(mode, timeout_s)
+            await self._ask_for(mode, OFFER_TIMEOUT_S)
         return not self._is_ours()
 
     async def serve_offers(self, pilot: Flyer) -> None:
@@ -45,21 +45,24 @@ class GivingBack:
             await asyncio.sleep(10 * POLL_S)
 
     async def leave(self, wanted: str) -> None:
-        """The setpoints have stopped. If PX4 cannot hold the vehicle, its failsafe or Land is left."""
+        """The setpoints have stopped. A mode that is not confirmed is left to PX4's failsafe."""
         telemetry = self._telemetry
+        modes = [Mode.LAND]
         if not telemetry.status().armed:
-            await self._ask_for(parking_mode(telemetry), MODE_TIMEOUT_S)
-            return
-        if not self._is_ours() or (wanted == "hold" and await self.offer(MODE_TIMEOUT_S)):
-            return
-        if wanted == "hold" and telemetry.mode != Mode.OFFBOARD:
-            self._say("PX4's offboard-loss failsafe has the vehicle.")
-            return
-        if wanted == "hold":
-            self._say(f"PX4 cannot hold the vehicle: {why_it_cannot_hold(telemetry)}. It is asked to land.")
-        await self._ask_for(Mode.LAND, MODE_TIMEOUT_S)
+            modes = [parking_mode(telemetry)]
+        elif wanted == "hold":
+            by_sticks = [Mode.POSITION] * (telemetry.throttle_stick() is not None)
+            modes = holding_modes(telemetry) or by_sticks or modes
+            if modes == [Mode.LAND] and self._is_ours():
+                self._say(
+                    f"PX4 cannot hold the vehicle: {why_it_cannot_hold(telemetry)}. It is asked to land."
+                )
+        for mode in modes:
+            await self._ask_for(mode, MODE_TIMEOUT_S)
         if self._is_ours():
-            self._say("PX4 did not confirm Land mode. Its offboard-loss failsafe applies.")
+            self._say(
+                f"PX4 did not confirm {modes[-1].name.title()} mode. Its offboard-loss failsafe applies."
+            )
 
     def _is_ours(self) -> bool:
         return self._telemetry.intended_mode == Mode.OFFBOARD

@@ -34,6 +34,7 @@ class Px4Clock:
         self._window_start: tuple[float, float] | None = None
         self.newest_stamp_s = self._heard_host_s = self._asked_host_s = self._answer_s = -math.inf
         self._late_since_host_s: float | None = None
+        self._sent_after_host_s = -math.inf
 
     def mark_simulated(self) -> None:
         """The vehicle has turned out to be a simulator."""
@@ -51,17 +52,18 @@ class Px4Clock:
             first = self.newest_stamp_s == -math.inf
             self.newest_stamp_s = stamp_s
             if not first and stamp_s < self._extrapolate(host_s) and not self._fell_behind(host_s):
+                longest_way_s = max(host_s - self._sent_after_host_s - 2 * self.one_way_latency_s, 0.0)
+                if (latest_s := stamp_s + longest_way_s) < self._extrapolate(host_s):
+                    self._anchor_px4_s, self._anchor_host_s = latest_s, host_s
                 return
             self._anchor_px4_s, self._anchor_host_s, self._late_since_host_s = stamp_s, host_s, None
             if self.simulated:
                 self._measure_rate(host_s, stamp_s)
 
-    def hear_answer(self, asked_host_s: float, host_s: float, stamp_s: float) -> None:
-        """PX4's clock showed `stamp_s` some time after it was asked, so it cannot be far past that now."""
+    def hear_answer(self, asked_host_s: float) -> None:
+        """A ping has come back. What arrives after it left PX4 after that ping was sent."""
         with self._lock:
-            latest_s = stamp_s + self.rate * (host_s - asked_host_s - self.one_way_latency_s)
-            if self.newest_stamp_s <= latest_s < self._extrapolate(host_s):
-                self._anchor_px4_s, self._anchor_host_s = latest_s, host_s
+            self._sent_after_host_s = asked_host_s
 
     def now(self, host_s: float) -> float:
         """PX4's clock now. It never goes back, and is 0 until a stamp has arrived."""

@@ -78,7 +78,7 @@ class Link:
         self._loop = asyncio.get_running_loop()
         self._listeners: dict[str, list[Callable[[Fields], None]]] = defaultdict(list)
         self._results: dict[int, int] = {}
-        self._pings_ns: deque[int] = deque(maxlen=REMEMBERED_PINGS)
+        self._pings_us: deque[int] = deque(maxlen=REMEMBERED_PINGS)
         self.round_trips_s: deque[float] = deque(maxlen=REMEMBERED_PINGS)
         """Of the newest pings that were answered."""
         # The blocking plugin under MavlinkDirectAsync. The wrapper queues what arrives without bound, and
@@ -87,7 +87,7 @@ class Link:
         for name in (*STREAMS, "HEARTBEAT", "AUTOPILOT_VERSION"):
             self.listen(name, lambda fields, name=name: self._note(name, fields))  # type: ignore[misc]
         self.listen("COMMAND_ACK", self._note_result)
-        self.listen("TIMESYNC", self._note_answer)
+        self.listen("PING", self._note_answer)
 
     def listen(self, name: str, listener: Callable[[Fields], None]) -> None:
         """Calls `listener`, on MAVSDK's thread, with each such message from this vehicle's autopilot."""
@@ -160,9 +160,12 @@ class Link:
                 return
 
     def ping(self) -> None:
-        """Its answer times the link, and bounds PX4's clock."""
-        self._pings_ns.append(sent_ns := time.monotonic_ns())
-        self.send("TIMESYNC", tc1=0, ts1=sent_ns)
+        """Its answer times the link, and bounds PX4's clock.
+
+        TIMESYNC will not do: 1.16 and 1.17 address their answer at random, and MAVSDK then drops it.
+        """
+        self._pings_us.append(sent_us := time.monotonic_ns() // 1000)
+        self.send("PING", time_usec=sent_us, seq=0, target_system=0, target_component=0)
 
     async def set_mode(self, mode: Mode, timeout_s: float) -> bool:
         """Whether PX4 entered the mode. Its acknowledgement says "accepted" even when it refuses.
@@ -224,11 +227,11 @@ class Link:
             self._loop.call_soon_threadsafe(self.state_arrived.set)
 
     def _note_answer(self, fields: Fields) -> None:
-        """A ground station's pings are answered on this link too."""
-        if fields["tc1"] != 0 and fields["ts1"] in self._pings_ns.copy():
-            asked_s, host_s = fields["ts1"] * 1e-9, time.monotonic()
-            self.round_trips_s.append(host_s - asked_s)
-            self.clock.hear_answer(asked_s, host_s, fields["tc1"] * 1e-9)
+        """PX4's own pings come this way too, and its answers to those of others."""
+        if fields["target_system"] == OWN_SYSTEM and fields["time_usec"] in self._pings_us.copy():
+            asked_s = fields["time_usec"] * 1e-6
+            self.round_trips_s.append(time.monotonic() - asked_s)
+            self.clock.hear_answer(asked_s)
 
     def _note_result(self, fields: Fields) -> None:
         if fields["target_system"] in (0, OWN_SYSTEM):

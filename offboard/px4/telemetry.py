@@ -28,7 +28,7 @@ POSITION_VARIANCES = (0, 6, 11)
 EARTH_RADIUS_M = 6_371_000.0
 """As in PX4's map projection."""
 FAILSAFE_STATE = 5
-"""MAV_STATE_CRITICAL, in HEARTBEAT."""
+"""MAV_STATE_CRITICAL. From here on, the mode in HEARTBEAT need not be the one that was chosen."""
 STREAM_AGE_LIMIT_S = 1.0
 """PX4 stops some streams when it has nothing valid for them."""
 
@@ -93,9 +93,8 @@ class Telemetry:
             return
         if name == "CURRENT_MODE":
             self.intended_mode = fields["intended_custom_mode"] or fields["custom_mode"]
-        elif name == "HEARTBEAT" and "CURRENT_MODE" not in self.newest:
-            if fields["system_status"] != FAILSAFE_STATE:
-                self.intended_mode = fields["custom_mode"]
+        elif name == "HEARTBEAT" and fields["system_status"] < FAILSAFE_STATE:
+            self.intended_mode = fields["custom_mode"]
         elif name == "AUTOPILOT_VERSION":
             self.version = Version.from_wire(fields["flight_sw_version"])
             self.release = release_of(self.version) or RELEASES[-1]

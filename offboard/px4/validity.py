@@ -30,7 +30,7 @@ class Validity:
         self._sound_s, self._sound_accuracy_m = -math.inf, -math.inf
 
     def receive(self, time_s: float, flags: int, accuracy_m: float, steady_flags: bool) -> None:
-        """`steady_flags` is the release's."""
+        """`steady_flags` is the release's. A fault shows by its pattern, even if the release is not known."""
         cleared = [name for name, bits in FLAGS.items() if not flags & bits]
         if not cleared:
             self._sound_s, self._sound_accuracy_m = time_s, accuracy_m
@@ -38,6 +38,6 @@ class Validity:
             fault = not flags & _CLEARED_BY_A_FAULT
             gap = time_s - self._sound_s < DEAD_RECKONING_S and not set(cleared) & set(_VERTICAL)
             as_good = accuracy_m <= self._sound_accuracy_m + MOST_WORSENING_M
-            if as_good and not steady_flags and (fault or gap):
+            if as_good and (fault or (gap and not steady_flags)):
                 return
         self.missing, self.is_global = cleared, bool(flags & GLOBAL_FLAG)

@@ -210,4 +210,5 @@ class Simulator:
             commander.request_mode(SimulatedMode.LAND)
 
     def _hold(self) -> bool:
-        return any(map(self.commander.request_mode, (SimulatedMode.HOLD, SimulatedMode.POSITION)))
+        choose = self.commander.request_mode
+        return choose(SimulatedMode.HOLD) or (bool(self.commander.radio) and choose(SimulatedMode.POSITION))

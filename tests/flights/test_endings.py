@@ -32,19 +32,22 @@ def test_an_impact_stops_the_flight_and_the_pilot_itself_says_so(tmp_path):
     assert not any(step.certified for step in steps if step.time_s >= pilot.impact_s)
 
 
-def test_with_nowhere_to_land_it_is_no_success(tmp_path):
+@pytest.mark.parametrize("px4_can_hold", [True, False])
+def test_with_nowhere_to_land_it_is_no_success(tmp_path, px4_can_hold):
     rubble = [(x, y, 0.1, 0.2, 0.2, 0.2) for x in np.arange(1, 18, 0.9) for y in np.arange(-8, 8.5, 0.9)]
     world = write_world(tmp_path / "rubble.sdf", *rubble)
     summary, _, pilot = fly(
-        world=world, goal=[9, 0, 1.5], gust=[], sensor={"source": "none"}, map={"prior": world}
+        world=world,
+        goal=[9, 0, 1.5],
+        gust=[],
+        sensor={"source": "none"},
+        map={"prior": world},
+        simulation={"global_position": px4_can_hold},
     )
-    assert (summary.outcome, summary.reached_goal, summary.landed, summary.passed) == (
-        "no_landing_site",
-        True,
-        False,
-        False,
-    )
-    assert pilot.hand_over == "hold"
+    assert (pilot.outcome, pilot.has_arrived, summary.passed) == ("no_landing_site", True, False)
+    assert (pilot.hand_over, summary.landed) == (("hold", False) if px4_can_hold else (None, True))
+    assert bool(happened(summary, "no view of the ground")) != px4_can_hold
+    assert not (px4_can_hold and summary.collided)
 
 
 def test_a_gust_that_comes_too_late_to_go_round_costs_the_certificate():

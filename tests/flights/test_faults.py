@@ -134,6 +134,22 @@ def test_it_can_hand_over_instead_of_landing(yard):
     assert np.linalg.norm(steps[-2].position - steps[-12].position) < 0.06
 
 
+def test_a_vehicle_that_px4_cannot_hold_hovers_and_then_lands_under_the_barrier(yard):
+    indoors = QUICK_SENSOR | {"global_position": False}
+    summary, _, _ = fly_with(
+        yard, "direct", [{"kind": "interrupt"}], control={"on_stop": "hold"}, simulation=indoors
+    )
+    assert (summary.outcome, summary.collided, summary.landed) == ("interrupted", False, True)
+    (asked_s,), (landing_s,) = happened(summary, "asking PX4"), happened(summary, "has not taken over")
+    assert landing_s - asked_s == pytest.approx(20, abs=0.1) and summary.uncertified_steps == 0
+
+
+def test_with_no_map_to_turn_a_heading_reset_does_not_end_the_flight():
+    blind = {"sensor": {"source": "none"}, "map": {"unseen": "free"}}
+    _, _, pilot = fly(world="open", goal=[8, 0, 1.5], gust=[], fault=[{"kind": "yaw_reset", "t": 1}], **blind)
+    assert pilot.outcome == "arrived" and any("reset by" in text for _, text in pilot.events)
+
+
 def test_it_gives_up_at_the_time_limit(yard):
     summary, _, _ = fly_with(yard, "direct", [], timeout_s=2)
     assert (summary.outcome, summary.landed) == ("timeout", True)

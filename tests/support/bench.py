@@ -19,7 +19,7 @@ from sitl.model.px4_modes import SimulatedMode
 from sitl.model.px4_parameters import OFFBOARD_READY
 from sitl.process.handle import free_port
 from sitl.sdf import load_world
-from worlds.scenario import Scenario
+from worlds.scenario import Scenario, Simulation
 
 BLIND = FlightSettings(
     vehicle=VehicleProfile(hover_thrust=0.728),
@@ -28,6 +28,10 @@ BLIND = FlightSettings(
     map=MapSettings(unseen="free"),
 )
 OPEN_GROUND = Scenario(world="open", goal=(0, 0, 1.5))
+
+
+def played(**simulation):
+    return OPEN_GROUND.model_copy(update={"simulation": Simulation(**simulation)})
 
 
 class Bench:

@@ -74,7 +74,7 @@ def ground_station_on(px4_url, our_port):
         yield mavlink.MAVLink_heartbeat_message(
             mavlink.MAV_TYPE_GCS, mavlink.MAV_AUTOPILOT_INVALID, 192, 0, 4, 3
         )
-        yield mavlink.MAVLink_timesync_message(0, time.monotonic_ns() - 10**9)
+        yield mavlink.MAVLink_ping_message(time.monotonic_ns() // 1000 - 10**6, turn, 0, 0)
         for message_id in (mavlink.MAVLINK_MSG_ID_AUTOPILOT_VERSION, 9999):
             yield mavlink.MAVLink_command_long_message(
                 system, 1, mavlink.MAV_CMD_REQUEST_MESSAGE, 0, message_id, *[0] * 6

@@ -77,7 +77,7 @@ EXITS = {
     },
     "descent": {"no_view": "blind_descent", **DESCENDING},
     "blind_descent": DESCENDING,
-    "halt": {"all_clear": "descent", **LOW},
+    "halt": {"cannot_land": "offer", "all_clear": "descent", **LOW},
     "drop": {"ready_to_level": "level", "thrown": "go_around", **LOW},
     "level": {"thrown": "go_around", **LOW},
     "go_around": {"climbing": "descent", **LOW},

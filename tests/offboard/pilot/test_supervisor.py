@@ -4,7 +4,7 @@ import pytest
 
 from offboard.messages import Status
 from offboard.pilot.stages import Stage
-from offboard.pilot.supervisor import Ages, Supervisor, watch_control
+from offboard.pilot.supervisor import Ages, Supervisor, watch_control, watch_idle
 from offboard.settings import Control
 from tests.support.states import SETTINGS, triggers
 
@@ -26,6 +26,7 @@ HANDS_OVER = SETTINGS.model_copy(update={"control": Control(on_stop="hold")})
         ("descent", {"armed": False, "landed": True}, 9, 9, ("disarmed", None, None)),
         ("idle", {"armed": False}, 9, 9, ("disarmed", None, None)),
         ("idle", {"landed": True}, 0, 0, None),
+        ("offer", {"offboard": False}, 0, 0, ("let_go", None, "hold")),
     ],
 )
 def test_it_lets_go_of_what_it_cannot_fly(stage, status, gap_s, age_s, answer):
@@ -83,3 +84,25 @@ def test_braking_ends_at_rest_and_a_pause_also_waits_for_its_fault(stage, brakin
     supervisor = Supervisor(SETTINGS)
     supervisor.watch_health(0, FLYING, ages)
     assert triggers(supervisor.watch_braking(Stage(stage), braking_s, at_rest)) == expected
+
+
+@pytest.mark.parametrize(
+    ("stage", "age_s", "sends_attitude", "answer"),
+    [
+        ("hover", 99, True, None),
+        ("idle", 4.9, True, None),
+        ("idle", 5.1, True, ("still_armed", None)),
+        ("wrecked", 5.1, True, ("still_armed", None)),
+        ("cut_off", 5.1, True, ("let_go", "land")),
+        ("idle", 14.9, False, None),
+        ("idle", 15.1, False, ("let_go", "land")),
+    ],
+)
+def test_the_wait_for_px4s_landing_ends_and_force_needs_the_thrust_off(stage, age_s, sends_attitude, answer):
+    cues = watch_idle(Stage(stage), age_s, sends_attitude)
+    assert [(cue.trigger, cue.hand_over) for cue in cues] == ([answer] if answer else [])
+
+
+def test_an_offer_stands_for_twenty_seconds():
+    answers = [Supervisor(HANDS_OVER).watch_braking(Stage.OFFER, age_s, True) for age_s in (19, 21)]
+    assert list(map(triggers, answers)) == [[], ["not_taken"]]

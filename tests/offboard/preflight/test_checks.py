@@ -62,7 +62,7 @@ def test_each_defect_gets_its_own_finding():
             vehicle=VehicleProfile(hover_thrust=0.94),
         )
     failures = {name for name, finding in found.items() if finding.level == "fail"}
-    assert failures == {"battery", "offboard-loss action", "thrust margin", "sensor ground"}
+    assert failures == {"battery", "offboard-loss action", "thrust margin", "hover thrust", "sensor ground"}
     assert found["stick override"].level == found["vehicle profile"].level == "warn"
     assert all(finding.fix for finding in found.values() if finding.level != "ok")
 

@@ -70,3 +70,24 @@ def test_a_capture_time_on_the_host_allows_for_the_links_latency():
     follow(clock, 0, 1.005, lambda host_s: BOOT_S + host_s - 0.004)
     clock.one_way_latency_s = 0.004
     assert clock.px4_time_of(0.9) == pytest.approx(BOOT_S + 0.9, abs=2e-4)
+
+
+def follow_with_pings(rate, lag_of, end_s):
+    """A real vehicle, with a ping every 0.1 s. Returns by how much the estimate was off at worst."""
+    clock, worst_s = Px4Clock(simulated=False), 0.0
+    for tick in range(round(end_s * 100)):
+        host_s = tick / 100
+        if tick % 10 == 0:
+            clock.hear_answer(host_s - lag_of(host_s) - 0.006)
+        clock.hear(host_s, BOOT_S + rate * (host_s - lag_of(host_s)))
+        worst_s = max(worst_s, abs(clock.now(host_s) - BOOT_S - rate * host_s))
+    return worst_s
+
+
+@pytest.mark.parametrize("rate", [0.95, 0.985, 1.015, 1.05])
+def test_pings_keep_a_real_clock_that_runs_slow_or_fast_in_step(rate):
+    assert follow_with_pings(rate, lambda _: 0.0, 120) < 0.012
+
+
+def test_a_link_that_lags_more_and_more_does_not_pass_for_a_slow_clock():
+    assert follow_with_pings(1.0, lambda host_s: 0.015 * host_s, 20) < 0.025

@@ -1,13 +1,14 @@
 import asyncio
 import math
 import socket
+from dataclasses import astuple
 
 import numpy as np
 import pytest
 from pymavlink.dialects.v20 import common as mavlink
 
 from offboard.errors import InputError
-from offboard.messages import AttitudeSetpoint, PositionSetpoint, Status
+from offboard.messages import AttitudeSetpoint, PositionSetpoint
 from offboard.preflight.link import check_identity
 from offboard.px4 import link as link_module
 from offboard.px4.events import Px4Events
@@ -149,7 +150,7 @@ def test_real_px4s_packets_give_its_refusal_its_hover_and_its_failsafe(monkeypat
             )
             await play(27.5, 28.2)
             assert await link.until(
-                lambda: telemetry.status() == Status(True, True, False, True, telemetry.battery_fraction()),
+                lambda: astuple(telemetry.status())[:4] == (True, True, False, True),
                 20,
             )
             assert telemetry.state().position[2] == pytest.approx(2.0, abs=0.05)

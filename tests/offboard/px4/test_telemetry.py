@@ -99,7 +99,7 @@ def test_the_battery_is_judged_against_the_landing_threshold(telemetry, percent,
 
 def test_a_vehicle_in_its_offboard_failsafe_is_refused_because_setpoints_would_seize_it(telemetry):
     telemetry.receive("CURRENT_MODE", {"custom_mode": Mode.HOLD, "intended_custom_mode": Mode.OFFBOARD})
-    telemetry.receive("HEARTBEAT", {"custom_mode": Mode.HOLD, "base_mode": 157})
+    telemetry.receive("HEARTBEAT", {"custom_mode": Mode.HOLD, "base_mode": 157, "system_status": 5})
     assert not telemetry.status().offboard
     assert check_mode(telemetry, arm=False).level == "fail"
     telemetry.receive("CURRENT_MODE", {"custom_mode": Mode.HOLD, "intended_custom_mode": Mode.HOLD})

@@ -12,6 +12,7 @@ from offboard.pilot.pilot import Pilot
 from offboard.pilot.warm_up import warm_up
 from offboard.preflight.checks import check_vehicle, wait_until_ready
 from offboard.process.main import fly_vehicle
+from offboard.px4.events import Px4Events
 from offboard.px4.link import ARM_DISARM, DO_SET_MODE, connect
 from offboard.px4.options import Hooks, LinkOptions
 from offboard.px4.telemetry import Mode
@@ -51,7 +52,7 @@ def test_check_measures_the_link_and_gives_px4s_own_reason_for_not_arming(handle
     assert "offboard" in found["arming"].detail.lower()
 
 
-def test_taking_over_a_hover_loses_under_ten_centimetres(handle):
+def test_taking_over_a_hover_loses_under_ten_centimetres(handle, monkeypatch):
     async def hover():
         async with connect(handle.url, 120, simulated=True) as link:
             await wait_until_ready(link, 120)
@@ -77,8 +78,14 @@ def test_taking_over_a_hover_loses_under_ten_centimetres(handle):
         if step.phase is not Phase.WAITING and not marked:
             marked.append(handle.end_takeoff(step.time_s))
 
-    marked = []
-    asyncio.run(fly_vehicle(handle.url, lambda _: pilot, settings.sensor, OPTIONS, Hooks(mark_the_take_over)))
+    def switch(text):
+        if text.startswith("Ready"):
+            links[0].send_command(DO_SET_MODE, 1, Mode.OFFBOARD >> 16)
+
+    marked, links = [], []
+    monkeypatch.setattr("offboard.process.main.Px4Events", lambda link: links.append(link) or Px4Events(link))
+    hooks = Hooks(mark_the_take_over, on_message=switch)
+    asyncio.run(fly_vehicle(handle.url, lambda _: pilot, settings.sensor, OPTIONS, hooks))
     time_s, height_m = handle.truth()[:, [0, 3]].T
     before_m = np.interp(-0.2, time_s, height_m)
     lost_m = before_m - height_m[(time_s > -0.2) & (time_s < 3)].min()

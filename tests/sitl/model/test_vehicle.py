@@ -37,7 +37,7 @@ def standing(**variations):
 
 def hovering(**variations):
     vehicle = standing(**variations)
-    commander = Commander(vehicle, OFFBOARD_READY)
+    commander = Commander(vehicle, Simulation(), OFFBOARD_READY)
     commander.receive(HOVER)
     assert commander.request_mode(SimulatedMode.OFFBOARD) and commander.arm()
     vehicle.step(round(15 / STEP_S))

@@ -60,7 +60,7 @@ def test_with_no_site_left_it_hands_over_and_one_that_proves_unfit_is_sought_ane
     (cue,) = Descent(SETTINGS, True).take_site(
         plan(site=None, obstruction=Obstruction.NO_ROUTE), ABOVE, MARGIN
     )
-    assert (cue.trigger, cue.outcome, cue.hand_over) == ("let_go", "no_landing_site", "hold")
+    assert (cue.trigger, cue.outcome, cue.hand_over) == ("cannot_land", "no_landing_site", "hold")
     descent, lower = descending(), Site(SITE.point - 0.02)
     assert descent.take_site(plan(Task.DESCEND, lower), ABOVE, MARGIN) == [] and descent.site is lower
     assert triggers(descent.take_site(plan(Task.DESCEND, None), ABOVE, MARGIN)) == ["site_lost"]
@@ -144,3 +144,10 @@ def test_in_calm_air_the_site_stays():
     descent = descending()
     descent.gate.feel(feet_at(1, 0.6), np.zeros(3), SURE)
     assert watch(descent, feet_at(1, 0.6)) == ["ready_to_drop"] and descent.anchor.tolist() == ABOVE.tolist()
+
+
+def test_it_offers_the_vehicle_once_and_lets_go_only_when_even_a_blind_descent_gets_no_lower():
+    descent, no_site = Descent(SETTINGS, True), plan(site=None, obstruction=Obstruction.NO_ROUTE)
+    assert [triggers(descent.take_site(no_site, ABOVE, MARGIN)) for _ in range(2)] == [["cannot_land"], []]
+    answers = [triggers(descent.watch_approach(state_at(t), ABOVE, MARGIN)) for t in (200, 299, 301)]
+    assert descent.gave_up and answers == [[], [], ["let_go"]]

@@ -126,7 +126,7 @@ def test_once_the_weight_is_down_it_answers_only_a_large_tilt(tilt_deg, idles):
     touchdown = begun()
     for state in (at(0, t, climb=0, tilt_deg=tilt_deg) for t in (0, 0.7)):
         watch(touchdown, "settle", state)
-    assert (touchdown.command(Stage.SETTLE, state).thrust == 0.05) is idles
+    assert (touchdown.command(Stage.SETTLE, state).thrust == 0) is idles
 
 
 @pytest.mark.parametrize(("feet_m", "expected"), [(0.5, "thrown"), (0.05, "touched")])
