@@ -13,8 +13,8 @@ from offboard.findings import refuse_failures
 from offboard.messages import Phase, State
 from offboard.preflight.checks import check_px4, wait_until_ready
 from offboard.process.giving_back import MODE_TIMEOUT_S
-from offboard.process.handover import LinkedFlight
 from offboard.process.interrupts import Interrupts
+from offboard.process.linked_flight import LinkedFlight
 from offboard.px4.events import Px4Events
 from offboard.px4.holding import parking_mode
 from offboard.px4.link import STREAMS, Link, connect
@@ -84,7 +84,6 @@ async def calibration_flight(url: str, options: LinkOptions, hooks: Hooks = NO_H
             flight = LinkedFlight(link, events, options, hooks, interrupts)
             report = await flight.fly(manoeuvre, limits, None, findings)
             if report.handed_over == "land":
-                hooks.on_message("PX4 is landing.")
                 await _see_it_down(link, interrupts)
             return recording.samples(), tuning
 

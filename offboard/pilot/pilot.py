@@ -15,9 +15,7 @@ from mapping.frames import Frame
 from mapping.requests import Plan, Task
 from offboard.control.controllers.catalogue import make_controller
 from offboard.control.envelope import EnvelopeMonitor, check_envelope
-from offboard.control.hover_thrust import HoverThrust
 from offboard.control.margins import Margins
-from offboard.control.thrust_curve import ThrustCurve
 from offboard.messages import ControlStep, Phase, PositionSetpoint, Setpoint, State, Status
 from offboard.pilot.airborne import Airborne, Command
 from offboard.pilot.coming_down import ComingDown, Tick
@@ -40,12 +38,13 @@ from offboard.pilot.stages import (
     Trigger,
     stop,
 )
+from offboard.pilot.standby import PX4_VERTICAL_M_S, Standby, vertical_setpoint
 from offboard.pilot.state_machine import StateMachine
 from offboard.pilot.state_tracker import Reset, StateTracker
 from offboard.pilot.supervisor import Ages, Supervisor, watch_control, watch_idle
-from offboard.pilot.takeoff import Takeoff, spool_thrust_m_s2
+from offboard.pilot.takeoff import Takeoff
 from offboard.rotations import yaw_of
-from offboard.settings import GRAVITY, FlightSettings
+from offboard.settings import FlightSettings
 
 _READY_AGE_S = 1.0
 _CERTIFIED_AGE_S = 0.1
@@ -56,9 +55,6 @@ _GROUND_NORMAL_Z = 0.8
 """A blow from the side is mapped as a wall. One from below or above is not, since it may be the ground."""
 _HARMLESS_TURN_RAD = math.radians(3)
 _FATAL_TURN_RAD = math.radians(10)
-_PX4_VERTICAL_M_S = 1.0
-_PX4_AHEAD_S = 0.2
-"""Under PX4's position loop it leaves and meets the ground at that speed, toward a point this far ahead."""
 _NOWHERE = np.full(3, np.nan)
 
 
@@ -82,6 +78,7 @@ class Pilot:
         self._tracker = StateTracker(settings)
         self._planning = PlanningJobs(settings, self.margin, prior_points)
         self._controller = make_controller(settings)
+        self._standby = Standby(self._controller)
         self._takeoff = Takeoff(settings, self._controller.sends_attitude)
         self._mission = MissionProgress(settings, self._machine.note)
         self._landing = ComingDown(self._controller, self._supervisor)
@@ -92,9 +89,8 @@ class Pilot:
         self._lifted_s = math.inf
         self._setpoint: Setpoint | None = None
         self._called_s, self._stepped_s = math.inf, -math.inf
-        self._on_ground, self._yaw_rad = True, 0.0
+        self._on_ground = True
         self._sensor_defect: str | None = None
-        self._hover = HoverThrust(settings.vehicle)
         self._asked_to_stop = False
 
     @property
@@ -286,28 +282,18 @@ class Pilot:
 
     def _wait(self, state: State, status: Status, dt_s: float) -> Setpoint | None:
         """A setpoint that changes nothing. With a bad sensor or state, none: PX4 then refuses offboard."""
-        controller, planning, now_s = self._controller, self._planning, self._machine.time_s
-        self._on_ground, self._yaw_rad = status.landed, yaw_of(state.attitude)
-        if status.landed:
-            controller.estimator.update(state, dt_s, measured=False, adapt=False)
-        else:
-            controller.estimator.shadow(state, dt_s)
-        self._hover.watch(state, status, dt_s)
-        # The very first setpoint that PX4 follows must carry the vehicle, whatever the profile says.
-        controller.law.adopt(ThrustCurve(self.settings.vehicle, self._hover.value))
+        planning, standby, now_s = self._planning, self._standby, self._machine.time_s
+        self._on_ground = status.landed
+        standby.follow(state, status, dt_s)
         if max(planning.sensor_age_s(now_s), self._state_age_s(), now_s - planning.planned_s) > _READY_AGE_S:
             return None
         if status.armed and status.offboard:
             self._machine.take(self._takeoff.begin(state.position, status.landed, self.margin))
             if not status.landed:
                 self._leave_ground(state)
-                if self._hover.value is not None:
-                    self._machine.note(f"it hovers at a thrust of {self._hover.value:.2f}")
-        if not controller.sends_attitude:
-            return _vertical_setpoint(state, 0.0)
-        if status.landed:
-            return controller.law.level(0.0, self._yaw_rad)
-        return controller.law.direct([0, 0, GRAVITY] - controller.estimator.gust, self._yaw_rad)
+            if standby.hover.value is not None:
+                self._machine.note(f"it hovers at a thrust of {standby.hover.value:.2f}")
+        return standby.neutral(state, status.landed)
 
     def _spool_up(self, state: State, dt_s: float) -> Setpoint:
         machine, controller = self._machine, self._controller
@@ -319,12 +305,7 @@ class Pilot:
             if controller.sends_attitude:
                 controller.estimator.lift_off()
             self._leave_ground(state)
-        idles = machine.stage in TOUCHDOWN
-        if controller.sends_attitude:
-            return controller.law.level(
-                0.0 if idles else spool_thrust_m_s2(machine.phase_age_s), self._yaw_rad
-            )
-        return _vertical_setpoint(state, -_PX4_VERTICAL_M_S if idles else _PX4_VERTICAL_M_S)
+        return self._standby.spool(state, machine.phase_age_s, idles=machine.stage in TOUCHDOWN)
 
     def _leave_ground(self, state: State) -> None:
         self._on_ground, self._lifted_s = False, state.time_s
@@ -416,7 +397,7 @@ class Pilot:
             return self._ground_step(self._controller.law.level(0.0, yaw_of(tick.state.attitude)))
         if touchdown is None or not self._controller.sends_attitude:
             self._machine.take(Cue(Trigger.SETTLED))
-            return self._ground_step(_vertical_setpoint(tick.state, -_PX4_VERTICAL_M_S))
+            return self._ground_step(vertical_setpoint(tick.state, -PX4_VERTICAL_M_S))
         setpoint = self._touch_down(airborne, touchdown, tick).setpoint
         if touchdown.upset:
             self.envelope.note_breach()
@@ -473,10 +454,3 @@ class Pilot:
             None,
             counted,
         )
-
-
-def _vertical_setpoint(state: State, speed_m_s: float) -> PositionSetpoint:
-    velocity = np.array([0.0, 0.0, speed_m_s])
-    return PositionSetpoint(
-        state.position + _PX4_AHEAD_S * velocity, velocity, np.zeros(3), yaw_of(state.attitude)
-    )

@@ -9,8 +9,8 @@ from offboard.findings import refuse_failures
 from offboard.pilot.pilot import Pilot
 from offboard.preflight.checks import check_flight, wait_until_ready
 from offboard.preflight.vehicle import check_estimator
-from offboard.process.handover import LinkedFlight
 from offboard.process.interrupts import Interrupts
+from offboard.process.linked_flight import LinkedFlight
 from offboard.px4.events import Px4Events
 from offboard.px4.link import connect
 from offboard.px4.options import Hooks, LinkOptions, LinkReport

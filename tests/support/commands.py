@@ -19,6 +19,10 @@ def wait_for(condition, timeout_s=60):
         time.sleep(0.02)
 
 
+def newest_summary(folder):
+    return json.loads(max(folder.rglob("summary.json"), key=os.path.getmtime).read_text())
+
+
 class Terminal:
     def __init__(self, process, folder):
         self.process, self.text, self._folder = process, "", folder
@@ -34,8 +38,7 @@ class Terminal:
         assert self.process.wait(10) == status, self.text
 
     def summary(self):
-        """Of the newest flight."""
-        return json.loads(max(self._folder.rglob("summary.json"), key=os.path.getmtime).read_text())
+        return newest_summary(self._folder)
 
     def _read(self):
         for line in self.process.stdout:

@@ -94,6 +94,7 @@ class Sih:
         metres = math.radians(1e-7) * EARTH_RADIUS_M
         east = (truth.lon - home.lon) * metres * math.cos(math.radians(home.lat * 1e-7))
         north, up = (truth.lat - home.lat) * metres, (truth.alt - home.alt) * 1e-3
+        self.time_s = truth.time_usec * 1e-6
         self.track.append((east, north, up))
         if self._motion_capture:
             pose = [math.nan] * 21

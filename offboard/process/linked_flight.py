@@ -68,6 +68,9 @@ class LinkedFlight:
         wanted = "hold" if self._abandoned or pilot.phase is Phase.DONE else pilot.hand_over
         if wanted is not None:
             await self._giving_back.leave(wanted)
+        entered = None if pilot.phase is Phase.DONE else self._giving_back.entered
+        if entered is not None:
+            self._hooks.on_message(f"PX4 has the vehicle, in {entered.title()} mode.")
         counts = control.counts
         return LinkReport(
             findings=tuple(findings),
@@ -79,7 +82,7 @@ class LinkedFlight:
             failed_jobs=counts["failed_jobs"],
             gap_ms_p99=control.gap_ms(0.99),
             gap_ms_max=control.gap_ms(1.0),
-            handed_over=None if pilot.phase is Phase.DONE else self._giving_back.entered,
+            handed_over=entered,
             abandoned=self._abandoned,
         )
 
