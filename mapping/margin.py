@@ -52,3 +52,8 @@ class Margin:
     def vertical_scale(self) -> float:
         """The factor on heights that makes `route_m` right in every direction."""
         return self.route_m / (self.route_m - self.gust_m + self.vertical_gust_m)
+
+    @property
+    def overhead_m(self) -> float:
+        """What `route_m` comes to straight up or down."""
+        return self.route_m / self.vertical_scale

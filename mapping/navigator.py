@@ -89,7 +89,7 @@ class Navigator:
     @property
     def room_m(self) -> float:
         """How far a route keeps above the ground."""
-        return self._margin.route_m / self._margin.vertical_scale
+        return self._margin.overhead_m
 
     @property
     def heeds_suspects(self) -> bool:

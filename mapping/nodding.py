@@ -87,7 +87,7 @@ class Nodder:
     def _ahead(self, route: Array, margin: Margin, view: Sighting) -> Array | None:
         """The first unseen point over or under the route that the view is not tall enough for."""
         ahead = route[: round(_FARTHEST_M / SPACING_M)]
-        room = np.array([0.0, 0.0, margin.route_m / margin.vertical_scale])
+        room = np.array([0.0, 0.0, margin.overhead_m])
         points = np.stack([ahead + room, ahead - room], axis=1).reshape(-1, 3)
         wide, tall = within_view(view, self._model, points)
         distances_m = np.linalg.norm((points - view.position)[:, :2], axis=1)

@@ -166,7 +166,7 @@ class Planner:
         """It need not face a short way through seen space."""
         if route is None or self._navigator.gaze is not None or len(route) > _BACKWARD_POINTS:
             return False
-        room = request.margin.route_m / request.margin.vertical_scale * np.vstack([np.eye(3), -np.eye(3)])
+        room = request.margin.overhead_m * np.vstack([np.eye(3), -np.eye(3)])
         return not self.grid.is_unseen((route[::2, None] + _BACKWARD_SHARE * room).reshape(-1, 3)).any()
 
     def _navigate(self, request: Request, goal: Array) -> tuple[Array | None, Array | None]:

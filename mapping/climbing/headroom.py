@@ -15,7 +15,7 @@ _SOUGHT_M = 0.4
 
 def room_of(margin: Margin) -> tuple[float, float]:
     """The half axes of the ellipsoid that must have been seen: level and upright."""
-    return margin.route_m + _SPARE_M / 2, margin.route_m / margin.vertical_scale + _SPARE_M
+    return margin.route_m + _SPARE_M / 2, margin.overhead_m + _SPARE_M
 
 
 def within_sight(grid: OccupancyGrid, route: Array, margin: Margin, dip_z: float | None) -> Array:

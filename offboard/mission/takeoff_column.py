@@ -34,7 +34,7 @@ def climb_top_m(settings: FlightSettings, margin: Margin) -> float:
     """Too low a climb would wedge the vehicle between the ground and the unseen space over the column."""
     mission, lowest_m = settings.mission, _LOWEST_CLIMB_M
     if unseen_is_blocked(settings):
-        lowest_m = max(lowest_m, margin.route_m / margin.vertical_scale + float(margin.stale_m(_LEAVING_S)))
+        lowest_m = max(lowest_m, margin.overhead_m + float(margin.stale_m(_LEAVING_S)))
     first_height_m = max(mission.waypoints[0][2] - mission.start[2], lowest_m)
     return mission.start[2] + min(settings.map.takeoff_height_m, first_height_m)
 
@@ -42,7 +42,7 @@ def climb_top_m(settings: FlightSettings, margin: Margin) -> float:
 def column_of(settings: FlightSettings, margin: Margin) -> Column:
     """By default just wide enough for body and margin to enter the view."""
     sensor, model = settings.sensor, settings.sensor.traits
-    overhead_m = margin.route_m / margin.vertical_scale
+    overhead_m = margin.overhead_m
     if not unseen_is_blocked(settings):
         return Column(settings.map.clear_radius_m or margin.route_m, overhead_m)
     if model is None:

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import socket
 import threading
 import time
@@ -52,6 +53,10 @@ class Sih:
     def mode(self):
         return self.modes[-1]
 
+    @property
+    def time_s(self):
+        return int(re.search(r"timestamp: (\d+)", self.px4.ask("listener", "sensor_combined"))[1]) * 1e-6
+
     def parameter(self, name):
         return float(self.px4.ask("param", "show", "-q", name))
 
@@ -94,7 +99,6 @@ class Sih:
         metres = math.radians(1e-7) * EARTH_RADIUS_M
         east = (truth.lon - home.lon) * metres * math.cos(math.radians(home.lat * 1e-7))
         north, up = (truth.lat - home.lat) * metres, (truth.alt - home.alt) * 1e-3
-        self.time_s = truth.time_usec * 1e-6
         self.track.append((east, north, up))
         if self._motion_capture:
             pose = [math.nan] * 21
