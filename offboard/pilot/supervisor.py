@@ -39,7 +39,7 @@ def watch_control(stage: Stage, status: Status, step_gap_s: float, state_age_s: 
     if not status.armed and status.landed and stage in LANDING:
         return [Cue(Trigger.DISARMED, "PX4 found the landing first, and disarmed")]
     if step_gap_s > STALL_S:
-        return [let_go(Outcome.CONTROL_STALLED, None, f"the control loop stalled for {step_gap_s:.1f} s")]
+        return [let_go(Outcome.CONTROL_STALLED, "hold", f"the control loop stalled for {step_gap_s:.1f} s")]
     if status.armed and not status.offboard and stage is Stage.OFFER:
         return [let_go(None, "hold", "PX4 has taken over")]
     if not (status.armed and status.offboard):

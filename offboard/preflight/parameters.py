@@ -49,7 +49,9 @@ def loss_action(value: float, situation: Situation) -> Assessment:
     if situation.global_position:
         if action == "Hold":
             return Assessment("ok", meaning)
-        return Assessment("warn", f"{meaning}, or with no radio to Return, which is blind to obstacles", best)
+        return Assessment(
+            "warn", f"{meaning}, which with no radio becomes a Return or a descent, blind to obstacles", best
+        )
     if not situation.positioned:
         return Assessment("warn", f"{meaning}, if it can", advice="check again once it has a position")
     if by_radio and action == "Altitude":

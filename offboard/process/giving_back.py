@@ -45,14 +45,19 @@ class GivingBack:
             await asyncio.sleep(10 * POLL_S)
 
     async def leave(self, wanted: str) -> None:
-        """The setpoints have stopped. A mode that is not confirmed is left to PX4's failsafe."""
+        """The setpoints have stopped.
+
+        If PX4's failsafe has chosen a mode already, that one is asked for. Until a mode has been, a setpoint
+        that was held up on its way would put PX4 back into offboard.
+        """
         telemetry = self._telemetry
         modes = [Mode.LAND]
         if not telemetry.status().armed:
             modes = [parking_mode(telemetry)]
-        elif wanted == "hold":
+        elif wanted == "hold" and telemetry.mode != Mode.LAND:
             by_sticks = [Mode.POSITION] * (telemetry.throttle_stick() is not None)
-            modes = holding_modes(telemetry) or by_sticks or modes
+            holding = sorted(holding_modes(telemetry), key=lambda mode: mode != telemetry.mode)
+            modes = holding or by_sticks or modes
             if modes == [Mode.LAND] and self._is_ours():
                 self._say(
                     f"PX4 cannot hold the vehicle: {why_it_cannot_hold(telemetry)}. It is asked to land."

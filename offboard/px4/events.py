@@ -12,7 +12,7 @@ from contextlib import suppress
 from mavsdk.asyncio.plugins.events import EventsAsync, EventsError
 
 from offboard.px4.link import Link
-from offboard.px4.telemetry import Fields
+from offboard.px4.telemetry import Fields, Mode
 
 WARNING = 4
 RUN_PREARM_CHECKS = 401
@@ -21,8 +21,6 @@ KNOWN_REFUSALS = {
     "check_rc_dl_no_dllink": "no ground station is connected, and NAV_DLL_ACT demands one",
     "check_modes_offboard_signal": "it receives no offboard setpoints",
     "check_modes_local_pos": "it has no valid local position",
-    "check_modes_global_pos": "this mode needs a global position",
-    "check_modes_manual_control": "this mode needs a radio",
     "check_modes_local_alt": "it has no valid height",
     "check_modes_attitude": "it has no valid attitude",
     "check_modes_cannot_takeoff": "it cannot arm in this mode",
@@ -39,6 +37,11 @@ KNOWN_REFUSALS = {
     "commander_arm_denied_calibrating": "a calibration is running",
     "commander_arm_denied_throttle_high": "the throttle stick is high",
 }
+MODE_REFUSALS = {
+    Mode.HOLD: ("check_modes_global_pos", "Hold needs a global position"),
+    Mode.POSITION: ("check_modes_manual_control", "Position mode needs a radio"),
+}
+"""PX4 reports these in any mode, but they count only in their own."""
 
 
 def event_id(name: str) -> int:
@@ -76,8 +79,13 @@ class Px4Events:
 
     def _note_event(self, fields: Fields) -> None:
         # A check that does not block arming still reports, at a milder level.
-        if fields["id"] in REFUSALS_BY_ID and fields["log_levels"] & 0xF <= WARNING:
-            self._heard.append(REFUSALS_BY_ID[fields["id"]])
+        refusals = REFUSALS_BY_ID | {
+            event_id(name): text
+            for mode, (name, text) in MODE_REFUSALS.items()
+            if mode == self._link.telemetry.mode
+        }
+        if fields["id"] in refusals and fields["log_levels"] & 0xF <= WARNING:
+            self._heard.append(refusals[fields["id"]])
 
     def _note_text(self, fields: Fields) -> None:
         if fields["severity"] <= WARNING:

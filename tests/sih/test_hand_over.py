@@ -93,16 +93,19 @@ def test_on_stop_hold_hovers_and_then_lands_under_the_barrier_without_a_radio(tr
 @pytest.mark.parametrize("radio", [True, False])
 def test_a_frozen_process_leaves_position_mode_with_a_radio_and_land_without(tree, tmp_path, radio):
     with hovering(tree, tmp_path, radio) as (px4, shown):
+        place = px4.position
         shown.process.send_signal(signal.SIGSTOP)
         wait_for(lambda: px4.failsafe, 5)
         time.sleep(2)
         shown.process.send_signal(signal.SIGCONT)
         shown.end(1)
+        print(f"since it froze it has moved by {(px4.position - place).round(2)} m")
         if radio:
-            assert_stays(px4, "position")
+            assert_stays(px4, "position", within_m=2.5)
+            assert not px4.failsafe
         else:
             wait_for(lambda: not px4.armed)
-            assert "land" in px4.modes
+            assert px4.position[2] == pytest.approx(0, abs=0.05)
     assert shown.summary()["outcome"] == "control_stalled"
 
 

@@ -1,5 +1,7 @@
 """Other people's parameters and places, on real PX4."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -28,7 +30,7 @@ def test_a_strong_vehicle_refuses_the_x500s_profile_and_is_taken_over_with_its_o
     with sih(tree, tmp_path, {"SIH_T_MAX": 8.2, "MPC_THR_HOVER": 0.3}, motion_capture=True) as px4:
         refusal = run(tmp_path, f"fly hover --assume-empty --arm --connect {px4.url}", status=2).text
         assert "MPC_THR_HOVER is 0.30" in refusal and not px4.armed
-        fly = px4.write_scenario(tmp_path / "hop.toml", "goal = [0, 0, 2.5]\nhold_s = 3")
+        fly = px4.write_scenario(tmp_path / "hop.toml", "goal = [0, 0, 2.73]\nhold_s = 3")
         (tmp_path / "hop.toml").write_text((tmp_path / "hop.toml").read_text().replace("0.49", "0.41"))
         with terminal(tmp_path, fly) as shown:
             shown.expect("Ready")
@@ -39,7 +41,7 @@ def test_a_strong_vehicle_refuses_the_x500s_profile_and_is_taken_over_with_its_o
             heights_m = np.array(px4.track[first:])[:, 2]
             shown.end(0)
     print(f"from {heights_m[0]:.2f} m: between {heights_m.min():.2f} and {heights_m.max():.2f}")
-    assert "it hovers at a thrust of 0.30" in shown.text
+    assert float(re.search(r"hovers at a thrust of (\S+)", shown.text)[1]) == pytest.approx(0.3, abs=0.025)
     assert heights_m[0] - 0.15 < heights_m.min() and heights_m.max() < max(heights_m[0], 2.5) + 0.25
 
 

@@ -25,6 +25,8 @@ TREES = [
 MOTION_CAPTURE = {
     "SENS_EN_GPSSIM": 0,
     "SYS_HAS_GPS": 0,
+    "SYS_HAS_MAG": 0,
+    "EKF2_MAG_TYPE": 5,
     "EKF2_GPS_CTRL": 0,
     "EKF2_EV_CTRL": 11,
     "EKF2_HGT_REF": 3,

@@ -16,7 +16,7 @@ HANDS_OVER = SETTINGS.model_copy(update={"control": Control(on_stop="hold")})
     ("stage", "status", "gap_s", "age_s", "answer"),
     [
         ("cruise", {}, 0.49, 0.89, None),
-        ("cruise", {}, 0.51, 0, ("let_go", "control_stalled", None)),
+        ("cruise", {}, 0.51, 0, ("let_go", "control_stalled", "hold")),
         ("cruise", {"offboard": False}, 0, 0, ("let_go", "mode_changed", None)),
         ("cruise", {"armed": False, "landed": True}, 0, 0, ("let_go", "mode_changed", None)),
         ("cruise", {}, 0, 0.91, ("let_go", "state_lost", "hold")),
