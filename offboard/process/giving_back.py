@@ -4,6 +4,7 @@ import asyncio
 import time
 from collections.abc import Callable
 
+from offboard.messages import LAST_PHASES
 from offboard.px4.holding import holding_modes, parking_mode, why_it_cannot_hold
 from offboard.px4.link import POLL_S, Link
 from offboard.px4.options import Flyer
@@ -38,7 +39,7 @@ class GivingBack:
         """Runs beside the control loop, and offers the vehicle whenever the pilot wants that."""
         said, due_s = "", 0.0
         while True:
-            if pilot.hand_over == "hold" and time.monotonic() >= due_s:
+            if pilot.hand_over == "hold" and pilot.phase not in LAST_PHASES and time.monotonic() >= due_s:
                 due_s = time.monotonic() + OFFER_PERIOD_S
                 if not await self.offer() and (why := why_it_cannot_hold(self._telemetry)) != said:
                     self._say(f"PX4 cannot hold the vehicle: {(said := why)}.")
@@ -54,7 +55,9 @@ class GivingBack:
         modes = [Mode.LAND]
         if not telemetry.status().armed:
             modes = [parking_mode(telemetry)]
-        elif wanted == "hold" and telemetry.mode != Mode.LAND:
+        elif wanted == "hold" and telemetry.mode in (Mode.HOLD, Mode.LAND):
+            modes = [Mode(telemetry.mode)]
+        elif wanted == "hold":
             by_sticks = [Mode.POSITION] * (telemetry.throttle_stick() is not None)
             holding = sorted(holding_modes(telemetry), key=lambda mode: mode != telemetry.mode)
             modes = holding or by_sticks or modes

@@ -31,6 +31,7 @@ FAILSAFE_STATE = 5
 """MAV_STATE_CRITICAL. From here on, the mode in HEARTBEAT need not be the one that was chosen."""
 STREAM_AGE_LIMIT_S = 1.0
 """PX4 stops some streams when it has nothing valid for them."""
+LONGEST_COUNTED_GAP_S = 0.05
 
 
 class Mode(IntEnum):
@@ -83,15 +84,20 @@ class Telemetry:
         self.version, self.release = UNSTATED, RELEASES[-1]
         """A version that is not in the table is taken for the newest."""
         self._validity = Validity()
+        self._listened_s = 0.0
+        """For how long states have come. A gap in them, from a cut link or a stall, ages no other stream."""
         self._heard_s: dict[str, float] = {}
-        """The stamp of the newest state when each message came."""
         self._taken: Fields | None = None
 
     def receive(self, name: str, fields: Fields) -> None:
         previous = self.newest.get(name)
         if previous and "time_usec" in fields and fields["time_usec"] <= previous["time_usec"]:
             return
-        if name == "CURRENT_MODE":
+        if name == "ODOMETRY" and previous:
+            self._listened_s += min(
+                (fields["time_usec"] - previous["time_usec"]) * 1e-6, LONGEST_COUNTED_GAP_S
+            )
+        elif name == "CURRENT_MODE":
             self.intended_mode = fields["intended_custom_mode"] or fields["custom_mode"]
         elif name == "HEARTBEAT" and fields["system_status"] < FAILSAFE_STATE:
             self.intended_mode = fields["custom_mode"]
@@ -106,7 +112,7 @@ class Telemetry:
         if "custom_mode" in fields:
             self.mode = fields["custom_mode"]
         self.newest[name] = fields
-        self._heard_s[name] = self._stamp_s()
+        self._heard_s[name] = self._listened_s
         self.counts[name] += 1
 
     def take_state(self) -> State | None:
@@ -168,12 +174,8 @@ class Telemetry:
             place["alt"] * 1e-3 - up_m,
         )
 
-    def _stamp_s(self) -> float:
-        return self._field("ODOMETRY", "time_usec", 0) * 1e-6
-
     def _fresh(self, message: str) -> Fields | None:
-        """On a link that is cut, what was last known stays fresh."""
-        age_s = self._stamp_s() - self._heard_s.get(message, -math.inf)
+        age_s = self._listened_s - self._heard_s.get(message, -math.inf)
         return self.newest[message] if age_s < STREAM_AGE_LIMIT_S else None
 
     def _field(self, message: str, name: str, default: int) -> int:

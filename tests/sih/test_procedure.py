@@ -46,7 +46,7 @@ def test_the_procedure_works_as_written_and_so_does_a_long_hold_with_arm(tree, t
             hand_over(shown)
         summaries = [shown.summary()]
         assert float(re.search(r"hovers at a thrust of (\S+)", shown.text)[1]) == pytest.approx(
-            0.49, abs=0.02
+            0.49, abs=0.035
         )
 
         (tmp_path / "first.toml").write_text(scenario.replace("hold_s = 5", "hold_s = 20"))

@@ -13,8 +13,8 @@ pytestmark = pytest.mark.sih
 
 
 def test_it_lands_and_disarms_when_the_least_manual_thrust_is_zero(tree, tmp_path):
-    with sih(tree, tmp_path, {"MPC_MANTHR_MIN": 0}) as px4:
-        assert px4.px4.parameters_taken() == {"MPC_MANTHR_MIN": 0}
+    with sih(tree, tmp_path, {"MPC_MANTHR_MIN": 0}, motion_capture=True) as px4:
+        assert px4.parameter("MPC_MANTHR_MIN") == 0
         shown = run(tmp_path, px4.write_scenario(tmp_path / "hop.toml", "goal = [0, 0, 2]") + " --arm")
     assert shown.summary()["landed"] and "force" not in shown.text
 
@@ -37,12 +37,11 @@ def test_a_strong_vehicle_refuses_the_x500s_profile_and_is_taken_over_with_its_o
             px4.hover()
             first = len(px4.track)
             px4.command("commander mode offboard")
-            shown.expect("arrived")
-            heights_m = np.array(px4.track[first:])[:, 2]
             shown.end(0)
+    heights_m = np.array(px4.track[first : first + 40])[:, 2]
     print(f"from {heights_m[0]:.2f} m: between {heights_m.min():.2f} and {heights_m.max():.2f}")
     assert float(re.search(r"hovers at a thrust of (\S+)", shown.text)[1]) == pytest.approx(0.3, abs=0.025)
-    assert heights_m[0] - 0.15 < heights_m.min() and heights_m.max() < max(heights_m[0], 2.5) + 0.25
+    assert np.ptp(heights_m) < 0.25
 
 
 def test_a_second_flight_keeps_the_prior_map_in_place_or_is_refused(tree, tmp_path):

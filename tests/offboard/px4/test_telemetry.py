@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from offboard.preflight.vehicle import check_accuracy, check_battery, check_estimator, check_mode
+from offboard.px4.holding import holding_modes
 from offboard.px4.telemetry import Mode, Telemetry
 from offboard.settings import Envelope
 
@@ -115,3 +116,21 @@ def test_the_reported_accuracy_is_read_and_may_be_unknown(telemetry):
     assert (state.horizontal_accuracy_m, state.vertical_accuracy_m) == pytest.approx((0.5, 0.6))
     envelopes = Envelope(), Envelope(position_accuracy_m=1)
     assert [check_accuracy(telemetry, envelope)[0].level for envelope in envelopes] == ["warn", "ok"]
+
+
+def test_the_radio_and_the_global_position_outlast_a_gap_but_not_their_own_silence(telemetry):
+    telemetry.receive("GLOBAL_POSITION_INT", {})
+    telemetry.receive("MANUAL_CONTROL", {"z": 500})
+    telemetry.receive("ODOMETRY", odometry(9.0))
+    assert holding_modes(telemetry) == [Mode.HOLD, Mode.POSITION]
+    for tick in range(1, 100):
+        telemetry.receive("ODOMETRY", odometry(9 + tick / 100))
+    assert holding_modes(telemetry) == []
+
+
+@pytest.mark.parametrize(("minor", "centre", "low"), [(15, 0, -500), (16, 500, 0)])
+def test_position_mode_holds_only_with_the_throttle_in_its_releases_middle(telemetry, minor, centre, low):
+    telemetry.receive("AUTOPILOT_VERSION", {"flight_sw_version": 1 << 24 | minor << 16 | 0x4FF})
+    for throttle, modes in ((centre, [Mode.POSITION]), (low, [])):
+        telemetry.receive("MANUAL_CONTROL", {"z": throttle})
+        assert holding_modes(telemetry) == modes
