@@ -122,3 +122,11 @@ def test_a_vertical_gust_in_the_drop_is_no_touchdown(up):
     gust = [{"acceleration": [0, 0, up], "t": [at_s, at_s + 0.8]}]
     summary, steps, _ = fly(world="open", goal=[0, 0, 1], **BLIND | {"gust": gust})
     assert summary.passed and max(step.position[2] for step in steps if step.phase == "touchdown") < 0.33
+
+
+def test_ground_that_is_lower_than_expected_is_felt_for_and_not_fallen_onto(tmp_path):
+    world = write_world(tmp_path / "step.sdf", (0, 0, 0.45, 2, 2, 0.9))
+    noisy = {"positioning": "gnss", "vibration": "loud"}
+    summary, _, _ = fly(world=world, start=[0, 0, 0.9], goal=[4, 0, 2.4], simulation=noisy, **BLIND)
+    assert happened(summary, "lower than it seemed") and not happened(summary, "was not the ground")
+    assert (summary.landed, summary.collided) == (True, False)

@@ -47,6 +47,11 @@ class TouchdownDetector:
         self._still_since_s = math.inf
         self._recent: deque[tuple[float, float]] = deque()
         """Times and speeds of climb."""
+        self._under_way = True
+
+    def start_from_rest(self) -> None:
+        """Low down, a vehicle that has yet to gather speed would pass for one that stands."""
+        self._under_way = False
 
     def touched(self, state: State, reference_z: float, lowest_feet_m: float) -> bool:
         prompt = -_PAST_GROUND_M < lowest_feet_m < _NEAR_GROUND_M and self._sends_attitude
@@ -57,6 +62,8 @@ class TouchdownDetector:
         before = min(speed for _, speed in self._recent)
         if prompt and before < -_STILL_M_S and climb > max(-_CHECKED_M_S, before + _JOLT_M_S):
             return True
+        self._under_way |= climb < -_CHECKED_M_S
+        prompt &= self._under_way
         gap_m, wait_s = (_PROMPT_GAP_M, _PROMPT_WAIT_S) if prompt else (_PATIENT_GAP_M, _PATIENT_WAIT_S)
         if abs(climb) > _STILL_M_S or float(state.position[2]) - reference_z < gap_m:
             self._still_since_s = math.inf

@@ -104,6 +104,7 @@ class Descent:
     def missed_the_ground(self) -> None:
         """It is not where it was expected, so from now on it feels for it."""
         self._feels = True
+        self._detector.start_from_rest()
 
     def style(self, state: State) -> Style:
         return SURE if self.doubt_m(state) <= _SURE_M else RUN_ON

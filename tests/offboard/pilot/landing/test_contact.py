@@ -57,3 +57,13 @@ def test_a_climb_that_quickens_after_going_round_is_no_jolt():
     assert not any(
         detector.touched(state_at(t, velocity=(0, 0, 0.2 + 6 * t)), 1, 0.05) for t in (0, 0.04, 0.08)
     )
+
+
+def test_a_descent_that_starts_from_rest_low_down_must_get_under_way_before_it_can_stand():
+    detector = TouchdownDetector(True)
+    detector.start_from_rest()
+    climbs = [0] * 30 + [-0.4] * 30 + [-0.2] * 30 + [0] * 4
+    touches = [
+        detector.touched(state_at(n / 100, velocity=(0, 0, v)), 0.9, -0.3) for n, v in enumerate(climbs)
+    ]
+    assert touches[-1] and not any(touches[:90])
