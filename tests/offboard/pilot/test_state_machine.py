@@ -206,3 +206,11 @@ def test_an_arrival_gives_way_to_an_impact_and_to_whatever_leaves_it_in_the_air(
 def test_the_docs_give_each_stage_its_phase():
     rows = re.findall(r"^\| `(\w+)` \| `(\w+)` \|", (DOCS / "faults.md").read_text(encoding="utf-8"), re.M)
     assert dict(rows) == {stage: after(WAY_TO[stage]).phase for stage in Stage}
+
+
+def test_a_stages_age_begins_afresh_within_a_phase():
+    machine = after(f"{DROP} touched")
+    machine.tick(2.0)
+    machine.take(Cue(Trigger.SETTLED))
+    machine.tick(5.0)
+    assert (machine.phase_age_s, machine.stage_age_s) == (5, 3)
