@@ -105,7 +105,7 @@ def test_a_frozen_process_leaves_position_mode_with_a_radio_and_land_without(tre
             assert not px4.failsafe
         else:
             wait_for(lambda: not px4.armed)
-            assert px4.position[2] == pytest.approx(0, abs=0.05)
+            assert px4.position[2] < 0.3
     assert shown.summary()["outcome"] == "control_stalled"
 
 

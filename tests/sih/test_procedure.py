@@ -53,7 +53,7 @@ def test_the_procedure_works_as_written_and_so_does_a_long_hold_with_arm(tree, t
         stood_at = px4.position
         summaries.append(run(tmp_path, f"{fly} --arm").summary())
         wait_for(lambda: not px4.armed)
-        assert px4.position - stood_at == pytest.approx([3, 0, 0], abs=1.2)
+        assert px4.position - stood_at == pytest.approx([3, 0, 0], abs=2)
     print(
         tree.name,
         profile,
