@@ -421,6 +421,8 @@ class Pilot:
     def _answer_reset(self, reset: Reset | None, state: State) -> None:
         """The tracker has absorbed a jump in position. One in heading turns the map against the world."""
         machine = self._machine
+        if reset is not None and machine.stage is Stage.WAITING and abs(reset.yaw_rad) > _HARMLESS_TURN_RAD:
+            self._planning.realign()  # It maps while the human pilot flies, too.
         if reset is None or self._airborne is None or machine.stage not in FLYING:
             return
         text = f"PX4's estimate was reset by {reset.distance_m:.2f} m and {math.degrees(reset.yaw_rad):.0f}°"

@@ -3,10 +3,13 @@
 import itertools
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
+from offboard.messages import Status
 from offboard.pilot.pilot import Pilot
 from tests.support.flying import fly, happened
+from tests.support.states import SETTINGS, state_at
 
 HOP = {
     "world": "open",
@@ -75,3 +78,11 @@ def test_an_upset_touchdown_counts_as_uncertified_without_a_polytope(monkeypatch
     upset = [step for step in steps if step.phase == "touchdown" and step.counted and not step.certified]
     assert summary.uncertified_steps == len(upset) > 0 and not summary.envelope_held
     assert all(step.polytope is None for step in upset)
+
+
+def test_a_heading_reset_while_the_human_flies_clears_the_distant_map_too():
+    pilot, flying = Pilot(SETTINGS), Status(armed=True, landed=False)
+    turned = replace(state_at(0.01), attitude=np.array([0.995, 0, 0, 0.1]), reset_counter=1)
+    for state in (state_at(0.0), turned):
+        pilot.step(state, flying, state.time_s)
+    assert pilot.stage == "waiting" and pilot.next_job().request.realign
