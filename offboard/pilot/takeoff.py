@@ -15,6 +15,8 @@ _SPOOL_S = 1.0
 _SPOOL_THRUST_M_S2 = 0.7 * GRAVITY
 _RAMP_M_S3 = 0.45 * GRAVITY
 _LIFT_OFF_SPEED_M_S = 0.15
+_EARLY_LIFT_OFF_SPEED_M_S = 0.45
+"""With less thrust than the profile's hover, it takes a speed that no shaken estimate drifts to."""
 _MOST_BIAS_M_S = 0.25
 _LONGEST_SPOOL_S = 5.0
 _LONGEST_PX4_SPOOL_S = 15.0
@@ -67,7 +69,9 @@ class Takeoff:
             return [give_up, Cue(Trigger.NO_LIFT_OFF)]
         if elapsed_s <= _SPOOL_S:
             self._standing_m_s = min(float(state.velocity[2]), _MOST_BIAS_M_S)
-        rising = elapsed_s > _SPOOL_S and float(state.velocity[2]) - self._standing_m_s > _LIFT_OFF_SPEED_M_S
+        early = spool_thrust_m_s2(elapsed_s) < GRAVITY
+        needed_m_s = _EARLY_LIFT_OFF_SPEED_M_S if early else _LIFT_OFF_SPEED_M_S
+        rising = elapsed_s > _SPOOL_S and float(state.velocity[2]) - self._standing_m_s > needed_m_s
         return [Cue(Trigger.LIFTED_OFF)] if rising else []
 
     def watch_time(self, since_lift_off_s: float) -> list[Cue]:

@@ -39,7 +39,7 @@ def test_with_drift_it_climbs_above_a_low_waypoint_but_not_above_the_takeoff_hei
     [
         (True, 0.9, 1, []),
         (True, 1.1, 0.1, []),
-        (True, 1.1, 0.2, ["lifted_off"]),
+        (True, 1.7, 0.2, ["lifted_off"]),
         (True, 5.1, 0, ["stop_and_land", "no_lift_off"]),
         (False, 14.9, 0, []),
         (False, 15.1, 0, ["stop_and_land", "no_lift_off"]),
@@ -82,7 +82,7 @@ def test_the_climb_ends_at_rest_at_its_height_or_after_lingering(
 
 
 @pytest.mark.parametrize(
-    ("standing", "later", "lifted"), [(0.2, 0.2, False), (0.2, 0.4, True), (1.0, 1.0, True)]
+    ("standing", "later", "lifted"), [(0.2, 0.2, False), (0.2, 0.7, True), (1.0, 1.0, True)]
 )
 def test_a_bias_of_the_climb_is_no_lift_off_and_an_early_one_still_counts(standing, later, lifted):
     takeoff = Takeoff(SETTINGS, True)
@@ -96,3 +96,13 @@ def test_the_climb_has_a_time_limit_that_grows_with_its_height():
         [],
         ["takeoff_failed"],
     )
+
+
+@pytest.mark.parametrize(
+    ("elapsed_s", "climb", "lifted"), [(1.2, 0.3, False), (1.2, 0.5, True), (1.8, 0.3, True)]
+)
+def test_a_lift_off_before_the_profiles_hover_thrust_needs_a_clear_climb(elapsed_s, climb, lifted):
+    cues = Takeoff(SETTINGS, True).watch_spool(
+        Stage.SPOOL_UP, elapsed_s, state_at(velocity=(0, 0, climb)), None
+    )
+    assert triggers(cues) == ["lifted_off"] * lifted
