@@ -12,12 +12,12 @@ from offboard.mission.keys import FlightKeys
 from offboard.mission.prior_map import load_prior
 from offboard.pilot.pilot import Pilot
 from offboard.pilot.warm_up import warm_up
-from offboard.preflight.frame import NAME, place
+from offboard.preflight.frame import NAME, Placement, place
 from offboard.process.flight import Flight
 from offboard.process.main import fly_vehicle
 from offboard.process.preparation import Preparation, prepare
 from offboard.px4.options import Hooks, LinkOptions
-from offboard.px4.telemetry import Whereabouts
+from offboard.px4.telemetry import Fix, Whereabouts
 
 Keys = TypeVar("Keys", bound=FlightKeys)
 
@@ -51,13 +51,13 @@ class ConnectedFlight(Flight):
 
     def check_place(self, where: Whereabouts) -> Finding:
         """What a flight would say of the place where the vehicle is."""
-        finding = place(self._keys, where, self._prior_points).finding
+        placement = place(self._keys, where, self._prior_points)
         try:
-            if finding.level != "fail":
-                self._prepare_at(where)
+            if placement.finding.level != "fail":
+                self._prepare_at(placement, where.fix)
         except InputError as error:
             return Finding.from_error(NAME, error)
-        return finding
+        return placement.finding
 
     def _fly(self) -> Summary:
         warm_up(self.settings)
@@ -66,17 +66,17 @@ class ConnectedFlight(Flight):
         return self._summarise(flown_in="connect", seed=self._seed, setup={"link": report.figures()})
 
     def _pilot_at(self, where: Whereabouts) -> Pilot:
-        refuse_failures([place(self._keys, where, self._prior_points).finding], self._on_message)
-        return self._make_pilot(self._prepare_at(where))
+        placement = place(self._keys, where, self._prior_points)
+        refuse_failures([placement.finding], self._on_message)
+        return self._make_pilot(self._prepare_at(placement, where.fix))
 
-    def _prepare_at(self, where: Whereabouts) -> Preparation:
+    def _prepare_at(self, placement: Placement, fix: Fix | None) -> Preparation:
         """A plan is placed from where the vehicle really stands."""
-        if self._keys.plan is not None and where.fix is None:
+        if self._keys.plan is not None and fix is None:
             raise InputError(
                 "a plan needs the vehicle's global position, and PX4 has none; wait for a GPS fix"
             )
-        placement = place(self._keys, where, self._prior_points)
         keys = self._keys.model_copy(update={"start": placement.start})
-        preparation = prepare(keys, where.fix, cautious=True, px4_origin=placement.px4_origin)
+        preparation = prepare(keys, fix, cautious=True, px4_origin=placement.px4_origin)
         self._check_column_in_prior(preparation.settings)
         return preparation

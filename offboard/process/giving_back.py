@@ -26,8 +26,8 @@ class GivingBack:
     @property
     def entered(self) -> str | None:
         """The mode that was asked for last, if PX4 is in it."""
-        taken = self._asked is not None and self._telemetry.intended_mode == self._asked
-        return self._asked.name.lower() if self._asked is not None and taken else None
+        asked = self._asked
+        return asked.name.lower() if asked is not None and self._telemetry.intended_mode == asked else None
 
     async def offer(self) -> bool:
         """Whether PX4 or the human pilot now holds the vehicle."""
