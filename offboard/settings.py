@@ -15,7 +15,7 @@ _WIDEST_CAMERA_DEG = 150
 
 Vector = tuple[float, float, float]
 Positive = Annotated[float, Field(gt=0)]
-SensorSource = Literal["simulator", "stream", "realsense", "none"]
+SensorSource = Literal["simulator", "stream", "realsense", "ros2", "program", "none"]
 ControllerName = Literal[
     "safe-ogd", "safe-ogd-paper", "geometric", "rnmpc", "px4", "no-estimator", "no-learner", "no-projection"
 ]
@@ -102,7 +102,7 @@ class Sensor(Table):
     model: SensorModelName = "ideal"
     """Sets the defaults of the view and the range, and what "no return" means, simulated or real."""
     source: SensorSource = "simulator"
-    """Where frames come from. `simulator` needs --sim."""
+    """Where frames come from. `simulator` needs --sim, and `program` is your own, with `safe_ogd.connect`."""
     port: int = Field(14650, ge=1, le=65535)
     """The loopback TCP port on which `stream` listens."""
     position: Vector = (0.12, 0.0, 0.02)
@@ -191,10 +191,22 @@ class Control(Table):
     """After braking for Ctrl-C or a lasting fault: land, or have PX4 hold the vehicle if it can."""
 
 
+class Commands(Table):
+    """Orders that come during the flight. `safe_ogd.connect`, --live and `ros2.goals` imply `wait`."""
+
+    wait: bool = False
+    """After its goal, or with none, it hovers and waits for orders instead of landing."""
+    sticks: bool = False
+    """The sticks of PX4's radio or gamepad steer it, under the barrier. This implies `wait`."""
+    patience_s: Positive | None = None
+    """It lands once it has waited for an order this long. By default it waits until the battery is low."""
+
+
 class Mission(Table):
     """Where to fly, in the mission frame: ENU, with the vehicle standing at `start`."""
 
-    waypoints: tuple[Vector, ...] = Field(min_length=1)
+    waypoints: tuple[Vector, ...]
+    """Only a flight that waits for orders may have none."""
     start: Vector = (0.0, 0.0, 0.0)
     px4_origin: Vector | None = None
     """Where PX4's local origin lies. Without it, wherever the vehicle stands is `start`."""
@@ -204,6 +216,8 @@ class Mission(Table):
     """Corners of a polygon to stay inside; empty for none."""
     keep_out: tuple[tuple[tuple[float, float], ...], ...] = ()
     """Polygons to stay out of."""
+    room_m: tuple[float, float] = (25.0, 3.0)
+    """How far the flight box reaches beside and above the mission, where the limits do not say."""
 
 
 class FlightSettings(Table):
@@ -216,3 +230,4 @@ class FlightSettings(Table):
     sensor: Sensor = Sensor()
     map: MapSettings = MapSettings()
     control: Control = Control()
+    commands: Commands = Commands()

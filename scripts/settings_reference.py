@@ -10,7 +10,8 @@ from typing import Literal, get_args, get_origin
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from offboard.settings import Control, Envelope, Limits, MapSettings, Sensor, VehicleProfile
+from offboard.ros2.settings import Ros2
+from offboard.settings import Commands, Control, Envelope, Limits, MapSettings, Sensor, VehicleProfile
 from sitl.campaign.settings import BreakingPoint, Campaign, Requirements
 from worlds.gust import Gust
 from worlds.scenario import Fault, Scenario, Simulation
@@ -25,6 +26,8 @@ TABLES: dict[str, type[BaseModel]] = {
     "`[sensor]`": Sensor,
     "`[map]`": MapSettings,
     "`[control]`": Control,
+    "`[commands]`": Commands,
+    "`[ros2]`": Ros2,
     "`[simulation]`": Simulation,
     "A campaign": Campaign,
     "A campaign's `[require]`": Requirements,

@@ -5,7 +5,9 @@ from typing import Literal, Self
 import tomli_w
 from pydantic import Field, model_validator
 
+from offboard.ros2.settings import Ros2
 from offboard.settings import (
+    Commands,
     Control,
     Envelope,
     Limits,
@@ -45,14 +47,21 @@ class FlightKeys(Table):
     sensor: Sensor = Sensor()
     map: MapSettings = MapSettings()
     control: Control = Control()
+    commands: Commands = Commands()
+    ros2: Ros2 = Ros2()
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if sum(destination is not None for destination in (self.goal, self.waypoints, self.plan)) != 1:
+        given = sum(destination is not None for destination in (self.goal, self.waypoints, self.plan))
+        if given > 1 or not (given or self.takes_orders):
             raise ValueError("give exactly one of goal = [x, y, z], waypoints = [[x, y, z], ...] and plan")
         if self.px4_origin is not None and self.frame != "px4":
             raise ValueError('px4_origin only counts in PX4\'s frame; set frame = "px4", or remove it')
         return self
+
+    @property
+    def takes_orders(self) -> bool:
+        return self.commands.wait or self.commands.sticks or self.ros2.goals
 
     def with_sensor_source(self, source: SensorSource) -> Self:
         return self.model_copy(update={"sensor": self.sensor.model_copy(update={"source": source})})

@@ -71,15 +71,14 @@ async def check_vehicle(
     async with connect(url, options.connect_timeout_s, options.simulated) as link:
         events = Px4Events(link)
         await wait_until_ready(link, options.ready_timeout_s)
-        findings = await check_px4(link, settings.envelope, settings.limits, options)
-        findings += await _check_profile(link, settings, options)
+        findings = await check_airframe(link, settings, options)
         where = link.telemetry.whereabouts(settings.vehicle.leg_height_m)
         if check_place is not None and where is not None and not link.telemetry.missing_estimates():
             findings.append(check_place(where))
         complaints: list[str] = []
         heard: list[Frame] = []
         try:
-            with open_frames(settings.sensor, link.clock, complaints.append) as frames:
+            with open_frames(settings.sensor, link.clock, complaints.append, options.ros2) as frames:
                 findings += await _check_sensing(link, settings, settings.sensor, frames, options, heard)
         except InputError as error:
             findings.append(Finding.from_error("sensor", error))
@@ -112,17 +111,24 @@ async def check_px4(link: Link, envelope: Envelope, limits: Limits, options: Lin
         check_battery(link.telemetry, limits.battery_fraction),
         check_mode(link.telemetry, options.arm),
         *check_hand_over(link.telemetry),
-        *await check_parameters(link, options.fix_parameters),
+        *await check_parameters(link, options.fix_parameters, options.sticks),
     ]
 
 
-async def check_flight(
-    link: Link, settings: CheckedSettings, sensor: Sensor, frames: FrameSource | None, options: LinkOptions
-) -> list[Finding]:
-    heard: list[Frame] = []
+async def check_airframe(link: Link, settings: CheckedSettings, options: LinkOptions) -> list[Finding]:
+    """The checks before a flight that need no sensor."""
     return [
         *await check_px4(link, settings.envelope, settings.limits, options),
         *await _check_profile(link, settings, options),
+    ]
+
+
+async def check_sight(
+    link: Link, settings: CheckedSettings, sensor: Sensor, frames: FrameSource | None, options: LinkOptions
+) -> list[Finding]:
+    """The rest of them."""
+    heard: list[Frame] = []
+    return [
         *await _check_sensing(link, settings, sensor, frames, options, heard),
         *(finding for finding in _capabilities(link, settings, heard) if finding.level == "fail"),
     ]

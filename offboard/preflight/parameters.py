@@ -24,6 +24,8 @@ class Situation(NamedTuple):
     """Its estimate is valid. Until then nothing shows what kind of position it will fly on."""
     global_position: bool
     radio: bool
+    sticks: bool = False
+    """The sticks steer through safe-ogd."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,20 +74,26 @@ def _loss_timeout(value: float, situation: Situation) -> Assessment:
     return Assessment("ok", meaning)
 
 
-def _stick_override(works: bool, better: float, situation: Situation) -> Assessment:
+def _stick_override(works: bool, on: float, off: float, situation: Situation) -> Assessment:
+    if situation.sticks and works:
+        meaning = "with commands.sticks, the first move of a stick would take the vehicle from the barrier"
+        return Assessment("fail", meaning, off)
+    if situation.sticks:
+        return Assessment("ok", "the sticks steer under the barrier, and only the mode switch takes over")
     if works:
         return Assessment("ok", "moving a stick takes over from offboard mode")
     meaning = "moving a stick does not take over from offboard mode"
-    return Assessment("warn" if situation.simulated else "fail", meaning, better)
+    return Assessment("warn" if situation.simulated else "fail", meaning, on)
 
 
 def _override_bits(value: float, situation: Situation) -> Assessment:
     bits = int(value)
-    return _stick_override(bool(bits & OFFBOARD_OVERRIDE_BIT), bits | OFFBOARD_OVERRIDE_BIT, situation)
+    on, off = bits | OFFBOARD_OVERRIDE_BIT, bits & ~OFFBOARD_OVERRIDE_BIT
+    return _stick_override(bits == on, on, off, situation)
 
 
 def _override_speed(value: float, situation: Situation) -> Assessment:
-    return _stick_override(value >= 0, USUAL_OVERRIDE_SPEED_PER_S, situation)
+    return _stick_override(value >= 0, USUAL_OVERRIDE_SPEED_PER_S, -1.0, situation)
 
 
 class Rule(NamedTuple):
@@ -105,7 +113,7 @@ RULES = {
 """For each check, the parameters that some release has for it."""
 
 
-async def check_parameters(link: Link, fix: bool) -> list[Finding]:
+async def check_parameters(link: Link, fix: bool, sticks: bool = False) -> list[Finding]:
     """Changes a parameter only if `fix` is set."""
     telemetry, parameters = link.telemetry, Parameters(link)
     situation = Situation(
@@ -113,8 +121,12 @@ async def check_parameters(link: Link, fix: bool) -> list[Finding]:
         not telemetry.missing_estimates(),
         telemetry.has_global_position(),
         telemetry.throttle_stick() is not None,
+        sticks,
     )
     findings = []
+    if sticks and not situation.radio:
+        advice = "switch the radio on, or enable the gamepad in your ground station"
+        findings.append(Finding("sticks", "fail", "commands.sticks is set, and PX4 reports none", advice))
     for label, rules in RULES.items():
         for rule in sorted(rules, key=lambda rule: rule.parameter != telemetry.release.stick_override):
             if (value := await parameters.read(rule.parameter, rule.integer)) is not Unread.ABSENT:

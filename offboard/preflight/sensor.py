@@ -52,11 +52,10 @@ async def check_sensor(
     while source.take() is not None:
         pass  # These have waited for an unknown time.
     if not await link.until(enough, timeout_s):
-        fix = (
-            "check the camera's USB 3 cable"
-            if sensor.source == "realsense"
-            else f"start the driver that sends to port {sensor.port}, or change sensor.source"
-        )
+        fix = {
+            "realsense": "check the camera's USB 3 cable",
+            "program": "start the driver that calls drone.feed_depth or drone.feed_cloud before take-off",
+        }.get(sensor.source, f"start the driver that sends to port {sensor.port}, or change sensor.source")
         return [Finding("sensor", "fail", f"{len(frames)} frames arrived in {timeout_s:g} s", fix)]
     findings = [check_timing([frame.time_s for frame in frames], min(ages_s))]
     findings += check_model(frames[-1], sensor)

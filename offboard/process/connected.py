@@ -61,7 +61,7 @@ class ConnectedFlight(Flight):
 
     def _fly(self) -> Summary:
         warm_up(self.settings)
-        hooks = Hooks(on_step=self._observe, on_message=self._on_message)
+        hooks = Hooks(on_step=self._observe, on_message=self._on_message, desk=self.desk)
         report = asyncio.run(fly_vehicle(self._url, self._pilot_at, self._keys.sensor, self._options, hooks))
         return self._summarise(flown_in="connect", seed=self._seed, setup={"link": report.figures()})
 

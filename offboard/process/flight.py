@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from constraints.kernel import Array
+from offboard.commands.desk import Desk, Watcher
 from offboard.control.margins import Margins
 from offboard.log.recording import FlightLog
 from offboard.log.summary import GOAL_RADIUS_M, Summary, summarise
@@ -26,9 +27,15 @@ class Flight(ABC):
         self.settings = preparation.settings
         self.pilot: Pilot | None = None
         """Set once the flight is about to begin."""
+        self.desk = Desk()
+        self._watchers: list[Watcher] = []
         self._keys, self._preparation, self._prior_points = keys, preparation, prior_points
         self._totals = StepTotals()
         self._log: FlightLog | None = None
+
+    def show_to(self, watcher: Watcher) -> None:
+        """Call it before `run`."""
+        self._watchers.append(watcher)
 
     def run(
         self,
@@ -39,6 +46,8 @@ class Flight(ABC):
         """Call it once. With a `folder`, it leaves the scenario, the log and the summary there."""
         self._folder, self._on_step, self._on_message = folder, on_step, on_message
         with ExitStack() as self._resources:
+            for watcher in self._watchers:
+                self._resources.enter_context(watcher(self.desk, on_message))
             summary = self._fly()
         self._save("summary.json", lambda path: path.write_text(summary.to_json() + "\n", encoding="utf-8"))
         return summary

@@ -1,13 +1,14 @@
 """The offboard process: connects to PX4, checks it, and flies a pilot over MAVLink."""
 
 import asyncio
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
 from offboard.findings import refuse_failures
 from offboard.pilot.pilot import Pilot
-from offboard.preflight.checks import check_flight, wait_until_ready
+from offboard.preflight.checks import check_airframe, check_sight, wait_until_ready
 from offboard.preflight.vehicle import check_estimator
 from offboard.process.interrupts import Interrupts
 from offboard.process.linked_flight import LinkedFlight
@@ -28,7 +29,7 @@ async def fly_vehicle(
     flight did not begin. Any other exception in flight stops the setpoints and hands over on its way out.
     """
     loop, interrupts = asyncio.get_running_loop(), Interrupts()
-    on_message = hooks.on_message
+    on_message, desk = hooks.on_message, hooks.desk
 
     def say(text: str) -> None:
         with suppress(OSError):  # A terminal that has gone must not end the flight.
@@ -40,13 +41,18 @@ async def fly_vehicle(
     async def fly() -> LinkReport:
         async with connect(url, options.connect_timeout_s, options.simulated) as link:
             events = Px4Events(link)
-            with open_frames(sensor, link.clock, say_from_thread) as frames:
+            with open_frames(sensor, link.clock, say_from_thread, options.ros2, desk) as frames:
                 await wait_until_ready(link, options.ready_timeout_s)
                 refuse_failures(check_estimator(link.telemetry), say)
                 whereabouts = link.telemetry.whereabouts(options.leg_height_m)
                 assert whereabouts is not None
                 pilot = make_pilot(whereabouts)
-                findings = await check_flight(link, pilot.settings, sensor, frames, options)
+                findings = await check_airframe(link, pilot.settings, options)
+                if sensor.source == "program":  # Its driver may only start once the program has the drone.
+                    refuse_failures(findings, lambda _: None)
+                    hooks.on_ready()
+                    await link.until(lambda: desk.has_frames or desk.wants_takeoff, math.inf)
+                findings += await check_sight(link, pilot.settings, sensor, frames, options)
                 refuse_failures(findings, say)
                 flight = LinkedFlight(link, events, options, replace(hooks, on_message=say), interrupts)
                 return await flight.fly(pilot, pilot.settings.limits, frames, findings)

@@ -1,12 +1,14 @@
 """What the caller of a flight over MAVLink chooses, and what it is told."""
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any, Protocol
 
 from mapping.frames import Frame
+from offboard.commands.desk import Desk
 from offboard.findings import Finding
 from offboard.messages import ControlStep, Phase, State, Status
+from offboard.ros2.settings import Ros2
 from offboard.settings import VehicleProfile
 
 
@@ -46,6 +48,9 @@ class LinkOptions:
     """How long to wait for the estimator, for sensor frames, and for PX4 to agree to arm."""
     leg_height_m: float = VehicleProfile.model_fields["leg_height_m"].default
     """How far the ground of a `Fix` lies under a landed vehicle's centre."""
+    sticks: bool = False
+    """The sticks steer under the barrier, so moving them must not take the vehicle from it."""
+    ros2: Ros2 = field(default_factory=Ros2)
 
 
 def _ignore(*_: object) -> None:
@@ -70,6 +75,10 @@ class Hooks:
     """With the pilot and PX4's clock. Simulators inject stalls and interrupts here."""
     run_job: Callable[[Any], Any] = _run
     """Turns a planning job into its plan, on the planner's thread."""
+    desk: Desk = field(default_factory=Desk)
+    """Where orders and the user's own frames come from."""
+    on_ready: Callable[[], None] = _ignore
+    """Once the vehicle has passed every check that needs nothing from the user's program."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -2,10 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from typing import Protocol
 
 from mapping.frames import Frame
+from offboard.commands.desk import Desk
+from offboard.errors import InputError
 from offboard.px4.clock import Px4Clock
+from offboard.ros2.settings import Ros2
 from offboard.sensors.realsense import RealSenseCamera
 from offboard.sensors.stream import FrameReceiver
 from offboard.settings import Sensor
@@ -16,13 +20,30 @@ class FrameSource(Protocol):
         """The oldest frame not yet taken, stamped on PX4's clock. It never waits."""
 
 
+class _FedFrames:
+    def __init__(self, desk: Desk, px4_time_of: Callable[[float], float]) -> None:
+        self._desk, self._px4_time_of = desk, px4_time_of
+
+    def take(self) -> Frame | None:
+        fed = self._desk.take_frame()
+        return None if fed is None else replace(fed[0], time_s=self._px4_time_of(fed[1]))
+
+
 @contextmanager
 def open_frames(
-    sensor: Sensor, clock: Px4Clock, on_message: Callable[[str], None]
+    sensor: Sensor,
+    clock: Px4Clock,
+    on_message: Callable[[str], None],
+    ros2: Ros2 | None = None,
+    desk: Desk | None = None,
 ) -> Iterator[FrameSource | None]:
     """`on_message` is called on another thread."""
     if sensor.source == "none":
         yield None
+    elif sensor.source == "program":
+        if desk is None:
+            raise InputError('source = "program" gets its frames through safe_ogd.connect; use that')
+        yield _FedFrames(desk, clock.px4_time_of)
     elif sensor.source == "realsense":
         with closing(RealSenseCamera(clock.px4_time_of)) as camera:
             yield camera

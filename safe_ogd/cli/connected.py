@@ -1,11 +1,12 @@
 """What `--connect` does. None of it loads the simulator."""
 
 import asyncio
+from dataclasses import replace
 
 from constraints.kernel import Array
 from offboard.errors import InputError, naming
 from offboard.findings import Finding
-from offboard.preflight.checks import check_vehicle
+from offboard.preflight.checks import CHECK_OPTIONS, check_vehicle
 from offboard.process.connected import ConnectedFlight, without_simulated_sensor
 from offboard.process.preparation import cautious_limits
 from offboard.px4.options import LinkOptions
@@ -15,7 +16,7 @@ from worlds.scenario import Scenario
 def connected_flight(
     scenario: Scenario, source: str, url: str, arm: bool, fix_parameters: bool
 ) -> ConnectedFlight:
-    options = LinkOptions(arm, fix_parameters, leg_height_m=scenario.vehicle.leg_height_m)
+    options = _for_scenario(LinkOptions(arm, fix_parameters), scenario)
     with naming(source):
         _refuse_faults(scenario)
         return ConnectedFlight(scenario, url, options, _sample_world, scenario.seed)
@@ -30,8 +31,18 @@ def check_connected(scenario: Scenario, url: str, fix_parameters: bool) -> list[
         if scenario.map.prior is not None:  # The vehicle's own checks name anything else, among the rest.
             raise
     cautious = scenario.model_copy(update={"limits": cautious_limits(scenario.limits)})
-    checks = check_vehicle(url, without_simulated_sensor(cautious), fix_parameters, check_place=check_place)
+    options = _for_scenario(CHECK_OPTIONS, scenario)
+    checks = check_vehicle(url, without_simulated_sensor(cautious), fix_parameters, options, check_place)
     return asyncio.run(checks)
+
+
+def _for_scenario(options: LinkOptions, scenario: Scenario) -> LinkOptions:
+    return replace(
+        options,
+        leg_height_m=scenario.vehicle.leg_height_m,
+        sticks=scenario.commands.sticks,
+        ros2=scenario.ros2,
+    )
 
 
 def _refuse_faults(scenario: Scenario) -> None:
