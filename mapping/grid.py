@@ -191,7 +191,7 @@ class OccupancyGrid:
         )
 
     def occupied_points(self) -> Array:
-        return np.asarray((np.argwhere(self.cells >= OCCUPIED) + self.origin) * VOXEL_M)
+        return _occupied_points(self.cells, self.origin)
 
     def take_changes(self) -> tuple[Index, Index] | None:
         low, high = self.changed
@@ -254,6 +254,23 @@ def _raise_tops(tops: Array, first: Index, cells: Cells, origin: Index, highest:
                 tops[i - first[0], j - first[1]] = max(
                     tops[i - first[0], j - first[1]], (k + origin[2]) * VOXEL_M
                 )
+
+
+@kernel
+def _occupied_points(cells: Cells, origin: Index) -> Array:
+    flat, (_, rows, levels) = cells.reshape(-1), cells.shape
+    octets, found = flat.view(np.int64), [0][:0]
+    for octet in range(len(octets)):
+        if not -1 <= octets[octet] <= 0:  # Otherwise all eight are free, or all unseen.
+            for n in range(8 * octet, 8 * octet + 8):
+                if flat[n] >= OCCUPIED:
+                    found.append(n)
+    points = np.empty((len(found), 3))
+    for row, n in enumerate(found):
+        points[row, 0] = (n // (rows * levels) + origin[0]) * VOXEL_M
+        points[row, 1] = (n // levels % rows + origin[1]) * VOXEL_M
+        points[row, 2] = (n % levels + origin[2]) * VOXEL_M
+    return points
 
 
 def _no_change() -> Index:

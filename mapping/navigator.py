@@ -56,6 +56,7 @@ _SUSPECT_DEPTH_M = 4 * VOXEL_M
 
 class Obstruction(StrEnum):
     GOAL_BLOCKED = "goal_blocked"
+    BURIED = "buried"
     NO_ROUTE = "no_route"
     BOXED_IN = "boxed_in"
     """There may be a way outside the flight box."""
@@ -102,6 +103,15 @@ class Navigator:
         if z - _UNDER_GOAL_M < floor_m:
             self.box = np.array([x, y, z - _UNDER_GOAL_M]), high
             self._cover(self.box)
+
+    def begin_leg(self, box: tuple[Array, Array], z: float) -> None:
+        """Take a new flight box, whose floor rises no higher than `z`, and forget what it had given up on."""
+        (x, y, floor_m), high = box
+        self.box = np.array([x, y, min(floor_m, max(self.box[0][2], z - _UNDER_GOAL_M))]), high
+        self._grid.clear_suspects()
+        self.field.allow_all()
+        self._cover(self.box)
+        self.pause()
 
     def refresh(self, position: Array, down_to_m: float) -> None:
         """Bring the clearances up to date, down to that height."""

@@ -10,7 +10,7 @@ from constraints.polytope import Polytope
 from mapping.climbing.presumption import presume_floor, presume_walls
 from mapping.free_polytope import free_polytope
 from mapping.fusion import Sighting, fuse
-from mapping.grid import OCCUPIED, PINNED, VOXEL_M, OccupancyGrid
+from mapping.grid import OCCUPIED, PINNED, VOXEL_M, OccupancyGrid, voxel_of
 from mapping.ground.heights import HeightMap
 from mapping.ground.overlook import Overlook
 from mapping.ground.search import SEARCH_M, Moment, SiteSearch
@@ -31,6 +31,12 @@ _BACKWARD_POINTS = 25
 _BACKWARD_SHARE = 0.9
 _OVERLOOK_M = 5.0
 _OVERLOOK_S = 0.3
+_COVER_VOXELS = 7
+_COVERED_SHARE = 0.5
+_SHOWN_S = 0.5
+_STILL_M_S = 0.02
+_COURSE_S = 1.5
+_COURSE_GAZE_M = 3.0
 _FLOOR_S = 1.0
 _OVER_GROUND_M = 1.0
 _LOWER_GROUND_M = 1.0
@@ -58,10 +64,13 @@ class Planner:
         self._view: Sighting | None = None
         self._newest_frame_s = self._overlooked_s = self._floored_s = -math.inf
         self._defect: str | None = None
-        self._task = Task.WATCH
+        self._task, self._leg, self._shown_s = Task.WATCH, 0, -math.inf
 
     def plan(self, request: Request) -> Plan:
         self._navigator.keep(request.margin, request.speed_m_s)
+        if request.reach.leg != self._leg and request.reach.box is not None:
+            self._leg = request.reach.leg
+            self._navigator.begin_leg(request.reach.box, float(request.stopping_path[:, 2].min()))
         self._update_map(request)
         plan = Plan(request, self._defect, self._newest_frame_s)
         if request.task is Task.WATCH:
@@ -73,7 +82,7 @@ class Planner:
         return replace(
             plan, free_space=self._free_space(request, route, site), route=route, gaze=gaze,
             obstruction=obstruction, site=site, aligned_s=self._heights.aligned_s,
-            overlook=self._overlook(request),
+            overlook=self._overlook(request), obstacles=self._obstacles(request),
         )  # fmt: skip
 
     def _update_map(self, request: Request) -> None:
@@ -128,6 +137,8 @@ class Planner:
     def _way(self, request: Request) -> tuple[Array | None, Array | None, Obstruction | None]:
         """The route, a point to face, and why there is no route."""
         task, navigator = request.task, self._navigator
+        if task is Task.TRAVEL and self._leg and self._is_buried(request):
+            return None, None, Obstruction.BURIED
         if task is Task.TRAVEL:
             return *self._navigate(request, request.target), navigator.obstruction
         if task is Task.APPROACH:
@@ -136,6 +147,8 @@ class Planner:
         lead, target = request.stopping_path[-1], request.target
         if task is Task.STAY:
             return None, self._health.missed, None
+        if task is Task.GUARD:
+            return self._along_course(lead, request.reach.course)
         if task is Task.CLIMB:
             return resample(np.array([lead, target])), None, None
         if task is Task.DESCEND:
@@ -147,6 +160,26 @@ class Planner:
             np.append(target[:2], z) for z in (lead[2], min(lead[2], target[2]) - _BELOW_GROUND_M)
         )
         return resample(np.array([lead, above, below])), None, None
+
+    def _is_buried(self, request: Request) -> bool:
+        """Under a surface, under the start and under all space that is known. A search would never end."""
+        z = float(request.target[2])
+        if z >= request.ground_m or z >= self.grid.lowest_level_m():
+            return False
+        first = voxel_of(request.target[:2]) - _COVER_VOXELS // 2
+        tops_m = self.grid.tops_m(first, _COVER_VOXELS, float(request.stopping_path[0, 2]))
+        return bool(np.mean(tops_m > z) > _COVERED_SHARE)
+
+    def _along_course(self, lead: Array, course: Array | None) -> tuple[Array | None, Array | None, None]:
+        """A straight line, whatever is in the way. It only shapes the polytope, and says where to look."""
+        if course is None or (speed_m_s := float(np.linalg.norm(course))) < _STILL_M_S:
+            return None, None, None
+        direction, length_m = course / speed_m_s, min(_COURSE_S * speed_m_s, self._settings.seed_length_m)
+        return (
+            resample(np.array([lead, lead + length_m * direction])),
+            lead + _COURSE_GAZE_M * direction,
+            None,
+        )
 
     def _approach(self, request: Request) -> tuple[Array | None, Array | None, Obstruction | None]:
         search, prior = self._search, self._prior_points
@@ -205,6 +238,12 @@ class Planner:
             return None
         self._overlooked_s = request.time_s
         return Overlook.of(self.grid, self._heights, request.stopping_path[-1], _OVERLOOK_M)
+
+    def _obstacles(self, request: Request) -> Array | None:
+        if not self._settings.shows_map or request.time_s - self._shown_s < _SHOWN_S:
+            return None
+        self._shown_s = request.time_s
+        return self.grid.occupied_points()
 
     def _free_space(self, request: Request, route: Array | None, site: Site | None) -> Polytope | None:
         settings, seeds, ground_m = self._settings, request.stopping_path, -math.inf

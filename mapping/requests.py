@@ -1,6 +1,6 @@
 """What the planner is asked, and what it answers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -22,6 +22,8 @@ class Task(StrEnum):
     """Straight up the declared column to the target."""
     TRAVEL = "travel"
     STAY = "stay"
+    GUARD = "guard"
+    """No route, only as much free space along the commanded course as there is."""
     APPROACH = "approach"
     """Find a landing site and fly to a point above it. It lands as nearly under the target as it can."""
     DESCEND = "descend"
@@ -46,6 +48,8 @@ class PlannerSettings:
     seed_length_m: float
     lowest_bump_m: float
     model: SensorModel | None
+    shows_map: bool = False
+    """Some plans carry the obstacles, for those who watch."""
 
 
 class Column(NamedTuple):
@@ -61,6 +65,17 @@ class Strike(NamedTuple):
 
     point: Array
     normal: Array
+
+
+class Reach(NamedTuple):
+    """What orders in flight have changed."""
+
+    box: tuple[Array, Array] | None = None
+    """The flight box of this leg."""
+    leg: int = 0
+    """With each new number, places that it had given up on get another chance."""
+    course: Array | None = None
+    """The velocity that guarded flight is about to have."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -89,6 +104,7 @@ class Request:
     wind_m_s2: float = 0.0
     """The strongest of late."""
     strikes: tuple[Strike, ...] = ()
+    reach: Reach = field(default_factory=Reach)
 
 
 @dataclass(frozen=True, slots=True)
@@ -106,3 +122,4 @@ class Plan:
     aligned_s: float = float("-inf")
     """When the sensor last confirmed the ground's height, whatever the drift."""
     overlook: Overlook | None = None
+    obstacles: Array | None = None

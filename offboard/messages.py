@@ -84,6 +84,7 @@ class Phase(StrEnum):
     """PX4 or the human pilot has the vehicle. No setpoint is ever sent again."""
 
 
+MISSION_PHASES = (Phase.CRUISE, Phase.HOLD, Phase.GUARDED)
 LAST_PHASES = (Phase.DONE, Phase.RELEASED)
 
 

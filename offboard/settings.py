@@ -196,6 +196,8 @@ class Commands(Table):
 
     wait: bool = False
     """After its goal, or with none, it hovers and waits for orders instead of landing."""
+    skip_goal: bool = False
+    """With `wait`: it does not fly to the goal first. A plan's fences still count. `connect` sets this."""
     sticks: bool = False
     """The sticks of PX4's radio or gamepad steer it, under the barrier. This implies `wait`."""
     patience_s: Positive | None = None
@@ -212,6 +214,8 @@ class Mission(Table):
     """Where PX4's local origin lies. Without it, wherever the vehicle stands is `start`."""
     hold_s: float = 0.0
     timeout_s: float = 120.0
+    timeout_s_per_m: float = 0.0
+    """A leg to a goal that is ordered in flight has this much time, if that is more."""
     fence: tuple[tuple[float, float], ...] = ()
     """Corners of a polygon to stay inside; empty for none."""
     keep_out: tuple[tuple[tuple[float, float], ...], ...] = ()

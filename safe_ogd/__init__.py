@@ -1,7 +1,7 @@
 """The public interface of safe-ogd. Import from here only: everything else may change.
 
-The names are those in the `__all__` of `safe_ogd.library` and `safe_ogd.api`. They load on first use, so that
-the command line starts quickly and the library loads no flight code.
+The names are those in the `__all__` of `safe_ogd.library`, `safe_ogd.drone` and `safe_ogd.api`. They load on
+first use, so that the command line starts quickly and the library loads no flight code.
 """
 
 from importlib import import_module
@@ -12,9 +12,14 @@ from safe_ogd.name_clashes import PACKAGES, claim
 
 if TYPE_CHECKING:
     from safe_ogd.api import *  # noqa: F403
+    from safe_ogd.drone import *  # noqa: F403
     from safe_ogd.library import *  # noqa: F403
 
-_PACKAGES_NEEDED_BY = {"safe_ogd.library": ("constraints",), "safe_ogd.api": PACKAGES}
+_PACKAGES_NEEDED_BY = {
+    "safe_ogd.library": ("constraints",),
+    "safe_ogd.drone": ("constraints", "mapping", "offboard", "worlds"),
+    "safe_ogd.api": PACKAGES,
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -2,10 +2,9 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 from offboard.errors import InputError
-from offboard.input_files import suggestion
 from offboard.log.folder import new_folder
 from offboard.log.reader import cut_log
 from offboard.log.replay import ReplayResult, replay
@@ -13,7 +12,7 @@ from offboard.log.summary import Summary
 from sitl.campaign.results import CampaignResult
 from sitl.campaign.runner import run_campaign
 from sitl.campaign.settings import load_campaign
-from sitl.flight import Sim, SimulatedFlight
+from sitl.flight import Sim, SimulatedFlight, sim_named
 from sitl.gazebo import world_file
 from sitl.sdf import load_world
 from worlds.scenario_file import DEFAULT_SCENARIO, load_scenario
@@ -43,10 +42,8 @@ def fly(
 
     With `out`, the log, the truth and the summary are saved there. Bad input raises InputError.
     """
-    if sim not in get_args(Sim):
-        raise InputError(f"sim cannot be {sim!r}; {suggestion(sim, get_args(Sim))}")
     px4_folder = None if px4_dir is None else Path(px4_dir)
-    flight = SimulatedFlight(load_scenario(scenario, **changes), sim, str(scenario), px4_folder)
+    flight = SimulatedFlight(load_scenario(scenario, **changes), sim_named(sim), str(scenario), px4_folder)
     return flight.run(None if out is None else new_folder(Path(out)))
 
 

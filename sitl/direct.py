@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from constraints.kernel import Array
 from mapping.requests import Plan
+from offboard.commands.desk import Desk
 from offboard.control.guard import guard
 from offboard.messages import LAST_PHASES, ControlStep, Phase, Status
 from offboard.pilot.pilot import Pilot
@@ -24,15 +25,21 @@ _LONGEST_SOLVE_S = 0.1
 
 
 def fly_direct(
-    scenario: Scenario, world: World, pilot: Pilot, on_step: Callable[[ControlStep, float], None]
+    scenario: Scenario,
+    world: World,
+    pilot: Pilot,
+    on_step: Callable[[ControlStep, float], None],
+    before_step: Callable[[float], None] = lambda _: None,
+    desk: Desk | None = None,
 ) -> Array:
-    """Returns the truth."""
+    """Returns the truth. `before_step` is given the clock, and passes the desk's orders on."""
+    desk, cleared = desk or Desk(), False
     simulator, faults = Simulator(scenario, world, scenario.seed), FaultSchedule(scenario.fault)
     limits = pilot.settings.limits
     # Other controllers answer well within the modelled latency. Leaving their time out keeps them repeatable.
     counts_solve_time, solving_s = scenario.control.controller == "rnmpc", 0.0
     plan: Plan | None = None
-    plan_due_s, give_up_s = math.inf, _LONGEST_WAIT_S
+    plan_due_s = give_up_s = math.inf
     while pilot.phase not in LAST_PHASES and simulator.time_s < give_up_s:
         simulator.advance(max(STEP_S - solving_s, 0.0))
         now_s, t = simulator.time_s, simulator.t
@@ -40,6 +47,12 @@ def fly_direct(
             simulator.advance(inject_requests(faults, t, pilot))
             now_s = simulator.time_s
         state, status = simulator.state(), simulator.status()
+        before_step(now_s)
+        if desk.wants_takeoff and not cleared:
+            cleared, give_up_s = True, now_s + _LONGEST_WAIT_S
+            desk.clear_for_takeoff()
+        if desk.wants_to_land and not status.armed and pilot.phase is Phase.WAITING:
+            pilot.request_stop()
         started_s = time.thread_time()
         step = pilot.step(state, status, now_s)
         seconds = time.thread_time() - started_s
@@ -68,7 +81,7 @@ def fly_direct(
                 None if faults.active("planner_raise", t) else job.run(),
                 now_s + PLANNING_S - 1e-6,
             )
-    if pilot.phase is Phase.RELEASED:
+    if pilot.phase is Phase.RELEASED and simulator.status().armed:
         _leave_to_px4(simulator, pilot)
     return simulator.truth()
 

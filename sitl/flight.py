@@ -1,18 +1,20 @@
 """A flight in a simulator that we start, judged by the referee."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 
 from constraints.kernel import Array
+from offboard.commands.desk import Desk
 from offboard.control.margins import Margins
 from offboard.control.sight import Acuity
 from offboard.errors import InputError, naming
 from offboard.findings import refuse_failures
+from offboard.input_files import suggestion
 from offboard.log.summary import Summary
 from offboard.messages import ControlStep
 from offboard.mission.prior_map import load_prior
@@ -22,6 +24,7 @@ from offboard.pilot.warm_up import warm_up
 from offboard.preflight.capabilities import check_thinnest
 from offboard.process.flight import Flight
 from offboard.process.preparation import Preparation, prepare
+from offboard.process.real_time import RealTime
 from offboard.settings import FlightSettings
 from sitl.direct import fly_direct
 from sitl.gazebo.installation import find_installation
@@ -29,6 +32,7 @@ from sitl.geometry.outline import outline_of
 from sitl.geometry.world import World
 from sitl.model.positioning import errors_of
 from sitl.model.vibration import load_vibration
+from sitl.operator import Operator
 from sitl.process.handle import SimulatorHandle
 from sitl.referee import coverage
 from sitl.referee.drift import DriftJudge
@@ -42,6 +46,14 @@ from worlds.scenario import Scenario
 Sim = Literal["builtin", "direct", "gazebo"]
 
 
+def sim_named(name: str) -> Sim:
+    names: tuple[Sim, ...] = get_args(Sim)
+    for sim in names:
+        if sim == name:
+            return sim
+    raise InputError(f"sim cannot be {name!r}; {suggestion(name, names)}")
+
+
 class SimulatedFlight(Flight):
     """It also leaves the truth in the output folder."""
 
@@ -52,12 +64,17 @@ class SimulatedFlight(Flight):
         source: str = "",
         px4_dir: Path | None = None,
         gui: bool = False,
+        desk: Desk | None = None,
+        pace: Callable[[float], None] | None = None,
     ) -> None:
-        """`source` names the scenario in messages. `px4_dir` and `gui` are for Gazebo."""
+        """`source` names the scenario in messages. `px4_dir` and `gui` are for Gazebo.
+
+        `pace` may hold up each step of direct mode. Without it, only a flight that is watched takes its time.
+        """
         if scenario.sensor.source != "none":
             scenario = scenario.with_sensor_source("simulator")
         with naming(source):
-            super().__init__(scenario, prepare(scenario), load_prior(scenario.map.prior, sample_world))
+            super().__init__(scenario, prepare(scenario), load_prior(scenario.map.prior, sample_world), desk)
             self._check_column_in_prior(self.settings)
             self._world = load_world(scenario.world)
             _check_places(self.settings, self._world)
@@ -70,7 +87,10 @@ class SimulatedFlight(Flight):
                 refuse_failures([check_thinnest(self.acuity)], lambda _: None)
         self._uncovered = coverage.find_uncovered(self._world, self.settings, self.acuity)
         load_vibration(scenario.simulation.vibration)  # A bad file is refused before anything starts.
-        self._scenario, self._sim, self._gui = scenario, sim, gui
+        self._scenario, self._sim, self._gui, self._pace = scenario, sim, gui, pace
+        self._operator = (
+            None if scenario.simulation.operator == "none" else Operator(scenario, self._world, self.desk)
+        )
         self._drift, self._gazebo = DriftJudge(scenario.sensor), None
         if sim == "gazebo":
             from sitl.gazebo.launcher import refuse_what_gazebo_cannot_do
@@ -99,6 +119,8 @@ class SimulatedFlight(Flight):
     def _observe(self, step: ControlStep, seconds: float) -> None:
         super()._observe(step, seconds)
         self._drift.note(step)
+        if self._operator is not None and self.pilot is not None and self.pilot.takeoff_end_s is not None:
+            self._operator.act(step.time_s - self.pilot.takeoff_end_s, step.position)
 
     def _breaches(self, truth: Array) -> Iterator[tuple[float, str]]:
         latency_s, declared_s = self._scenario.simulation.latency_s, self.settings.envelope.latency_s
@@ -119,7 +141,14 @@ class SimulatedFlight(Flight):
 
     def _fly_direct(self) -> tuple[Array, dict[str, Any]]:
         pilot = self._make_pilot(self._preparation)
-        return fly_direct(self._scenario, self._world, pilot, self._observe), {"depth": "raycast"}
+        pace = self._pace or (RealTime().wait_for if self._watchers else lambda _: None)
+
+        def before_step(now_s: float) -> None:
+            pace(now_s)
+            self._before_step(now_s)
+
+        truth = fly_direct(self._scenario, self._world, pilot, self._observe, before_step, self.desk)
+        return truth, {"depth": "raycast"}
 
     def _fly_over_mavlink(self) -> tuple[Array, dict[str, Any]]:
         # MAVSDK and pymavlink take a while to load, and direct flights need neither.
@@ -129,9 +158,7 @@ class SimulatedFlight(Flight):
             changed = ", ".join(f"{name}={value:g}" for name, value in simulator.parameters.items())
             self._on_message(f"PX4 parameters set: {changed}")
             pilot = self._make_pilot(self._preparation)
-            truth, report = fly_over_mavlink(
-                simulator, self._scenario, pilot, self._observe, self._on_message
-            )
+            truth, report = fly_over_mavlink(simulator, self._scenario, pilot, self._hooks())
         setup = {
             "versions": simulator.versions,
             "px4_parameters": simulator.parameters,

@@ -4,10 +4,11 @@ import asyncio
 import math
 import time
 from collections.abc import Callable
+from dataclasses import replace
 
 from constraints.kernel import Array
 from mapping.requests import Plan
-from offboard.messages import LAST_PHASES, ControlStep, Phase
+from offboard.messages import LAST_PHASES, Phase
 from offboard.pilot.pilot import Pilot
 from offboard.pilot.planning_jobs import PlanningJob
 from offboard.process.main import fly_vehicle
@@ -19,22 +20,20 @@ from worlds.scenario import Scenario
 
 
 def fly_over_mavlink(
-    simulator: SimulatorHandle,
-    scenario: Scenario,
-    pilot: Pilot,
-    on_step: Callable[[ControlStep, float], None],
-    on_message: Callable[[str], None],
+    simulator: SimulatorHandle, scenario: Scenario, pilot: Pilot, hooks: Hooks
 ) -> tuple[Array, LinkReport]:
     """Returns the truth, and how the link did."""
-    faults = _ProcessFaults(scenario)
-    hooks = Hooks(on_step, simulator.end_takeoff, on_message, faults.before_step, faults.run_job)
+    faults = _ProcessFaults(scenario, hooks.before_step)
+    hooks = replace(
+        hooks, on_takeoff_end=simulator.end_takeoff, before_step=faults.before_step, run_job=faults.run_job
+    )
+    sticks = scenario.commands.sticks
+    options = LinkOptions(arm=True, fix_parameters=sticks, simulated=True, sticks=sticks)
     sensor = scenario.sensor
     if sensor.source != "none":
         sensor = sensor.model_copy(update={"source": "stream", "port": simulator.sensor_port})
-    report = asyncio.run(
-        fly_vehicle(simulator.url, lambda _: pilot, sensor, LinkOptions(arm=True, simulated=True), hooks)
-    )
-    if pilot.phase is Phase.RELEASED and not report.abandoned:
+    report = asyncio.run(fly_vehicle(simulator.url, lambda _: pilot, sensor, options, hooks))
+    if pilot.phase is Phase.RELEASED and not report.abandoned and hooks.desk.wants_takeoff:
         time.sleep(AFTER_RELEASE_S)
     return simulator.truth(), report
 
@@ -42,7 +41,8 @@ def fly_over_mavlink(
 class _ProcessFaults:
     """The faults that strike the offboard process itself."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, then: Callable[[Pilot, float], None]) -> None:
+        self._then = then
         self._faults, self._t = FaultSchedule(scenario.fault), -math.inf
         self._pilot: Pilot | None = None
 
@@ -51,6 +51,7 @@ class _ProcessFaults:
             self._pilot, self._t = pilot, now_s - pilot.takeoff_end_s
             if stall_s := inject_requests(self._faults, self._t, pilot):
                 time.sleep(stall_s)
+        self._then(pilot, now_s)
 
     def run_job(self, job: PlanningJob) -> Plan:
         while self._pilot and self._faults.active("planner_hang", self._t):

@@ -78,6 +78,10 @@ class Simulation(Table):
     """Whether a radio is on, with centred sticks. By default none is, yet a client may choose Position."""
     px4: Px4Name = "main"
     """The release of PX4 that the built-in simulator plays. `main` is that of March 2026."""
+    operator: Literal["none", "ram", "random"] = "none"
+    """A reckless human who steers it: at the nearest obstacle, or anywhere. It implies `commands.wait`."""
+    operator_s: Positive = 15.0
+    """How long after take-off that human tells it to land."""
     depth: Literal["auto", "raycast", "rendered"] = "auto"
     """In Gazebo: its own rendered sensor, or our ray caster. `auto` renders where Ogre 2 is installed."""
     mass_scale: float = Field(1.0, ge=0.5, le=1.5)
@@ -119,6 +123,10 @@ class Scenario(FlightKeys):
     fault: tuple[Fault, ...] = ()
     """Any number of injected faults."""
     simulation: Simulation = Simulation()
+
+    @property
+    def takes_orders(self) -> bool:
+        return super().takes_orders or self.simulation.operator != "none"
 
     @model_validator(mode="before")
     @classmethod

@@ -49,6 +49,14 @@ def load_scenario(reference: str | Path = DEFAULT_SCENARIO, **changes: Any) -> S
     return build_scenario(merge(read_toml(path), changes), str(path), path.parent)
 
 
+def load_commanded(reference: str | Path | None, **changes: Any) -> Scenario:
+    """For a flight that a program commands. It needs no file, and the goal of one is not flown."""
+    path = None if reference is None else locate(reference, "scenario")
+    tables = merge({} if path is None else read_toml(path), changes)
+    tables = merge(tables, {"commands": {"wait": True, "skip_goal": True}})
+    return build_scenario(tables, str(path or "connect"), Path.cwd() if path is None else path.parent)
+
+
 def merge(tables: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     """`tables` with `changes` laid over them. A new destination replaces the old one, whatever its kind."""
     destinations = {"goal", "waypoints", "plan"}

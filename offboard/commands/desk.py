@@ -24,7 +24,7 @@ class Leg:
     """The same in words."""
     duration_s: float
     end_s: float
-    """On PX4's clock. In a summary, from the end of take-off."""
+    """On PX4's clock."""
     ticket: int = 0
 
     @property
@@ -55,20 +55,24 @@ class Snapshot:
 class Desk:
     """Any thread may call any method."""
 
-    def __init__(self) -> None:
+    def __init__(self, awaits_takeoff: bool = False) -> None:
+        """Unless it `awaits_takeoff`, the flight begins as soon as it can."""
         self.snapshot: Snapshot | None = None
         """The newest."""
-        self.wants_takeoff = self.wants_to_land = False
+        self.wants_takeoff, self.wants_to_land = not awaits_takeoff, False
         self._orders: deque[Order] = deque()
         self._frames: deque[tuple[Frame, float]] = deque(maxlen=_FRAMES_KEPT)
 
     def submit(self, order: Order) -> None:
         """The pilot gets it before its next step. An order for a flight that cannot take it does nothing."""
         if isinstance(order, TakeOff):
-            self.wants_takeoff = True  # The driver passes it on, once it has checked PX4's mode again.
+            self.wants_takeoff = True  # The driver clears it, once it has checked PX4's mode again.
         else:
             self._orders.append(order)
             self.wants_to_land |= isinstance(order, Land)
+
+    def clear_for_takeoff(self) -> None:
+        self._orders.append(TakeOff())
 
     def take_orders(self) -> Iterator[Order]:
         for _ in range(len(self._orders)):

@@ -1,7 +1,7 @@
 """The flight log's own messages. They are protobuf, which keeps every bit of a double, NaN included."""
 
 from dataclasses import astuple
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
@@ -10,6 +10,7 @@ from constraints.kernel import Array
 from constraints.polytope import Polytope
 from mapping.frames import DepthImage, Frame, Pinhole, PointCloud
 from mapping.requests import Plan
+from offboard.commands.orders import Order
 from offboard.messages import AttitudeSetpoint, ControlStep, Phase, PositionSetpoint, Setpoint, State, Status
 
 VERSION = 1
@@ -22,6 +23,7 @@ PRIOR, DROPPED = "/log/prior", "/log/dropped"
 STEP, TIMING, POLYTOPE = "/pilot/step", "/pilot/timing", "/pilot/polytope"
 FRAME, JOB, PLAN = "/pilot/frame", "/pilot/job", "/pilot/plan"
 STOP, EMERGENCY_STOP = "/pilot/stop", "/pilot/emergency_stop"
+ORDER = "/pilot/order"
 VIEW = "/view/"
 POSE, REFERENCE, TRANSFORM = VIEW + "pose", VIEW + "reference", VIEW + "transform"
 SCENE, POINTS, PRIOR_POINTS = VIEW + "scene", VIEW + "points", VIEW + "prior"
@@ -51,7 +53,10 @@ _FIELDS = {
     "Prior": "bytes points",
     "Dropped": "int64 records",
     "Call": "",
+    "Order": "string kind, doubles goal, doubles velocity, double yaw_rad, int64 ticket, double forward,"
+    "double left, double up, double turn, bool interrupted",
 }
+_ORDERS = {kind.__name__: kind for kind in get_args(Order)}
 
 
 def _message_classes() -> dict[str, Any]:
@@ -86,6 +91,7 @@ MESSAGE_OF = {
     FRAME: _CLASSES["Frame"],
     JOB: _CLASSES["Call"],
     PLAN: _CLASSES["Plan"],
+    ORDER: _CLASSES["Order"],
     STOP: _CLASSES["Call"],
     EMERGENCY_STOP: _CLASSES["Call"],
 }
@@ -187,6 +193,16 @@ def encode_plan(plan: Plan | None) -> Message:
     )
 
 
+def encode_order(order: Order) -> Message:
+    return MESSAGE_OF[ORDER](kind=type(order).__name__, **_plain(order))
+
+
+def decode_order(message: Message) -> Order:
+    given = {f.name: v if isinstance(v, float | int | str) else tuple(v) for f, v in message.ListFields()}
+    order: Order = _ORDERS[given.pop("kind")](**given)
+    return order
+
+
 def encode_prior(points: Array) -> Message:
     return MESSAGE_OF[PRIOR](points=np.asarray(points, "<f8").tobytes())
 
@@ -195,7 +211,7 @@ def decode_prior(message: Message) -> Array:
     return np.frombuffer(message.points, "<f8").reshape(-1, 3).copy()
 
 
-def _plain(signal: State | Status | Setpoint) -> dict[str, Any]:
+def _plain(signal: State | Status | Setpoint | Order) -> dict[str, Any]:
     values = ((name, getattr(signal, name)) for name in signal.__dataclass_fields__)
     return {name: v.tolist() if isinstance(v, np.ndarray | np.generic) else v for name, v in values}
 

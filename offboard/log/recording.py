@@ -11,6 +11,7 @@ from typing import Any, Self
 from constraints.kernel import Array
 from mapping.frames import DepthImage, Frame
 from mapping.requests import Plan
+from offboard.commands.orders import Order
 from offboard.log.format import EMERGENCY_STOP, JOB, STOP
 from offboard.log.writer import LogWriter
 from offboard.messages import ControlStep, State, Status
@@ -83,6 +84,9 @@ class FlightLog:
     def plan(self, plan: Plan | None) -> None:
         sightings = () if plan is None else plan.request.sightings
         self._put(_PLAN_BYTES + sum(_frame_bytes(seen.frame) for seen in sightings), LogWriter.plan, plan)
+
+    def order(self, order: Order) -> None:
+        self._put(_RECORD_BYTES, LogWriter.order, order)
 
     def stop(self) -> None:
         self._put(_RECORD_BYTES, LogWriter.call, STOP)

@@ -109,6 +109,8 @@ def rerun(log: LogReader) -> Iterator[Rerun | MissedJob]:
             case wire.PLAN if job is not None:
                 # Only now is it known that the job neither hung nor raised. It saw nothing but its request.
                 pilot.deliver(None if log.parse(entry).failed else job.run())
+            case wire.ORDER:
+                pilot.obey(wire.decode_order(log.parse(entry)))
             case wire.STOP:
                 pilot.request_stop()
             case wire.EMERGENCY_STOP:

@@ -5,12 +5,14 @@ from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
+from offboard.commands.desk import Leg
 from offboard.errors import InputError
 from offboard.input_files import read_text
 from offboard.log.totals import StepTotals
 from offboard.messages import LAST_PHASES, Phase
 from offboard.mission.takeoff_column import unseen_is_blocked
 from offboard.pilot.pilot import Pilot
+from offboard.pilot.stages import AS_ASKED
 
 VERSION = 1
 GOAL_RADIUS_M = 0.3
@@ -53,11 +55,13 @@ class Summary:
     setup: dict[str, Any] = field(default_factory=dict)
     folder: str | None = None
     version: int = VERSION
+    legs: list[dict[str, Any]] = field(default_factory=list)
 
     @property
     def passed(self) -> bool:
-        """It arrived without contact, and was not left in the air."""
-        return self.reached_goal and not self.collided and self.outcome == "arrived"
+        """It arrived, or landed when told to, without contact, and was not left in the air."""
+        as_asked = self.outcome == "landed" or (self.reached_goal and self.outcome == "arrived")
+        return as_asked and not self.collided
 
     def to_json(self) -> str:
         return json.dumps(asdict(self), indent=2, allow_nan=False)
@@ -81,7 +85,7 @@ def read_summary(path: Path) -> Summary:
 def summarise(pilot: Pilot, totals: StepTotals, **context: Any) -> Summary:
     """From PX4's estimate alone, so contact is unknown unless an impact was felt."""
     settings, outcome = pilot.settings, pilot.outcome
-    if outcome == "arrived" and pilot.phase not in (Phase.TOUCHDOWN, *LAST_PHASES):
+    if outcome in AS_ASKED and pilot.phase not in (Phase.TOUCHDOWN, *LAST_PHASES):
         outcome = "interrupted"  # The driver has let go of it.
     time_s, length_m = totals.arrival or (totals.tracked_s, totals.path_m)
     zero_s = (
@@ -112,8 +116,14 @@ def summarise(pilot: Pilot, totals: StepTotals, **context: Any) -> Summary:
         "unseen": "blocked" if unseen_is_blocked(settings) else "free",
         "controller": settings.control.controller,
         "events": [(round(at_s - zero_s, 2), text) for at_s, text in pilot.events],
+        "legs": [_stored(leg, zero_s) for leg in pilot.legs],
     }
     return Summary(**rounded(values), **context)
+
+
+def _stored(leg: Leg, zero_s: float) -> dict[str, Any]:
+    times = {"duration_s": round(leg.duration_s, 2), "end_s": round(leg.end_s - zero_s, 2)}
+    return {"goal": list(leg.goal), "outcome": leg.outcome, "reason": leg.reason, **times}
 
 
 def rounded(values: dict[str, Any]) -> dict[str, Any]:

@@ -3,9 +3,9 @@
 import math
 
 from offboard.histogram import Histogram
-from offboard.messages import ControlStep, Phase
+from offboard.messages import MISSION_PHASES, ControlStep, Phase
 
-_TRACKED = (Phase.CRUISE, Phase.HOLD, Phase.BRAKE)
+_TRACKED = (*MISSION_PHASES, Phase.BRAKE)
 
 
 class StepTotals:
@@ -22,7 +22,7 @@ class StepTotals:
         self._last: list[float] = []
 
     def add(self, step: ControlStep, seconds: float, at_goal: bool) -> None:
-        if step.phase is Phase.CRUISE and not self._last:
+        if step.phase in MISSION_PHASES and not self._last:
             self._started_s, self._last = step.time_s, step.position.tolist()
         if not step.counted:
             return

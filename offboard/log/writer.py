@@ -10,6 +10,7 @@ from constraints.kernel import Array
 from constraints.polytope import Polytope
 from mapping.frames import Frame
 from mapping.requests import Plan
+from offboard.commands.orders import Order
 from offboard.log import format as wire
 from offboard.log.view import View, point_cloud
 from offboard.messages import ControlStep, State, Status
@@ -68,6 +69,9 @@ class LogWriter:
         self._add(wire.PLAN, wire.encode_plan(plan))
         for topic, message in () if plan is None else self._view.of_plan(self._time_ns, plan):
             self._add(topic, message)
+
+    def order(self, order: Order) -> None:
+        self._add(wire.ORDER, wire.encode_order(order))
 
     def call(self, topic: str) -> None:
         self._add(topic, wire.MESSAGE_OF[topic]())

@@ -35,7 +35,8 @@ def climb_top_m(settings: FlightSettings, margin: Margin) -> float:
     mission, lowest_m = settings.mission, _LOWEST_CLIMB_M
     if unseen_is_blocked(settings):
         lowest_m = max(lowest_m, margin.overhead_m + float(margin.stale_m(_LEAVING_S)))
-    first_height_m = max(mission.waypoints[0][2] - mission.start[2], lowest_m)
+    first_m = mission.waypoints[0][2] if mission.waypoints else math.inf
+    first_height_m = max(first_m - mission.start[2], lowest_m)
     return mission.start[2] + min(settings.map.takeoff_height_m, first_height_m)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from constraints.kernel import Array
 from constraints.lifted_barrier import Motion, stopping_path
+from constraints.polytope import Polytope
 from mapping.margin import Margin
 from mapping.reference import Pace, Reference
 from mapping.requests import Plan, Task
@@ -20,6 +21,7 @@ from offboard.messages import Setpoint, State
 from offboard.pilot.landing.contact import may_be_touching
 from offboard.pilot.landing.descent import Guidance
 from offboard.pilot.mission_progress import bearing_rad
+from offboard.pilot.steering import Course
 from offboard.rotations import yaw_of
 
 _ASTRAY_M = 1.0
@@ -29,6 +31,10 @@ _GAZE_M = 1.2
 _SPARE_M = 0.01
 _REFERENCE_REST_M_S = 0.25
 _VEHICLE_REST_M_S = 0.5
+_FAR_M = 1000.0
+_WANTED_SHARE = 0.3
+_PRESSING_M = 0.12
+_BY_THE_PLAN = Course()
 
 
 class Command(NamedTuple):
@@ -57,6 +63,8 @@ class Airborne:
         self._facing = Facing(settings.sensor)
         self._was_braking = False
         self._own_aim = np.full(2, math.nan)
+        self.course: Array = np.zeros(3)
+        """In guarded flight: mostly the way that it slides, and a little the way that it is sent."""
 
     @property
     def resting(self) -> bool:
@@ -82,11 +90,11 @@ class Airborne:
         ):
             return
         self._confine()
-        if task is Task.TRAVEL or task is Task.APPROACH:
+        if task in (Task.TRAVEL, Task.APPROACH, Task.GUARD):
             self._pace = replace(self._cruise, speed=plan.request.speed_m_s)
         elif task in (Task.DESCEND, Task.DESCEND_BLIND):
             return
-        if plan.route is not None and not braking:
+        if plan.route is not None and not braking and task is not Task.GUARD:
             self.reference.follow(plan.route)
         elif task in (Task.TRAVEL, Task.APPROACH):
             self.reference.stop()
@@ -114,7 +122,7 @@ class Airborne:
             )
         estimator.update(state, dt_s, measured, adapt=descent is None or not descent.flares)
 
-    def fly(self, state: State, dt_s: float, braking: bool) -> Command:
+    def fly(self, state: State, dt_s: float, braking: bool, course: Course = _BY_THE_PLAN) -> Command:
         """Any stage but the descents."""
         if braking and not self._was_braking:
             self.reference.stop()
@@ -122,7 +130,12 @@ class Airborne:
         astray = math.dist(state.position.tolist(), self.reference.position.tolist()) > _ASTRAY_M
         if astray and self._controller.keeps_inside:
             self.restart(state, f"over {_ASTRAY_M:g} m from the reference")
-        return self._track(state, dt_s, self._pace, self._heading_rad)
+        if course.heading_rad is not None:
+            self._heading_rad = course.heading_rad
+        if course.velocity is None:
+            return self._track(state, dt_s, self._pace, self._heading_rad)
+        pace = self._steer(course.velocity)
+        return self._track(state, dt_s, pace, self._heading_rad, presses=pace.speed > 0)
 
     def descend(
         self,
@@ -155,8 +168,31 @@ class Airborne:
             self._note(f"emergency: {reason}; the reference starts afresh")
         self.reference, self._own_aim = self._reference_at(state), np.full(2, math.nan)
 
-    def _track(self, state: State, dt_s: float, pace: Pace, heading_rad: float) -> Command:
-        self.reference.advance(dt_s, self._polytope.free_space, self._standoff_m, pace)
+    def _steer(self, velocity: Array) -> Pace:
+        """Sends the lead point off that way, and returns the pace at which it has that velocity."""
+        (x, y, z), pace = velocity.tolist(), self._pace
+        level = min(1.0, pace.speed / max(math.hypot(x, y), 1e-9))
+        wanted = np.array([level * x, level * y, min(max(z, -pace.climb_speed), pace.climb_speed)])
+        speed_m_s = math.hypot(*wanted.tolist())
+        self.reference.follow((self.reference.lead + _FAR_M / max(speed_m_s, 1e-9) * wanted)[None])
+        self.course = self.reference.lead_velocity + _WANTED_SHARE * wanted
+        return replace(pace, speed=min(speed_m_s, pace.speed))
+
+    def _giving_way(self) -> Polytope:
+        """The faces as the lead point meets them in guarded flight: always a little beyond the vehicle.
+
+        So it slows down enough for the thrust that there is, and it is the barrier that stops the vehicle.
+        """
+        faces = self._polytope.free_space
+        lifted = stopping_path(self._controller.estimator.predicted, self._lookahead_s)[-1]
+        beyond = faces.normals @ lifted + _PRESSING_M + self._standoff_m
+        return Polytope(faces.normals, np.maximum(faces.offsets, beyond))
+
+    def _track(
+        self, state: State, dt_s: float, pace: Pace, heading_rad: float, presses: bool = False
+    ) -> Command:
+        faces = self._giving_way() if presses else self._polytope.free_space
+        self.reference.advance(dt_s, faces, self._standoff_m, pace)
         self.reference.turn(dt_s, heading_rad)
         setpoint, feasible = self._controller.command(state, self.reference, dt_s)
         barrier_m, inside = self.assess(state)

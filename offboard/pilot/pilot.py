@@ -12,16 +12,19 @@ import numpy as np
 from constraints.kernel import Array
 from constraints.lifted_barrier import stopping_path
 from mapping.frames import Frame
-from mapping.requests import Plan, Task
+from mapping.requests import Plan, Reach, Task
+from offboard.commands.desk import Leg, Snapshot
+from offboard.commands.orders import Order
 from offboard.control.controllers.catalogue import make_controller
 from offboard.control.envelope import EnvelopeMonitor, check_envelope
 from offboard.control.margins import Margins
 from offboard.messages import ControlStep, Phase, PositionSetpoint, Setpoint, State, Status
 from offboard.pilot.airborne import Airborne, Command
 from offboard.pilot.coming_down import ComingDown, Tick
+from offboard.pilot.commanded_mission import CommandedMission
 from offboard.pilot.impact import ImpactDetector
 from offboard.pilot.landing.touchdown import Touchdown
-from offboard.pilot.mission_progress import MissionProgress
+from offboard.pilot.mission_progress import MissionProgress, Moment
 from offboard.pilot.planning_jobs import PlanningJob, PlanningJobs
 from offboard.pilot.recorder import Recorder
 from offboard.pilot.stages import (
@@ -56,6 +59,7 @@ _GROUND_NORMAL_Z = 0.8
 _HARMLESS_TURN_RAD = math.radians(3)
 _FATAL_TURN_RAD = math.radians(10)
 _NOWHERE = np.full(3, np.nan)
+_LEVEL = np.eye(4)[0]
 
 
 class Pilot:
@@ -65,8 +69,13 @@ class Pilot:
     """
 
     def __init__(
-        self, settings: FlightSettings, prior_points: Array | None = None, recorder: Recorder | None = None
+        self,
+        settings: FlightSettings,
+        prior_points: Array | None = None,
+        recorder: Recorder | None = None,
+        shows_map: bool = False,
     ) -> None:
+        """`shows_map` puts the obstacles into its snapshots."""
         check_envelope(settings.vehicle, settings.envelope, settings.limits)
         self.settings, self._margins = settings, Margins(settings)
         self.margin = self._margins.least
@@ -76,11 +85,15 @@ class Pilot:
         self._machine = StateMachine()
         self._supervisor = Supervisor(settings)
         self._tracker = StateTracker(settings)
-        self._planning = PlanningJobs(settings, self.margin, prior_points)
+        self._planning = PlanningJobs(settings, self.margin, prior_points, shows_map)
         self._controller = make_controller(settings)
         self._standby = Standby(self._controller)
         self._takeoff = Takeoff(settings, self._controller.sends_attitude)
-        self._mission = MissionProgress(settings, self._machine.note)
+        self._mission = (
+            CommandedMission(settings, self._machine.note, prior_points)
+            if settings.commands.wait
+            else MissionProgress(settings, self._machine.note)
+        )
         self._landing = ComingDown(self._controller, self._supervisor)
         self._descent, self._impacts = self._landing.descent, ImpactDetector(settings)
         self.impact_s: float | None = None
@@ -92,6 +105,7 @@ class Pilot:
         self._on_ground = True
         self._sensor_defect: str | None = None
         self._asked_to_stop = False
+        self._status = Status()
 
     @property
     def stage(self) -> Stage:
@@ -107,7 +121,12 @@ class Pilot:
 
     @property
     def has_arrived(self) -> bool:
-        return self._machine.arrived_s is not None
+        """At the goal, or at the last of those that it was sent to."""
+        return self._machine.arrived_s is not None or any(leg.arrived for leg in self.legs[-1:])
+
+    @property
+    def legs(self) -> list[Leg]:
+        return self._mission.legs
 
     @property
     def takeoff_end_s(self) -> float | None:
@@ -133,6 +152,23 @@ class Pilot:
     @property
     def on_last_leg(self) -> bool:
         return self._mission.on_last_leg
+
+    def snapshot(self, step: ControlStep) -> Snapshot:
+        """Of the newest step."""
+        state, planning = self._tracker.state, self._planning
+        velocity, attitude = (_NOWHERE, _LEVEL) if state is None else (state.velocity, state.attitude)
+        travels = self.stage in (Stage.CRUISE, Stage.APPROACH)
+        return Snapshot(
+            step, velocity, attitude, self._status, self.envelope.held,
+            self._mission.goal if self._machine.outcome is Outcome.FLYING else None,
+            planning.route if travels else None, planning.obstacles, self.events, self.legs,
+        )  # fmt: skip
+
+    def obey(self, order: Order) -> None:
+        """It acts on it from the next step on."""
+        if self._recorder:
+            self._recorder.order(order)
+        self._mission.take(order, self._machine.time_s)
 
     def request_stop(self) -> None:
         """Brake, then land or hand over. Asked again, or while it waits for PX4 to take over, it lands."""
@@ -180,11 +216,16 @@ class Pilot:
             self.margin,
             estimator.gust,
             self._descent.gate.wind.strongest_m_s2,
+            Reach(
+                self._mission.box,
+                self._mission.leg_number,
+                self._airborne.course if self._airborne is not None and task is Task.GUARD else None,
+            ),
         )
 
     def deliver(self, plan: Plan | None) -> None:
         """None says that the job raised."""
-        machine, airborne = self._machine, self._airborne
+        machine, airborne, mission = self._machine, self._airborne, self._mission
         if self._recorder:
             self._recorder.plan(plan)
         self._planning.finish(plan)
@@ -196,18 +237,16 @@ class Pilot:
         self._sensor_defect = plan.sensor_defect
         self._descent.see(plan)
         task, target = self._task()
-        if (
-            airborne is None
-            or plan.request.task is not task
-            or not np.array_equal(plan.request.target, target)
-        ):
+        current = np.array_equal(plan.request.target, target) and plan.request.reach.leg == mission.leg_number
+        # Goals may change faster than plans come, and the way to the last one is still free.
+        if airborne is None or plan.request.task is not task or not (current or task is Task.TRAVEL):
             return
-        heading_rad = self._mission.heading_rad(airborne.reference.position)
+        heading_rad = mission.heading_rad(airborne.reference.position)
         airborne.adopt(machine.time_s, plan, self._brakes(), heading_rad)
         if machine.resumed in (Stage.APPROACH, *DESCENTS):
             machine.take(*self._descent.take_site(plan, airborne.reference.lead, self.margin))
-        else:
-            machine.take(*self._mission.watch_route(plan.obstruction))
+        elif current:
+            machine.take(*mission.watch_route(plan.obstruction))
 
     def step(self, state: State | None, status: Status, now_s: float) -> ControlStep:
         """`now_s` is the driver's best knowledge of PX4's clock."""
@@ -223,8 +262,9 @@ class Pilot:
         self._controller.estimator.bandwidth.feel_vibration(tracker.dealiaser.vibration_m_s2)
         machine.take(*watch_control(machine.stage, status, gap_s, self._state_age_s()))
         machine.take(*watch_idle(machine.stage, machine.stage_age_s, self._controller.sends_attitude))
+        machine.take(*self._mission.watch_orders(machine.stage, machine.outcome, now_s))
         step = self._answer(status, state if measured else None)
-        self._setpoint = step.setpoint
+        self._setpoint, self._status = step.setpoint, status
         if isinstance(step.setpoint, PositionSetpoint):
             step = replace(
                 step, setpoint=replace(step.setpoint, position=step.setpoint.position - tracker.offset)
@@ -238,6 +278,8 @@ class Pilot:
         stage = self._machine.stage
         if stage is Stage.CRUISE:
             return Task.TRAVEL, self._mission.target
+        if stage is Stage.GUARDED:
+            return Task.GUARD, self._mission.target
         if stage not in FLYING:
             return Task.WATCH, self._mission.target
         resumed, anchor, site = self._machine.resumed, self._descent.anchor, self._descent.site
@@ -285,7 +327,8 @@ class Pilot:
         planning, standby, now_s = self._planning, self._standby, self._machine.time_s
         self._on_ground = status.landed
         standby.follow(state, status, dt_s)
-        if max(planning.sensor_age_s(now_s), self._state_age_s(), now_s - planning.planned_s) > _READY_AGE_S:
+        oldest_s = max(planning.sensor_age_s(now_s), self._state_age_s(), now_s - planning.planned_s)
+        if oldest_s > _READY_AGE_S or not self._mission.may_start:
             return None
         if status.armed and status.offboard:
             self._machine.take(self._takeoff.begin(state.position, status.landed, self.margin))
@@ -322,7 +365,8 @@ class Pilot:
             landing.follow(machine.stage, airborne, tick)
         else:
             airborne.estimate(state, tick.dt_s, tick.measured, None)
-            command = airborne.fly(state, tick.dt_s, self._brakes())
+            course = self._mission.course(machine.stage, airborne.reference.yaw_rad)
+            command = airborne.fly(state, tick.dt_s, self._brakes(), course)
         self._mission.measure(state.position)
         self._descent.gate.feel(state, estimator.gust, self._descent.style(state) if descends else None)
         machine.take(*self._watch_stage(airborne, state))
@@ -364,7 +408,9 @@ class Pilot:
         if stage is Stage.CLIMB:
             return self._takeoff.watch_climb(age_s, state, airborne.resting, reference.yaw_rate)
         if stage is Stage.CRUISE:
-            return self._mission.watch_cruise(state.time_s, state.position, airborne.resting)
+            return self._mission.watch_cruise(
+                Moment(state.time_s, state.position, airborne.resting, yaw_of(state.attitude))
+            )
         if stage is Stage.HOVER:
             return self._mission.watch_hover(machine.time_s - (machine.arrived_s or 0.0))
         if stage in BRAKING:

@@ -15,7 +15,7 @@ from mapping.fusion import Sighting
 from mapping.grid import OccupancyGrid
 from mapping.margin import Margin
 from mapping.planner import Planner
-from mapping.requests import Plan, PlannerSettings, Request, Strike, Task
+from mapping.requests import Plan, PlannerSettings, Reach, Request, Strike, Task
 from mapping.sensing.scan import Sweep
 from offboard.control.facing import steady_attitude
 from offboard.control.sight import SLOWEST_M_S, Acuity, ray_spacing_deg, sight_of
@@ -56,7 +56,9 @@ class _Waiting(NamedTuple):
 
 
 class PlanningJobs:
-    def __init__(self, settings: FlightSettings, margin: Margin, prior_points: Array | None) -> None:
+    def __init__(
+        self, settings: FlightSettings, margin: Margin, prior_points: Array | None, shows_map: bool = False
+    ) -> None:
         sensor, mission, speed = settings.sensor, settings.mission, settings.limits.speed
         self._must_see = sensor.source != "none" and settings.map.prior is None
         self._planner = Planner(
@@ -72,6 +74,7 @@ class PlanningJobs:
                 seed_length_m=_SEED_M + _SEED_S * speed + _SEED_S2_PER_M * speed**2,
                 lowest_bump_m=settings.envelope.lowest_bump_m,
                 model=sensor.traits,
+                shows_map=shows_map,
             ),
             OccupancyGrid(prior_points, (mission.fence, *mission.keep_out)),
             prior_points,
@@ -83,6 +86,9 @@ class PlanningJobs:
         self._newest_frame_s = self._added_s = -math.inf
         self.planned_s = -math.inf
         """The time of the request behind the newest plan."""
+        self.route: Array | None = None
+        self.obstacles: Array | None = None
+        """The newest of each, for those who watch."""
         self._must_realign = False
         self._strikes: tuple[Strike, ...] = ()
         self._ray_spacing_deg: float | None = None
@@ -130,6 +136,7 @@ class PlanningJobs:
         margin: Margin,
         gust: Array,
         wind_m_s2: float,
+        reach: Reach,
     ) -> PlanningJob:
         sightings = []
         while self._has_frame(tracker.measured_s):
@@ -157,6 +164,7 @@ class PlanningJobs:
             max(acuity.speed_m_s, min(SLOWEST_M_S, self._settings.limits.speed)),
             wind_m_s2,
             self._strikes,
+            reach,
         )
         self._strikes = ()
         self._asked_s, self._asked_for, self._busy, self._must_realign = time_s, task, True, False
@@ -165,7 +173,8 @@ class PlanningJobs:
     def finish(self, plan: Plan | None) -> None:
         self._busy = False
         if plan is not None:
-            self.planned_s = plan.request.time_s
+            self.planned_s, self.route = plan.request.time_s, plan.route
+            self.obstacles = self.obstacles if plan.obstacles is None else plan.obstacles
             self._newest_frame_s = plan.newest_frame_s + self._sensor.clock_offset_s
 
     def _sighting(self, waiting: _Waiting, tracker: StateTracker) -> Sighting | None:

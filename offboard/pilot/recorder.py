@@ -4,6 +4,7 @@ from typing import Protocol
 
 from mapping.frames import Frame
 from mapping.requests import Plan
+from offboard.commands.orders import Order
 from offboard.messages import ControlStep, State, Status
 
 
@@ -18,6 +19,8 @@ class Recorder(Protocol):
         """`next_job` handed out a job."""
 
     def plan(self, plan: Plan | None) -> None: ...
+
+    def order(self, order: Order) -> None: ...
 
     def stop(self) -> None: ...
 

@@ -23,6 +23,10 @@ class Stage(StrEnum):
     CRUISE = auto()
     HOVER = auto()
     """At the goal."""
+    LOITER = auto()
+    """Hovering until the next order."""
+    GUARDED = auto()
+    """Flying at a commanded velocity, as far as the barrier lets it."""
     PAUSE = auto()
     """Braking for a fault, to go on once it has cleared."""
     STOP_TO_LAND = auto()
@@ -57,7 +61,8 @@ class Stage(StrEnum):
     RELEASED = auto()
 
 
-UNDER_WAY = (Stage.SPOOL_UP, Stage.CLIMB, Stage.CRUISE, Stage.HOVER)
+UNDER_WAY = (Stage.SPOOL_UP, Stage.CLIMB, Stage.CRUISE, Stage.HOVER, Stage.LOITER, Stage.GUARDED)
+TAKES_ORDERS = (Stage.CRUISE, Stage.LOITER, Stage.GUARDED)
 STOPPING = (Stage.STOP_TO_LAND, Stage.STOP_TO_HAND_OVER)
 BRAKING = (Stage.PAUSE, Stage.HALT, *STOPPING, Stage.OFFER)
 DESCENTS = (Stage.DESCENT, Stage.BLIND_DESCENT)
@@ -75,6 +80,8 @@ PHASE_OF = {
     Stage.CLIMB: Phase.TAKEOFF,
     Stage.CRUISE: Phase.CRUISE,
     Stage.HOVER: Phase.HOLD,
+    Stage.LOITER: Phase.HOLD,
+    Stage.GUARDED: Phase.GUARDED,
     **dict.fromkeys(BRAKING, Phase.BRAKE),
     **dict.fromkeys(LANDING, Phase.LANDING),
     **dict.fromkeys(TOUCHDOWN, Phase.TOUCHDOWN),
@@ -93,6 +100,9 @@ class Trigger(StrEnum):
     CLIMBED = auto()
     ARRIVED = auto()
     HOVERED = auto()
+    GO = auto()
+    STEER = auto()
+    WAIT = auto()
     BRAKE = auto()
     EMERGENCY_STOP = auto()
     STRUCK = auto()
@@ -120,11 +130,13 @@ class Trigger(StrEnum):
 
 
 class Outcome(StrEnum):
-    """Why the mission ended. The first cause stands, but for an impact, or an arrival that ends badly."""
+    """Why the mission ended. The first cause stands, but for an impact, or a good end that goes badly."""
 
     NOT_STARTED = "not_started"
     FLYING = "flying"
     ARRIVED = "arrived"
+    LANDED = "landed"
+    """A flight that takes orders was told to land."""
     GOAL_BLOCKED = "goal_blocked"
     NO_ROUTE = "no_route"
     TIMEOUT = "timeout"
@@ -142,6 +154,9 @@ class Outcome(StrEnum):
     NO_WAY_DOWN = "no_way_down"
     IMPACT = "impact"
     STILL_ARMED = "still_armed"
+
+
+AS_ASKED = (Outcome.ARRIVED, Outcome.LANDED)
 
 
 @dataclass(frozen=True, slots=True)

@@ -4,6 +4,7 @@ from typing import Final, Literal
 
 from offboard.messages import Phase
 from offboard.pilot.stages import (
+    AS_ASKED,
     DESCENTS,
     FLYING,
     IN_CONTROL,
@@ -12,6 +13,7 @@ from offboard.pilot.stages import (
     PHASE_OF,
     RESUMABLE,
     STOPPING,
+    TAKES_ORDERS,
     TOUCHDOWN,
     UNDER_WAY,
     Cue,
@@ -42,6 +44,11 @@ TRANSITIONS: tuple[tuple[tuple[Stage, ...], Trigger, Stage | Literal["back", "sa
     ((Stage.CLIMB,),              Trigger.CLIMBED,            Stage.CRUISE,            "flying to the goal"),
     ((Stage.CRUISE,),             Trigger.ARRIVED,            Stage.HOVER,             "arrived"),
     ((Stage.HOVER,),              Trigger.HOVERED,            Stage.APPROACH,          "landing"),
+
+    (TAKES_ORDERS,                Trigger.GO,                 Stage.CRUISE,            ""),
+    (TAKES_ORDERS,                Trigger.STEER,              Stage.GUARDED,           ""),
+    (TAKES_ORDERS,                Trigger.WAIT,               Stage.LOITER,            ""),
+    ((Stage.CLIMB,),              Trigger.WAIT,               Stage.LOITER,            "ready for orders"),
 
     ((Stage.APPROACH,),           Trigger.OVER_SITE,          Stage.DESCENT,           ""),
     (_SEEING,                     Trigger.NO_VIEW,            Stage.BLIND_DESCENT,     "{reason}"),
@@ -131,7 +138,7 @@ class StateMachine:
             self.resumed = stage
         if cue.trigger is Trigger.ARRIVED:
             self.arrived_s = self.time_s
-        if cue.trigger is Trigger.CLIMBED:
+        if self.stage is Stage.CLIMB and stage in TAKES_ORDERS:
             self.takeoff_end_s = self.time_s
         if stage is not self.stage:
             self._stage_began_s = self.time_s
@@ -146,4 +153,4 @@ class StateMachine:
             return True
         left_in_air = stage in (Stage.RELEASED, Stage.STOP_TO_HAND_OVER, Stage.OFFER) and self.stage in FLYING
         ends_badly = cause is Outcome.STILL_ARMED or (left_in_air and cause is not Outcome.INTERRUPTED)
-        return self.outcome is Outcome.ARRIVED and ends_badly
+        return self.outcome in AS_ASKED and ends_badly

@@ -93,4 +93,5 @@ class Takeoff:
             return []
         self._rested_s = min(self._rested_s, state.time_s)
         there = abs(state.position[2] - self.target[2]) < _AT_HEIGHT_M and abs(yaw_rate) < _DONE_TURNING_RAD_S
-        return [Cue(Trigger.CLIMBED)] if there or state.time_s - self._rested_s > _LONGEST_LINGERING_S else []
+        done = Cue(Trigger.WAIT if self._settings.commands.wait else Trigger.CLIMBED)
+        return [done] if there or state.time_s - self._rested_s > _LONGEST_LINGERING_S else []

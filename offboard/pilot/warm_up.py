@@ -19,7 +19,7 @@ from mapping.sensing.expectation import expected_surface
 from mapping.sensing.view import Sight
 from offboard.messages import State, Status
 from offboard.pilot.pilot import Pilot
-from offboard.settings import GRAVITY, FlightSettings, Limits, MapSettings, Mission, Sensor
+from offboard.settings import GRAVITY, Commands, FlightSettings, Limits, MapSettings, Mission, Sensor
 
 
 def warm_up(settings: FlightSettings) -> None:
@@ -30,6 +30,7 @@ def warm_up(settings: FlightSettings) -> None:
             "limits": Limits(tilt_deg=settings.limits.tilt_deg),
             "sensor": Sensor(model=settings.sensor.model),
             "map": MapSettings(),
+            "commands": Commands(),
         }
     )
     pilot = Pilot(rehearsal)
@@ -56,6 +57,7 @@ def _compile_the_rest(margin: Margin) -> None:
     heights.add_known(np.zeros((1, 3)))
     below = Overlook.of(grid, heights, above, 2.0)
     below.site(above, 0.0, needs, 0.0)
+    grid.occupied_points()
     nowhere = np.isnan(below.tops_m)
     survey(grid, below.patch, above, 0.0, needs, nowhere, nowhere)
     navigator = Navigator(grid, margin, (above - 9, above + 9))

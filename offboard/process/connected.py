@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from constraints.kernel import Array
+from offboard.commands.desk import Desk
 from offboard.errors import InputError
 from offboard.findings import Finding, refuse_failures
 from offboard.log.summary import Summary
@@ -16,7 +17,7 @@ from offboard.preflight.frame import NAME, Placement, place
 from offboard.process.flight import Flight
 from offboard.process.main import fly_vehicle
 from offboard.process.preparation import Preparation, prepare
-from offboard.px4.options import Hooks, LinkOptions
+from offboard.px4.options import LinkOptions
 from offboard.px4.telemetry import Fix, Whereabouts
 
 Keys = TypeVar("Keys", bound=FlightKeys)
@@ -37,14 +38,16 @@ class ConnectedFlight(Flight):
         options: LinkOptions,
         sample_world: Callable[[str, float], Array],
         seed: int = 0,
+        desk: Desk | None = None,
     ) -> None:
         """`sample_world` reads a prior map that is an SDF world. `seed` is only repeated in the summary."""
         keys = without_simulated_sensor(keys)
         # In PX4's frame the start is not known yet. Any point of the mission will do for checking the rest.
-        stand_in = keys.goal or (keys.waypoints or (keys.start,))[0]
+        corner = keys.limits.box_min or keys.limits.box_max
+        stand_in = keys.goal or (keys.waypoints or (corner or keys.start,))[0]
         start = keys.start if keys.frame == "start" else (*stand_in[:2], keys.start[2])
         preparation = prepare(keys.model_copy(update={"start": start}), cautious=True)
-        super().__init__(keys, preparation, load_prior(keys.map.prior, sample_world))
+        super().__init__(keys, preparation, load_prior(keys.map.prior, sample_world), desk)
         if keys.frame == "start":
             self._check_column_in_prior(self.settings)
         self._url, self._options, self._seed = url, options, seed
@@ -61,7 +64,7 @@ class ConnectedFlight(Flight):
 
     def _fly(self) -> Summary:
         warm_up(self.settings)
-        hooks = Hooks(on_step=self._observe, on_message=self._on_message, desk=self.desk)
+        hooks = self._hooks()
         report = asyncio.run(fly_vehicle(self._url, self._pilot_at, self._keys.sensor, self._options, hooks))
         return self._summarise(flown_in="connect", seed=self._seed, setup={"link": report.figures()})
 

@@ -17,17 +17,20 @@ from offboard.mission.keys import FlightKeys
 from offboard.mission.takeoff_column import refuse_blocked_column
 from offboard.pilot.pilot import Pilot
 from offboard.process.preparation import Preparation
+from offboard.px4.options import Hooks
 from offboard.settings import FlightSettings
 
 
 class Flight(ABC):
     """A subclass checks its input on construction, so that a refusal leaves no folder or process behind."""
 
-    def __init__(self, keys: FlightKeys, preparation: Preparation, prior_points: Array | None) -> None:
+    def __init__(
+        self, keys: FlightKeys, preparation: Preparation, prior_points: Array | None, desk: Desk | None = None
+    ) -> None:
         self.settings = preparation.settings
         self.pilot: Pilot | None = None
         """Set once the flight is about to begin."""
-        self.desk = Desk()
+        self.desk = desk or Desk()
         self._watchers: list[Watcher] = []
         self._keys, self._preparation, self._prior_points = keys, preparation, prior_points
         self._totals = StepTotals()
@@ -42,9 +45,14 @@ class Flight(ABC):
         folder: Path | None = None,
         on_step: Callable[[ControlStep], None] = lambda _: None,
         on_message: Callable[[str], None] = lambda _: None,
+        on_ready: Callable[[], None] = lambda: None,
     ) -> Summary:
-        """Call it once. With a `folder`, it leaves the scenario, the log and the summary there."""
+        """Call it once. With a `folder`, it leaves the scenario, the log and the summary there.
+
+        `on_ready` is called only if the checks wait for frames from the caller, once the others have passed.
+        """
         self._folder, self._on_step, self._on_message = folder, on_step, on_message
+        self._on_ready = on_ready
         with ExitStack() as self._resources:
             for watcher in self._watchers:
                 self._resources.enter_context(watcher(self.desk, on_message))
@@ -54,7 +62,7 @@ class Flight(ABC):
 
     @abstractmethod
     def _fly(self) -> Summary:
-        """Drive the pilot from `_make_pilot` until it ends, and pass each of its steps to `_observe`."""
+        """Drive the pilot from `_make_pilot` to its end, with `_before_step` and `_observe` round a step."""
 
     def _check_column_in_prior(self, settings: FlightSettings) -> None:
         if (points := self._prior_points) is not None:
@@ -68,10 +76,24 @@ class Flight(ABC):
             (self._folder / "scenario.toml").write_text(flown.to_toml(), encoding="utf-8")
             log = FlightLog(self._folder / "flight.mcap", settings, self._prior_points, self._on_message)
             self._log = self._resources.enter_context(log)
-        self.pilot = Pilot(settings, self._prior_points, self._log)
+        self.pilot = Pilot(settings, self._prior_points, self._log, shows_map=bool(self._watchers))
         for note in preparation.notes:
             self._on_message(f"Note: {note}")
         return self.pilot
+
+    def _before_step(self, now_s: float) -> None:
+        assert self.pilot is not None
+        for order in self.desk.take_orders():
+            self.pilot.obey(order)
+
+    def _hooks(self) -> Hooks:
+        return Hooks(
+            on_step=self._observe,
+            on_message=self._on_message,
+            before_step=lambda _, now_s: self._before_step(now_s),
+            desk=self.desk,
+            on_ready=self._on_ready,
+        )
 
     def _observe(self, step: ControlStep, seconds: float) -> None:
         assert self.pilot is not None
@@ -80,6 +102,7 @@ class Flight(ABC):
         )
         if self._log is not None:
             self._log.step_seconds(seconds)
+        self.desk.post(self.pilot.snapshot(step))
         self._on_step(step)
 
     def _summarise(self, **context: Any) -> Summary:

@@ -3,6 +3,7 @@
 import asyncio
 import gc
 import itertools
+import math
 import sys
 import time
 from collections.abc import Iterator, Sequence
@@ -17,8 +18,9 @@ from offboard.process.giving_back import MODE_TIMEOUT_S, GivingBack
 from offboard.process.interrupts import Interrupts
 from offboard.px4.events import Px4Events
 from offboard.px4.holding import why_it_cannot_hold
-from offboard.px4.link import ACCEPTED, ARM_DISARM, RETRY_S, Link
+from offboard.px4.link import ACCEPTED, ARM_DISARM, POLL_S, RETRY_S, Link
 from offboard.px4.options import Flyer, Hooks, LinkOptions, LinkReport
+from offboard.px4.sticks import relay_sticks
 from offboard.px4.telemetry import Mode
 from offboard.sensors.source import FrameSource
 from offboard.settings import Limits
@@ -48,15 +50,16 @@ class LinkedFlight:
     ) -> None:
         self._link, self._events, self._options, self._hooks = link, events, options, hooks
         self._interrupts, self._giving_back = interrupts, GivingBack(link, hooks.on_message)
-        self._arming = self._asked_for_offboard = self._abandoned = False
+        self._arming = self._asked_for_offboard = self._abandoned = self._withdrawn = False
 
     async def fly(
         self, pilot: Flyer, limits: Limits, frames: FrameSource | None, findings: Sequence[Finding]
     ) -> LinkReport:
         with _prompt_interpreter():
             await asyncio.sleep(0)  # Lets a signal that came during the preparations end it here.
-            # The mode may have changed since it was checked, and the first setpoint must seize nothing.
-            refuse_failures([check_mode(self._link.telemetry, self._options.arm)], lambda _: None)
+            if self._options.sticks:
+                await relay_sticks(self._link, self._hooks.desk)
+            self._refuse_to_seize()
             control = ControlLoop(self._link, pilot, limits, frames, self._hooks)
             try:
                 await self._stream_and_engage(pilot, control)
@@ -65,7 +68,8 @@ class LinkedFlight:
                 if self._asked_for_offboard or pilot.phase is not Phase.WAITING:
                     await self._giving_back.leave("hold")
                 raise
-        wanted = "hold" if self._abandoned or pilot.phase is Phase.DONE else pilot.hand_over
+        parks = self._abandoned or pilot.phase is Phase.DONE or (self._withdrawn and self._asked_for_offboard)
+        wanted = "hold" if parks else pilot.hand_over
         if wanted is not None:
             await self._giving_back.leave(wanted)
         entered = None if pilot.phase is Phase.DONE else self._giving_back.entered
@@ -86,10 +90,18 @@ class LinkedFlight:
             abandoned=self._abandoned,
         )
 
+    def _refuse_to_seize(self) -> None:
+        """The mode may have changed since it was checked, and the first setpoint must seize nothing."""
+        refuse_failures([check_mode(self._link.telemetry, self._options.arm)], lambda _: None)
+
     async def _stream_and_engage(self, pilot: Flyer, control: ControlLoop) -> None:
         streaming = asyncio.create_task(control.run())
         engaging = asyncio.create_task(self._engage(pilot, control))
-        beside = [engaging, asyncio.create_task(self._giving_back.serve_offers(pilot))]
+        beside = [
+            engaging,
+            asyncio.create_task(self._giving_back.serve_offers(pilot)),
+            asyncio.create_task(self._withdraw_if_unwanted(pilot, engaging)),
+        ]
         signals = itertools.count(1)
 
         def on_interrupt() -> None:
@@ -121,6 +133,15 @@ class LinkedFlight:
         elif pilot.phase is Phase.WAITING and not self._arming:
             raise InputError("interrupted before the flight began; nothing was armed")
 
+    async def _withdraw_if_unwanted(self, pilot: Flyer, engaging: asyncio.Task[None]) -> None:
+        """An order to land ends a flight that has not begun. Once PX4 may be arming, the pilot sees to it."""
+        while pilot.phase is Phase.WAITING:
+            if self._hooks.desk.wants_to_land and not self._arming:
+                self._withdrawn = True
+                engaging.cancel()
+                pilot.request_stop()
+            await asyncio.sleep(POLL_S)
+
     async def _hand_over_now(self, control: ControlLoop) -> None:
         """The pilot flies on until PX4 has the vehicle, and lands it if PX4 cannot."""
         control.end_outside_offboard()
@@ -132,7 +153,11 @@ class LinkedFlight:
             )
 
     async def _engage(self, pilot: Flyer, control: ControlLoop) -> None:
-        link, timeout_s = self._link, self._options.ready_timeout_s
+        link, desk, timeout_s = self._link, self._hooks.desk, self._options.ready_timeout_s
+        if not desk.wants_takeoff:
+            await link.until(lambda: desk.wants_takeoff, math.inf)
+            self._refuse_to_seize()
+        desk.clear_for_takeoff()
         if not await link.until(lambda: control.counts["setpoints"] >= SETPOINTS_BEFORE_OFFBOARD, timeout_s):
             if pilot.phase is not Phase.WAITING:
                 return

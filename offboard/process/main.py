@@ -6,6 +6,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
+from offboard.commands.desk import Desk
+from offboard.errors import InputError
 from offboard.findings import refuse_failures
 from offboard.pilot.pilot import Pilot
 from offboard.preflight.checks import check_airframe, check_sight, wait_until_ready
@@ -13,11 +15,17 @@ from offboard.preflight.vehicle import check_estimator
 from offboard.process.interrupts import Interrupts
 from offboard.process.linked_flight import LinkedFlight
 from offboard.px4.events import Px4Events
-from offboard.px4.link import connect
+from offboard.px4.link import Link, connect
 from offboard.px4.options import Hooks, LinkOptions, LinkReport
 from offboard.px4.telemetry import Whereabouts
 from offboard.sensors.source import open_frames
 from offboard.settings import Sensor
+
+
+async def _wait_for_the_program(link: Link, desk: Desk) -> None:
+    await link.until(lambda: desk.has_frames or desk.wants_takeoff or desk.wants_to_land, math.inf)
+    if desk.wants_to_land:
+        raise InputError("the program left before the flight began; nothing was armed")
 
 
 async def fly_vehicle(
@@ -51,7 +59,7 @@ async def fly_vehicle(
                 if sensor.source == "program":  # Its driver may only start once the program has the drone.
                     refuse_failures(findings, lambda _: None)
                     hooks.on_ready()
-                    await link.until(lambda: desk.has_frames or desk.wants_takeoff, math.inf)
+                    await _wait_for_the_program(link, desk)
                 findings += await check_sight(link, pilot.settings, sensor, frames, options)
                 refuse_failures(findings, say)
                 flight = LinkedFlight(link, events, options, replace(hooks, on_message=say), interrupts)

@@ -6,29 +6,27 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from matplotlib.path import Path as Polygon
 
+from offboard.commands.orders import FARTHEST_M
 from offboard.control.controllers.catalogue import controller_type
 from offboard.control.envelope import check_envelope
 from offboard.control.margins import Margins
 from offboard.control.sight import SLOWEST_M_S, Acuity
 from offboard.errors import InputError
-from offboard.mission.flight_box import flight_box
+from offboard.mission.flight_box import flight_box, why_out_of_bounds
 from offboard.mission.keys import FlightKeys
 from offboard.mission.qgc_plan import read_qgc_plan
 from offboard.px4.telemetry import Fix
 from offboard.settings import FlightSettings, Limits, Mission, Vector
 
 _CAUTIOUS_LIMITS = {"speed": 1.5, "climb_speed": 1.0, "acceleration": 1.5, "tilt_deg": 35.0}
-_CAUTIOUS_SIDE_M = 5.0
-_CAUTIOUS_TOP_M = 1.5
+_CAUTIOUS_ROOM_M = (5.0, 1.5)
 _OVER_THE_START_M = 3.0
 """A plan whose first point is this near the start begins with a take-off item."""
 _LOWEST_TAKEOFF_M = 0.8
 _SHORTEST_TIMEOUT_S = 120.0
 _TIMEOUT_PER_CRUISE_TIME = 3
 _COARSE_RAYS_DEG = 1.2
-_FARTHEST_M = 1e5
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,18 +41,20 @@ def prepare(
 ) -> Preparation:
     """`fix` is where the start lies on Earth; by default, at a plan's own home. Raises InputError."""
     mission, notes = _mission(keys, fix)
-    mission = mission.model_copy(update={"px4_origin": px4_origin})
+    waypoints = () if keys.takes_orders and keys.commands.skip_goal else mission.waypoints
+    mission = mission.model_copy(update={"px4_origin": px4_origin, "waypoints": waypoints})
     settings = FlightSettings(
         mission=mission, vehicle=keys.vehicle, envelope=keys.envelope, limits=keys.limits,
         sensor=keys.sensor, map=keys.map, control=keys.control,
+        commands=keys.commands.model_copy(update={"wait": keys.takes_orders}),
     )  # fmt: skip
-    first = mission.waypoints[0]
     if (
         keys.plan
-        and math.dist(first[:2], mission.start[:2]) < _OVER_THE_START_M
+        and waypoints
+        and math.dist(mission.waypoints[0][:2], mission.start[:2]) < _OVER_THE_START_M
         and "takeoff_height_m" not in keys.map.model_fields_set
     ):
-        height_m = max(first[2] - mission.start[2], _LOWEST_TAKEOFF_M)
+        height_m = max(mission.waypoints[0][2] - mission.start[2], _LOWEST_TAKEOFF_M)
         settings = settings.model_copy(
             update={"map": keys.map.model_copy(update={"takeoff_height_m": height_m})}
         )
@@ -64,13 +64,14 @@ def prepare(
     _check(settings)
     if keys.timeout_s is None:
         length_m = sum(math.dist(a, b) for a, b in itertools.pairwise((mission.start, *mission.waypoints)))
-        timeout_s = max(
-            _SHORTEST_TIMEOUT_S, _TIMEOUT_PER_CRUISE_TIME * length_m / _likely_speed_m_s(settings)
-        )
-        settings = settings.model_copy(
-            update={"mission": mission.model_copy(update={"timeout_s": timeout_s})}
-        )
+        per_m = _TIMEOUT_PER_CRUISE_TIME / _likely_speed_m_s(settings)
+        timeout_s = max(_SHORTEST_TIMEOUT_S, per_m * length_m)
+        settings = _with_mission(settings, timeout_s=timeout_s, timeout_s_per_m=per_m)
     return Preparation(settings, notes)
+
+
+def _with_mission(settings: FlightSettings, **changes: object) -> FlightSettings:
+    return settings.model_copy(update={"mission": settings.mission.model_copy(update=changes)})
 
 
 def _likely_speed_m_s(settings: FlightSettings) -> float:
@@ -87,7 +88,8 @@ def _mission(keys: FlightKeys, fix: Fix | None) -> tuple[Mission, tuple[str, ...
     notes: tuple[str, ...] = ()
     common = {"start": start, "hold_s": keys.hold_s, "timeout_s": keys.timeout_s or _SHORTEST_TIMEOUT_S}
     if keys.plan is None:
-        return Mission.model_validate({"waypoints": keys.waypoints or (keys.goal,), **common}), notes
+        waypoints = keys.waypoints or (() if keys.goal is None else (keys.goal,))
+        return Mission.model_validate({"waypoints": waypoints, **common}), notes
     plan = read_qgc_plan(Path(keys.plan))
     local = plan.to_local(
         *(plan.home if fix is None else (fix.latitude_deg, fix.longitude_deg, fix.altitude_amsl_m))
@@ -110,9 +112,12 @@ def cautious_limits(limits: Limits) -> Limits:
 
 
 def _cautious(settings: FlightSettings) -> FlightSettings:
-    low, high = flight_box(settings, _CAUTIOUS_SIDE_M, _CAUTIOUS_TOP_M)
-    box = {"box_min": tuple(low.tolist()), "box_max": tuple(high.tolist())}
-    return settings.model_copy(update={"limits": cautious_limits(settings.limits).model_copy(update=box)})
+    """The box of a flight that takes orders stays open, to grow with its goals."""
+    settings, limits = _with_mission(settings, room_m=_CAUTIOUS_ROOM_M), cautious_limits(settings.limits)
+    if not settings.commands.wait:
+        low, high = flight_box(settings)
+        limits = limits.model_copy(update={"box_min": tuple(low.tolist()), "box_max": tuple(high.tolist())})
+    return settings.model_copy(update={"limits": limits})
 
 
 def _check(settings: FlightSettings) -> None:
@@ -138,12 +143,7 @@ def _check(settings: FlightSettings) -> None:
         *(("the goal or waypoint", point) for point in mission.waypoints),
     ):
         place = f"{name} ({point[0]:g}, {point[1]:g}, {point[2]:g})"
-        if max(map(abs, point)) > _FARTHEST_M:
-            raise InputError(f"{place} is over {_FARTHEST_M / 1000:g} km away; give metres from the origin")
-        if np.any(point < low) or np.any(point > high):
-            raise InputError(
-                f"{place} is outside the flight box; move it, or widen limits.box_min and box_max"
-            )
-        outside = mission.fence and not Polygon(mission.fence).contains_point(point[:2])
-        if outside or any(Polygon(polygon).contains_point(point[:2]) for polygon in mission.keep_out):
-            raise InputError(f"{place} is on the wrong side of the plan's geofence; move it, or the fence")
+        if max(map(abs, point)) > FARTHEST_M:
+            raise InputError(f"{place} is over {FARTHEST_M / 1000:g} km away; give metres from the origin")
+        if why := why_out_of_bounds(point, (low, high), mission):
+            raise InputError(f"{place} {why}")

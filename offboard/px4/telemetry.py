@@ -144,8 +144,8 @@ class Telemetry:
 
     def throttle_stick(self) -> float | None:
         """From -1 to 1. None without a radio or a joystick."""
-        sticks, (low, high) = self._fresh("MANUAL_CONTROL"), self.release.throttle_range
-        return None if sticks is None else 2 * (sticks["z"] - low) / (high - low) - 1
+        sticks = self._fresh("MANUAL_CONTROL")
+        return None if sticks is None else self.release.throttle_of(sticks["z"])
 
     def battery_fraction(self) -> float | None:
         percent = self._field("SYS_STATUS", "battery_remaining", -1)

@@ -41,6 +41,11 @@ class Release:
     def name(self) -> str:
         return f"{self.version.major}.{self.version.minor}"
 
+    def throttle_of(self, z: float) -> float:
+        """From -1 to 1."""
+        low, high = self.throttle_range
+        return 2 * (z - low) / (high - low) - 1
+
 
 # fmt: off
 RELEASES = (

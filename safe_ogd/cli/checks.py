@@ -4,6 +4,7 @@ from pathlib import Path
 
 from offboard.findings import Finding
 from offboard.mission.takeoff_column import column_of
+from offboard.pilot.mission_progress import point_in_words
 from offboard.preflight.capabilities import describe_capabilities
 from sitl.flight import SimulatedFlight
 from worlds.scenario import Scenario
@@ -12,13 +13,11 @@ from worlds.scenario import Scenario
 def check_simulated(scenario: Scenario, source: str, gazebo: bool, px4_dir: Path | None) -> list[Finding]:
     flight = SimulatedFlight(scenario, "direct", source)
     settings, acuity = flight.settings, flight.acuity
-    goal = ", ".join(f"{value:g}" for value in settings.mission.waypoints[-1])
+    waypoints = settings.mission.waypoints
+    parts = [f"{len(waypoints)} waypoint(s) to {point_in_words(goal)}" for goal in waypoints[-1:]]
+    parts += ["it waits for orders"] * settings.commands.wait
     findings = [
-        Finding(
-            "scenario",
-            "ok",
-            f"{len(settings.mission.waypoints)} waypoint(s) to ({goal}), {len(scenario.gust)} gust(s)",
-        ),
+        Finding("scenario", "ok", ", ".join([*parts, f"{len(scenario.gust)} gust(s)"])),
         *describe_capabilities(
             settings, acuity.margin.accuracy_m, acuity.ray_spacing_deg, acuity.frame_period_s
         ),

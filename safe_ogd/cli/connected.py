@@ -4,6 +4,7 @@ import asyncio
 from dataclasses import replace
 
 from constraints.kernel import Array
+from offboard.commands.desk import Desk
 from offboard.errors import InputError, naming
 from offboard.findings import Finding
 from offboard.preflight.checks import CHECK_OPTIONS, check_vehicle
@@ -14,12 +15,12 @@ from worlds.scenario import Scenario
 
 
 def connected_flight(
-    scenario: Scenario, source: str, url: str, arm: bool, fix_parameters: bool
+    scenario: Scenario, source: str, url: str, arm: bool, fix_parameters: bool, desk: Desk | None = None
 ) -> ConnectedFlight:
     options = _for_scenario(LinkOptions(arm, fix_parameters), scenario)
     with naming(source):
         _refuse_faults(scenario)
-        return ConnectedFlight(scenario, url, options, _sample_world, scenario.seed)
+        return ConnectedFlight(scenario, url, options, _sample_world, scenario.seed, desk)
 
 
 def check_connected(scenario: Scenario, url: str, fix_parameters: bool) -> list[Finding]:

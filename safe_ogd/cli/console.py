@@ -88,9 +88,11 @@ def show_summary(summary: "Summary") -> None:
         f"\n{verdict}{contact}, in {place_of(summary)}",
         style="bold green" if summary.passed else "bold red",
     )
+    arrivals = sum(leg["outcome"] == "arrived" for leg in summary.legs)
     envelope = "held" if summary.envelope_held else "EXCEEDED, so the guarantee did not apply"
     rows = {
         "flight": f"{summary.flight_time_s:.2f} s, {summary.path_length_m:.1f} m",
+        **({"goals": f"{arrivals} of {len(summary.legs)} reached"} if summary.legs else {}),
         "least clearance": "not known"
         if summary.min_clearance_m is None
         else f"{summary.min_clearance_m:.2f} m",

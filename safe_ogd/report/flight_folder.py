@@ -56,10 +56,16 @@ class FlightFolder:
             return np.zeros(1), np.zeros((1, 3))
         return self.log.time_s, np.nan_to_num(self.log.gust_estimate)
 
+    @property
+    def goals(self) -> Array:
+        """The waypoints, and the goals that it was sent to in flight and set out for."""
+        legs = [] if self.summary is None else self.summary.legs
+        ordered = [leg["goal"] for leg in legs if leg["outcome"] not in ("replaced", "out_of_bounds")]
+        return np.reshape([*self.log.settings.mission.waypoints, *ordered], (-1, 3))
+
     def bounds(self, margin_m: float) -> tuple[Array, Array]:
         """The corners of a box round the track and the mission."""
-        mission = self.log.settings.mission
-        points = np.vstack([self.track[1], mission.start, mission.waypoints])
+        points = np.vstack([self.track[1], self.log.settings.mission.start, self.goals])
         return points.min(axis=0) - margin_m, points.max(axis=0) + margin_m
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from constraints.kernel import Array
 from offboard.errors import InputError
+from offboard.messages import MISSION_PHASES
 from safe_ogd.report import charts, verdict
 from safe_ogd.report.flight_folder import FlightFolder, read_flight_folder
 from safe_ogd.report.page import BLUE, GREEN, GREY, ORANGE, PURPLE, RED
@@ -75,8 +76,8 @@ def _top_view(axes: "Axes", flight: FlightFolder) -> None:
     width_to_height = 0.5 * 12 / (0.755 * 7)
     half_m = max((high - low)[0] / width_to_height, (high - low)[1]) / 2 * np.array([width_to_height, 1])
     low, high = (low + high)[:2] / 2 - half_m, (low + high)[:2] / 2 + half_m
-    heights = log.position[np.isin(log.phase, ["cruise", "hold"]), 2]
-    heights = heights if len(heights) else np.array([mission.waypoints[0][2]])
+    heights = log.position[np.isin(log.phase, MISSION_PHASES), 2]
+    heights = heights if len(heights) else np.append(flight.goals[:, 2], mission.start[2] + 1.0)[:1]
     (_draw_map if flight.world is None else _draw_world)(axes, flight, heights)
     for outline in filter(None, (mission.fence, *mission.keep_out)):
         axes.fill(*np.transpose(outline), fill=False, color=RED, linestyle=":")
@@ -90,7 +91,7 @@ def _top_view(axes: "Axes", flight: FlightFolder) -> None:
         axes.plot(*lost[:, :2].T, ".", color=RED, ms=4, label="uncertified")
     _draw_gust(axes, flight, 0.16 * half_m[1])
     axes.plot(*mission.start[:2], "o", color="black", mfc="white", ms=7, label="start")
-    axes.plot(*np.array(mission.waypoints)[:, :2].T, "*", color=GREEN, mec="white", ms=15, label="goal")
+    axes.plot(*flight.goals[:, :2].T, "*", color=GREEN, mec="white", ms=15, label="goal")
     if flight.referee is not None and flight.referee.collided:
         contact = track[np.argmin(flight.referee.clearance_m > 0)]
         axes.plot(*contact[:2], "X", color=_INK["bad"], mec="white", ms=13, label="contact")

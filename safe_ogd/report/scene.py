@@ -29,7 +29,7 @@ def scene(flight: FlightFolder) -> tuple[list[Figure], Figure]:
         from safe_ogd.report.obstacles import surface
 
         traces.append(_obstacles(*surface(flight.world, low, high - _LID)))
-    nothing, mission = np.empty((0, 3)), log.settings.mission
+    nothing = np.empty((0, 3))
     heights = {"colorscale": [[0, "#9fc5dd"], [1, "#27415a"]], "cmin": low[2], "cmax": high[2]}
     traces += [
         _dots("map", nothing, {"size": 1.4, **heights}),
@@ -37,7 +37,7 @@ def scene(flight: FlightFolder) -> tuple[list[Figure], Figure]:
         _line("reference", _thinned(log.reference[log.airborne]), ORANGE, 3),
         _line("polytope", nothing, GREEN, 3),
         _line("gust", nothing, PURPLE, 7),
-        _dots("goal", np.array(mission.waypoints), {"size": 6, "color": GREEN, "symbol": "diamond"}),
+        _dots("goal", flight.goals, {"size": 6, "color": GREEN, "symbol": "diamond"}),
         _dots("vehicle", nothing, {"size": 4, "color": "#111111"}),
     ]
     if log.uncertified.any():

@@ -15,7 +15,7 @@ from offboard.log import format as wire
 from offboard.log.geometry import first_in_each_voxel
 from offboard.log.reader import LogReader
 from offboard.log.view import cloud_points
-from offboard.messages import Phase
+from offboard.messages import MISSION_PHASES, Phase
 from offboard.settings import FlightSettings
 
 _COLUMNS = 15
@@ -90,7 +90,7 @@ def read_timeline(path: Path) -> Timeline:
             case wire.DROPPED:
                 dropped, timed = dropped + log.parse(entry).records, True
     rows, phase, seen = np.array(numbers).reshape(-1, _COLUMNS), np.array(phases, str), _merged(clouds)
-    after_takeoff = rows[np.isin(phase, [Phase.CRUISE, Phase.HOLD]), 0]
+    after_takeoff = rows[np.isin(phase, MISSION_PHASES), 0]
     zero_s = np.concatenate([after_takeoff, rows[phase == Phase.TAKEOFF, 0], rows[:, 0], [0.0]])[0]
     counted = rows[:, 13] > 0
     if log.written_by.startswith(_UNCOUNTED_TAKEOFF):

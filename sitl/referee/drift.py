@@ -6,7 +6,7 @@ import numpy as np
 
 from constraints.kernel import Array
 from mapping.margin import Margin
-from offboard.messages import ControlStep, Phase
+from offboard.messages import MISSION_PHASES, ControlStep
 from offboard.settings import Sensor
 from sitl.geometry.proximity import Mask
 from sitl.geometry.shapes import rotation_from_euler, rotations_from_quaternions
@@ -29,9 +29,7 @@ class DriftJudge:
     def note(self, step: ControlStep) -> None:
         due = not self._rows or step.time_s >= self._rows[-1][0] + _PERIOD_S
         if due and step.polytope is not None and step.counted:
-            self._rows.append(
-                [step.time_s, *step.position.tolist(), step.phase in (Phase.CRUISE, Phase.HOLD)]
-            )
+            self._rows.append([step.time_s, *step.position.tolist(), step.phase in MISSION_PHASES])
 
     def breach(
         self, world: World, truth: Array, takeoff_end_s: float, margin: Margin

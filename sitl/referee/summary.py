@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -13,21 +14,25 @@ from sitl.geometry.world import World
 from sitl.referee.judge import judge
 from sitl.referee.truth import GUST, POSITION, TIME
 
+_ABOUT_THEN_S = 0.5
+
 
 def refereed(
     summary: Summary, settings: FlightSettings, world: World, outline: Outline, truth: Array, tracked_s: float
 ) -> Summary:
     """`tracked_s` is how long the mission ran after take-off, and stands in if it never arrived."""
-    mission, arrived = settings.mission, summary.reached_goal
+    mission, arrived = settings.mission, summary.reached_goal and not settings.commands.wait
     verdict = judge(world, truth, mission.start, outline)
-    flight = truth[truth[:, TIME] >= 0]
-    arrival = _arrival_row(flight[:, POSITION], mission.waypoints) if arrived else None
-    flight = flight[: np.searchsorted(flight[:, TIME], tracked_s) if arrival is None else arrival + 1]
+    flown = truth[truth[:, TIME] >= 0]
+    arrival = _arrival_row(flown[:, POSITION], mission.waypoints) if arrived else None
+    flight = flown[: np.searchsorted(flown[:, TIME], tracked_s) if arrival is None else arrival + 1]
     largest_gust = float(np.linalg.norm(truth[:, GUST], axis=1).max())
     outcome = "missed_goal" if summary.outcome == "arrived" and arrival is None else summary.outcome
+    legs = [_refereed_leg(leg, flown) for leg in summary.legs]
     values = {
+        "legs": legs,
         "outcome": "collided" if verdict.collided else outcome,
-        "reached_goal": arrival is not None,
+        "reached_goal": arrival is not None or any(leg["outcome"] == "arrived" for leg in legs[-1:]),
         "collided": bool(verdict.collided),
         "min_clearance_m": float(min(verdict.min_clearance_m, 1e3)),
         "contact": f"{verdict.contact_with} at {verdict.contact_time_s:.2f} s" if verdict.collided else None,
@@ -47,6 +52,13 @@ def with_breaches(summary: Summary, breaches: Iterable[tuple[float, str]]) -> Su
     return replace(
         summary, envelope_held=False, events=sorted(summary.events + events, key=lambda event: event[0])
     )
+
+
+def _refereed_leg(leg: dict[str, Any], truth: Array) -> dict[str, Any]:
+    """An arrival counts if the vehicle really was within reach of the goal, at about that time."""
+    near = truth[np.abs(truth[:, TIME] - leg["end_s"]) <= _ABOUT_THEN_S, POSITION]
+    missed = leg["outcome"] == "arrived" and _arrival_row(near, (leg["goal"],)) is None
+    return leg | {"outcome": "missed_goal"} if missed else leg
 
 
 def _arrival_row(positions: Array, waypoints: tuple[Vector, ...]) -> int | None:
