@@ -21,6 +21,7 @@ from mapping.requests import Plan, PlannerSettings, Request, Task
 from mapping.route import SPACING_M, resample
 from mapping.sensing.health import SensorHealth
 from mapping.sensing.view import Sight
+from mapping.sliding import slide
 
 _KEPT_AFTER_RESET_M = 1.5
 _GAZE_AHEAD_M = 1.2
@@ -35,8 +36,8 @@ _COVER_VOXELS = 7
 _COVERED_SHARE = 0.5
 _SHOWN_S = 0.5
 _STILL_M_S = 0.02
-_COURSE_S = 1.5
-_COURSE_GAZE_M = 3.0
+_COURSE_S = 1.0
+_SLIDING_SPARE_M = 0.05
 _FLOOR_S = 1.0
 _OVER_GROUND_M = 1.0
 _LOWER_GROUND_M = 1.0
@@ -148,7 +149,7 @@ class Planner:
         if task is Task.STAY:
             return None, self._health.missed, None
         if task is Task.GUARD:
-            return self._along_course(lead, request.reach.course)
+            return self._along_course(request)
         if task is Task.CLIMB:
             return resample(np.array([lead, target])), None, None
         if task is Task.DESCEND:
@@ -170,16 +171,15 @@ class Planner:
         tops_m = self.grid.tops_m(first, _COVER_VOXELS, float(request.stopping_path[0, 2]))
         return bool(np.mean(tops_m > z) > _COVERED_SHARE)
 
-    def _along_course(self, lead: Array, course: Array | None) -> tuple[Array | None, Array | None, None]:
-        """A straight line, whatever is in the way. It only shapes the polytope, and says where to look."""
+    def _along_course(self, request: Request) -> tuple[Array | None, Array | None, None]:
+        navigator, course, start = self._navigator, request.reach.course, request.stopping_path[-1]
         if course is None or (speed_m_s := float(np.linalg.norm(course))) < _STILL_M_S:
             return None, None, None
-        direction, length_m = course / speed_m_s, min(_COURSE_S * speed_m_s, self._settings.seed_length_m)
-        return (
-            resample(np.array([lead, lead + length_m * direction])),
-            lead + _COURSE_GAZE_M * direction,
-            None,
-        )
+        navigator.refresh(start, math.inf)
+        direction, clearance_m = course / speed_m_s, request.margin.route_m + _SLIDING_SPARE_M
+        length_m = min(max(_COURSE_S * speed_m_s, _GAZE_AHEAD_M), self._settings.seed_length_m)
+        way = slide(navigator.field, start, direction, length_m, clearance_m, navigator.box)
+        return way, way[-1] + _GAZE_AHEAD_M / 2 * direction, None
 
     def _approach(self, request: Request) -> tuple[Array | None, Array | None, Obstruction | None]:
         search, prior = self._search, self._prior_points

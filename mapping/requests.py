@@ -75,7 +75,7 @@ class Reach(NamedTuple):
     leg: int = 0
     """With each new number, places that it had given up on get another chance."""
     course: Array | None = None
-    """The velocity that guarded flight is about to have."""
+    """In guarded flight: the sum of the present velocity and the commanded one."""
 
 
 @dataclass(frozen=True, slots=True)

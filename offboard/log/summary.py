@@ -59,12 +59,15 @@ class Summary:
 
     @property
     def passed(self) -> bool:
-        """It arrived, or landed when told to, without contact, and was not left in the air."""
-        as_asked = self.outcome == "landed" or (self.reached_goal and self.outcome == "arrived")
-        return as_asked and not self.collided
+        return has_passed(self.outcome, self.reached_goal, self.collided)
 
     def to_json(self) -> str:
         return json.dumps(asdict(self), indent=2, allow_nan=False)
+
+
+def has_passed(outcome: str, reached_goal: bool, collided: bool | None) -> bool:
+    """It arrived, or landed when told to, without contact, and was not left in the air."""
+    return (outcome == "landed" or (reached_goal and outcome == "arrived")) and not collided
 
 
 def place_of(summary: Summary) -> str:

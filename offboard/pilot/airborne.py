@@ -32,8 +32,9 @@ _SPARE_M = 0.01
 _REFERENCE_REST_M_S = 0.25
 _VEHICLE_REST_M_S = 0.5
 _FAR_M = 1000.0
-_WANTED_SHARE = 0.3
 _PRESSING_M = 0.12
+_MOST_REGAINED_M = 0.3
+_REGAINING_PER_S = 2.0
 _BY_THE_PLAN = Course()
 
 
@@ -61,10 +62,11 @@ class Airborne:
         self._confine()
         self._heading_rad = self.reference.yaw_rad
         self._facing = Facing(settings.sensor)
-        self._was_braking = False
+        self._was_braking = self._presses = False
         self._own_aim = np.full(2, math.nan)
+        self._height_m = float(state.position[2])
         self.course: Array = np.zeros(3)
-        """In guarded flight: mostly the way that it slides, and a little the way that it is sent."""
+        """In guarded flight: the sum of the lead point's velocity and the commanded one."""
 
     @property
     def resting(self) -> bool:
@@ -78,9 +80,10 @@ class Airborne:
         return self.resting and math.hypot(*state.velocity.tolist()) < _VEHICLE_REST_M_S
 
     def seeds(self, state: State) -> Array:
-        """What the next polytope must hold, the vehicle first."""
+        """What the next polytope must hold, the vehicle first. A lead point that presses may lie outside."""
         here = state.position if self._controller.keeps_inside else self.reference.position
-        return np.vstack([here, stopping_path(self._motion(), self._lookahead_s)[1:], self.reference.lead])
+        path = stopping_path(self._motion(), self._lookahead_s)
+        return np.vstack([here, path[1:], path[-1] if self._presses else self.reference.lead])
 
     def adopt(self, time_s: float, plan: Plan, braking: bool, mission_heading_rad: float | None) -> None:
         """Take over the plan's polytope if it fits, and with it the route and the way to face."""
@@ -169,13 +172,19 @@ class Airborne:
         self.reference, self._own_aim = self._reference_at(state), np.full(2, math.nan)
 
     def _steer(self, velocity: Array) -> Pace:
-        """Sends the lead point off that way, and returns the pace at which it has that velocity."""
+        """Sends the lead point off that way, and returns the pace at which it has that velocity.
+
+        Faces are seldom quite upright, so a level course regains the height that sliding along them costs.
+        """
         (x, y, z), pace = velocity.tolist(), self._pace
-        level = min(1.0, pace.speed / max(math.hypot(x, y), 1e-9))
+        level, lead_z = min(1.0, pace.speed / max(math.hypot(x, y), 1e-9)), float(self.reference.lead[2])
+        keeps_height = self._presses and z == 0 and (x != 0 or y != 0)
+        lost_m = min(max(self._height_m - lead_z, -_MOST_REGAINED_M), _MOST_REGAINED_M) * keeps_height
+        self._height_m, z = lead_z + lost_m, z + _REGAINING_PER_S * lost_m
         wanted = np.array([level * x, level * y, min(max(z, -pace.climb_speed), pace.climb_speed)])
         speed_m_s = math.hypot(*wanted.tolist())
         self.reference.follow((self.reference.lead + _FAR_M / max(speed_m_s, 1e-9) * wanted)[None])
-        self.course = self.reference.lead_velocity + _WANTED_SHARE * wanted
+        self.course = self.reference.lead_velocity + wanted
         return replace(pace, speed=min(speed_m_s, pace.speed))
 
     def _giving_way(self) -> Polytope:
@@ -191,6 +200,7 @@ class Airborne:
     def _track(
         self, state: State, dt_s: float, pace: Pace, heading_rad: float, presses: bool = False
     ) -> Command:
+        self._presses = presses
         faces = self._giving_way() if presses else self._polytope.free_space
         self.reference.advance(dt_s, faces, self._standoff_m, pace)
         self.reference.turn(dt_s, heading_rad)

@@ -17,6 +17,7 @@ from mapping.navigator import Navigator
 from mapping.route import resample
 from mapping.sensing.expectation import expected_surface
 from mapping.sensing.view import Sight
+from mapping.sliding import slide
 from offboard.messages import State, Status
 from offboard.pilot.pilot import Pilot
 from offboard.settings import GRAVITY, Commands, FlightSettings, Limits, MapSettings, Mission, Sensor
@@ -64,6 +65,7 @@ def _compile_the_rest(margin: Margin) -> None:
     for goal in np.array([[0.0, 0.0, 7.0], [8.0, 0.0, 3.0]]):
         navigator.route(0.0, above, above, 0.0, goal, Sight(0.5, 0.5))
     within_sight(grid, resample(np.array([above, 2 * above])), margin, None)
+    slide(navigator.field, above, np.eye(3)[0], 1.0, margin.route_m, navigator.box)
     sky = DepthImage(0.0, np.full((12, 16), np.inf, np.float32), Pinhole.from_field_of_view(16, 12, 105, 85))
     expected_surface(grid, Sighting(sky, above, np.eye(3), above), None, 1.0, margin)
     clearance_at(navigator.field.values, navigator.field.origin, 0.0, 0.0, 0.0)

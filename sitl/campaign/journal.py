@@ -8,6 +8,7 @@ from pathlib import Path
 from offboard.errors import InputError
 from offboard.input_files import read_text, validate
 from offboard.log.folder import new_folder
+from offboard.log.summary import has_passed
 from offboard.settings import ControllerName
 from sitl.campaign.settings import Campaign
 
@@ -47,7 +48,7 @@ class Record:
 
     @property
     def passed(self) -> bool:
-        return self.reached_goal and not self.collided and self.outcome == "arrived"
+        return has_passed(self.outcome, self.reached_goal, self.collided)
 
 
 def open_folder(campaign: Campaign, wanted: Path) -> Path:
