@@ -25,6 +25,10 @@ _SLACK = np.array([48, 48, 12])
 _SQUARE_SCALE = 4
 
 
+def _levels_round(heights_m: tuple[float, float]) -> tuple[int, int]:
+    return math.floor(heights_m[0] / NODE_M) - 1, math.ceil(heights_m[1] / NODE_M) + 2
+
+
 class ClearanceField:
     """90 m by 90 m by 19 m round the vehicle. Unseen space counts as open."""
 
@@ -39,7 +43,11 @@ class ClearanceField:
 
     def cover(self, heights_m: tuple[float, float]) -> None:
         """Keep these heights up to date from now on."""
-        self._levels = math.floor(heights_m[0] / NODE_M) - 1, math.ceil(heights_m[1] / NODE_M) + 2
+        self._levels = _levels_round(heights_m)
+
+    def covers(self, heights_m: tuple[float, float]) -> bool:
+        low, high = _levels_round(heights_m)
+        return self._levels[0] <= low and high <= self._levels[1]
 
     def widen(self, far_m: float, grid: OccupancyGrid) -> None:
         """Tell distances apart up to at least `far_m` from now on."""

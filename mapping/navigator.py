@@ -77,6 +77,8 @@ class Navigator:
         self._searched_s = self._moved_s = self._turned_s = self._routed_s = -math.inf
         self._anchor, self.speed_m_s = np.zeros(3), math.inf
         self._retries = self._insisted = 0
+        self._gave_up = False
+        """On some place, since the leg began."""
         self._lingered_s = self._asked_s = 0.0
         self.gaze: Array | None = None
         """An unseen point that holds the vehicle up, or the way along a ramp."""
@@ -108,9 +110,12 @@ class Navigator:
         """Take a new flight box, whose floor rises no higher than `z`, and forget what it had given up on."""
         (x, y, floor_m), high = box
         self.box = np.array([x, y, min(floor_m, max(self.box[0][2], z - _UNDER_GOAL_M))]), high
-        self._grid.clear_suspects()
-        self.field.allow_all()
-        self._cover(self.box)
+        if self._gave_up:
+            self._grid.clear_suspects()
+            self.field.allow_all()
+        if not self.field.covers((self.box[0][2], high[2])):
+            self._cover(self.box)
+        self._gave_up = False
         self.pause()
 
     def refresh(self, position: Array, down_to_m: float) -> None:
@@ -305,7 +310,7 @@ class Navigator:
             self._ramps.insist(time_s)
             self._insisted, self._moved_s = self._insisted + 1, time_s
             return
-        self._insisted = 0
+        self._insisted, self._gave_up = 0, True
         fresh = (
             self._grid.unseen_near(ahead, self._margin.route_m + _SUSPECT_DEPTH_M) if len(unseen) else unseen
         )

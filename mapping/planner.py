@@ -10,7 +10,8 @@ from constraints.polytope import Polytope
 from mapping.climbing.presumption import presume_floor, presume_walls
 from mapping.free_polytope import free_polytope
 from mapping.fusion import Sighting, fuse
-from mapping.grid import OCCUPIED, PINNED, VOXEL_M, OccupancyGrid, voxel_of
+from mapping.grid import OCCUPIED, PINNED, VOXEL_M, OccupancyGrid
+from mapping.ground.burial import is_buried
 from mapping.ground.heights import HeightMap
 from mapping.ground.overlook import Overlook
 from mapping.ground.search import SEARCH_M, Moment, SiteSearch
@@ -21,7 +22,7 @@ from mapping.requests import Plan, PlannerSettings, Request, Task
 from mapping.route import SPACING_M, resample
 from mapping.sensing.health import SensorHealth
 from mapping.sensing.view import Sight
-from mapping.sliding import slide
+from mapping.sliding import way_and_gaze
 
 _KEPT_AFTER_RESET_M = 1.5
 _GAZE_AHEAD_M = 1.2
@@ -32,12 +33,7 @@ _BACKWARD_POINTS = 25
 _BACKWARD_SHARE = 0.9
 _OVERLOOK_M = 5.0
 _OVERLOOK_S = 0.3
-_COVER_VOXELS = 7
-_COVERED_SHARE = 0.5
 _SHOWN_S = 0.5
-_STILL_M_S = 0.02
-_COURSE_S = 1.0
-_SLIDING_SPARE_M = 0.05
 _FLOOR_S = 1.0
 _OVER_GROUND_M = 1.0
 _LOWER_GROUND_M = 1.0
@@ -138,7 +134,11 @@ class Planner:
     def _way(self, request: Request) -> tuple[Array | None, Array | None, Obstruction | None]:
         """The route, a point to face, and why there is no route."""
         task, navigator = request.task, self._navigator
-        if task is Task.TRAVEL and self._leg and self._is_buried(request):
+        if (
+            task is Task.TRAVEL
+            and self._leg
+            and is_buried(self.grid, request.target, request.stopping_path[0], request.ground_m)
+        ):
             return None, None, Obstruction.BURIED
         if task is Task.TRAVEL:
             return *self._navigate(request, request.target), navigator.obstruction
@@ -149,7 +149,7 @@ class Planner:
         if task is Task.STAY:
             return None, self._health.missed, None
         if task is Task.GUARD:
-            return self._along_course(request)
+            return *way_and_gaze(navigator, request, self._settings.seed_length_m), None
         if task is Task.CLIMB:
             return resample(np.array([lead, target])), None, None
         if task is Task.DESCEND:
@@ -161,25 +161,6 @@ class Planner:
             np.append(target[:2], z) for z in (lead[2], min(lead[2], target[2]) - _BELOW_GROUND_M)
         )
         return resample(np.array([lead, above, below])), None, None
-
-    def _is_buried(self, request: Request) -> bool:
-        """Under a surface, under the start and under all space that is known. A search would never end."""
-        z = float(request.target[2])
-        if z >= request.ground_m or z >= self.grid.lowest_level_m():
-            return False
-        first = voxel_of(request.target[:2]) - _COVER_VOXELS // 2
-        tops_m = self.grid.tops_m(first, _COVER_VOXELS, float(request.stopping_path[0, 2]))
-        return bool(np.mean(tops_m > z) > _COVERED_SHARE)
-
-    def _along_course(self, request: Request) -> tuple[Array | None, Array | None, None]:
-        navigator, course, start = self._navigator, request.reach.course, request.stopping_path[-1]
-        if course is None or (speed_m_s := float(np.linalg.norm(course))) < _STILL_M_S:
-            return None, None, None
-        navigator.refresh(start, math.inf)
-        direction, clearance_m = course / speed_m_s, request.margin.route_m + _SLIDING_SPARE_M
-        length_m = min(max(_COURSE_S * speed_m_s, _GAZE_AHEAD_M), self._settings.seed_length_m)
-        way = slide(navigator.field, start, direction, length_m, clearance_m, navigator.box)
-        return way, way[-1] + _GAZE_AHEAD_M / 2 * direction, None
 
     def _approach(self, request: Request) -> tuple[Array | None, Array | None, Obstruction | None]:
         search, prior = self._search, self._prior_points

@@ -3,18 +3,39 @@
 Nothing follows this way. It only says where the polytope should reach, and where to look.
 """
 
+import math
+
 import numpy as np
 
 from constraints.kernel import Array, kernel, length
 from mapping.clearance_field import ClearanceField, Clearances, clearance_at
 from mapping.grid import Index
+from mapping.navigator import Navigator
+from mapping.requests import Request
 from mapping.route import SPACING_M, resample
 
+_STILL_M_S = 0.02
+_AHEAD_S = 1.0
+_SHORTEST_M = 1.2
+_GAZE_BEYOND_M = 0.6
+_SPARE_M = 0.05
 _PROBE_M = 0.2
 _PUSHES = 3
 _STUCK_M = 0.02
 _STEPS_FOR_EACH_POINT = 4
 """A step that slides is shorter than a free one."""
+
+
+def way_and_gaze(
+    navigator: Navigator, request: Request, longest_m: float
+) -> tuple[Array | None, Array | None]:
+    course, start = request.reach.course, request.stopping_path[-1]
+    if course is None or (speed_m_s := float(np.linalg.norm(course))) < _STILL_M_S:
+        return None, None
+    navigator.refresh(start, math.inf)
+    direction, length_m = course / speed_m_s, min(max(_AHEAD_S * speed_m_s, _SHORTEST_M), longest_m)
+    way = slide(navigator.field, start, direction, length_m, request.margin.route_m + _SPARE_M, navigator.box)
+    return way, way[-1] + _GAZE_BEYOND_M * direction
 
 
 def slide(

@@ -116,6 +116,9 @@ class SimulatedFlight(Flight):
         )
         return with_breaches(summary, self._breaches(truth))
 
+    def _has_commander(self) -> bool:
+        return super()._has_commander() or self._operator is not None
+
     def _observe(self, step: ControlStep, seconds: float) -> None:
         super()._observe(step, seconds)
         self._drift.note(step)

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from tests.support.paths import DOCS, ROOT
-from tests.support.programs import code_blocks, run_python
+from tests.support.programs import code_blocks, run_python, run_script
 
 EXAMPLES, TUTORIAL = ROOT / "examples", DOCS / "tutorial.md"
 PRINTS = {
@@ -16,6 +16,8 @@ PRINTS = {
     "stress.py": r"0000: arrived .*\n.*0001: arrived ",
     "replay.py": r"All 60\d steps gave the logged setpoints",
     "gazebo_wind.py": r"yard-gusts.json</gusts_file>\n.*gz_python",
+    "inspection.py": r"(.*: arrived .*\n){3}north: .* too near one\nlanded, ",
+    "guarded.py": r"head on: now at \[ ?3\.[12] .*\naslant: now at \[ ?[6-9]\..*\ncollided: False",
     "own_plant.py": r"Highest level 0.9\d+, safe: True",
 }
 
@@ -23,6 +25,12 @@ PRINTS = {
 @pytest.mark.parametrize("name", sorted(path.name for path in EXAMPLES.glob("*.py")))
 def test_each_program_prints_what_it_should(tmp_path, name):
     assert re.search(PRINTS[name], run_python(tmp_path, EXAMPLES / name).stdout)
+
+
+@pytest.mark.parametrize("page", [ROOT / "README.md", DOCS / "commands.md"], ids=lambda page: page.name)
+def test_the_programs_that_show_the_api_arrive(tmp_path, page):
+    (program,) = code_blocks(page, "python")
+    assert run_script(tmp_path, program.replace('"builtin"', '"direct"')).stdout.startswith("arrived")
 
 
 def test_the_tutorials_files_are_the_examples_and_its_commands_succeed(tmp_path):

@@ -9,7 +9,6 @@ import numpy as np
 
 from constraints.kernel import Array
 from constraints.lifted_barrier import Motion, stopping_path
-from constraints.polytope import Polytope
 from mapping.margin import Margin
 from mapping.reference import Pace, Reference
 from mapping.requests import Plan, Task
@@ -17,6 +16,7 @@ from offboard.control.active_polytope import ActivePolytope
 from offboard.control.controllers.base import TrackingController
 from offboard.control.envelope import cruise_acceleration
 from offboard.control.facing import Facing
+from offboard.control.guarded_lead import GuardedLead, giving_way
 from offboard.messages import Setpoint, State
 from offboard.pilot.landing.contact import may_be_touching
 from offboard.pilot.landing.descent import Guidance
@@ -31,10 +31,6 @@ _GAZE_M = 1.2
 _SPARE_M = 0.01
 _REFERENCE_REST_M_S = 0.25
 _VEHICLE_REST_M_S = 0.5
-_FAR_M = 1000.0
-_PRESSING_M = 0.12
-_MOST_REGAINED_M = 0.3
-_REGAINING_PER_S = 2.0
 _BY_THE_PLAN = Course()
 
 
@@ -62,11 +58,8 @@ class Airborne:
         self._confine()
         self._heading_rad = self.reference.yaw_rad
         self._facing = Facing(settings.sensor)
-        self._was_braking = self._presses = False
+        self._was_braking, self.guarded = False, GuardedLead()
         self._own_aim = np.full(2, math.nan)
-        self._height_m = float(state.position[2])
-        self.course: Array = np.zeros(3)
-        """In guarded flight: the sum of the lead point's velocity and the commanded one."""
 
     @property
     def resting(self) -> bool:
@@ -83,7 +76,7 @@ class Airborne:
         """What the next polytope must hold, the vehicle first. A lead point that presses may lie outside."""
         here = state.position if self._controller.keeps_inside else self.reference.position
         path = stopping_path(self._motion(), self._lookahead_s)
-        return np.vstack([here, path[1:], path[-1] if self._presses else self.reference.lead])
+        return np.vstack([here, path[1:], path[-1] if self.guarded.presses else self.reference.lead])
 
     def adopt(self, time_s: float, plan: Plan, braking: bool, mission_heading_rad: float | None) -> None:
         """Take over the plan's polytope if it fits, and with it the route and the way to face."""
@@ -136,9 +129,10 @@ class Airborne:
         if course.heading_rad is not None:
             self._heading_rad = course.heading_rad
         if course.velocity is None:
+            self.guarded.let_go()
             return self._track(state, dt_s, self._pace, self._heading_rad)
-        pace = self._steer(course.velocity)
-        return self._track(state, dt_s, pace, self._heading_rad, presses=pace.speed > 0)
+        pace = self.guarded.steer(self.reference, course.velocity, self._pace)
+        return self._track(state, dt_s, pace, self._heading_rad)
 
     def descend(
         self,
@@ -171,37 +165,11 @@ class Airborne:
             self._note(f"emergency: {reason}; the reference starts afresh")
         self.reference, self._own_aim = self._reference_at(state), np.full(2, math.nan)
 
-    def _steer(self, velocity: Array) -> Pace:
-        """Sends the lead point off that way, and returns the pace at which it has that velocity.
-
-        Faces are seldom quite upright, so a level course regains the height that sliding along them costs.
-        """
-        (x, y, z), pace = velocity.tolist(), self._pace
-        level, lead_z = min(1.0, pace.speed / max(math.hypot(x, y), 1e-9)), float(self.reference.lead[2])
-        keeps_height = self._presses and z == 0 and (x != 0 or y != 0)
-        lost_m = min(max(self._height_m - lead_z, -_MOST_REGAINED_M), _MOST_REGAINED_M) * keeps_height
-        self._height_m, z = lead_z + lost_m, z + _REGAINING_PER_S * lost_m
-        wanted = np.array([level * x, level * y, min(max(z, -pace.climb_speed), pace.climb_speed)])
-        speed_m_s = math.hypot(*wanted.tolist())
-        self.reference.follow((self.reference.lead + _FAR_M / max(speed_m_s, 1e-9) * wanted)[None])
-        self.course = self.reference.lead_velocity + wanted
-        return replace(pace, speed=min(speed_m_s, pace.speed))
-
-    def _giving_way(self) -> Polytope:
-        """The faces as the lead point meets them in guarded flight: always a little beyond the vehicle.
-
-        So it slows down enough for the thrust that there is, and it is the barrier that stops the vehicle.
-        """
+    def _track(self, state: State, dt_s: float, pace: Pace, heading_rad: float) -> Command:
         faces = self._polytope.free_space
-        lifted = stopping_path(self._controller.estimator.predicted, self._lookahead_s)[-1]
-        beyond = faces.normals @ lifted + _PRESSING_M + self._standoff_m
-        return Polytope(faces.normals, np.maximum(faces.offsets, beyond))
-
-    def _track(
-        self, state: State, dt_s: float, pace: Pace, heading_rad: float, presses: bool = False
-    ) -> Command:
-        self._presses = presses
-        faces = self._giving_way() if presses else self._polytope.free_space
+        if self.guarded.presses:
+            lifted = stopping_path(self._controller.estimator.predicted, self._lookahead_s)[-1]
+            faces = giving_way(faces, lifted, self._standoff_m)
         self.reference.advance(dt_s, faces, self._standoff_m, pace)
         self.reference.turn(dt_s, heading_rad)
         setpoint, feasible = self._controller.command(state, self.reference, dt_s)

@@ -219,7 +219,7 @@ class Pilot:
             Reach(
                 self._mission.box,
                 self._mission.leg_number,
-                self._airborne.course if self._airborne is not None and task is Task.GUARD else None,
+                self._airborne.guarded.course if self._airborne is not None and task is Task.GUARD else None,
             ),
         )
 

@@ -27,6 +27,9 @@ BACK: Final = "back"
 """As a target: the last stage that can be resumed."""
 SAME: Final = "same"
 _MAY_STOP = (*UNDER_WAY, Stage.PAUSE)
+_NOT_CRUISING = (Stage.LOITER, Stage.GUARDED)
+_NOT_GUARDED = (Stage.CRUISE, Stage.LOITER)
+_NOT_LOITERING = (Stage.CRUISE, Stage.GUARDED)
 _SEEING = (Stage.APPROACH, Stage.DESCENT)
 _LOW = (*DESCENTS, Stage.HALT, *NEAR_GROUND)
 _UPRIGHT = (*FLYING, Stage.SETTLE, Stage.IDLE)
@@ -45,9 +48,9 @@ TRANSITIONS: tuple[tuple[tuple[Stage, ...], Trigger, Stage | Literal["back", "sa
     ((Stage.CRUISE,),             Trigger.ARRIVED,            Stage.HOVER,             "arrived"),
     ((Stage.HOVER,),              Trigger.HOVERED,            Stage.APPROACH,          "landing"),
 
-    (TAKES_ORDERS,                Trigger.GO,                 Stage.CRUISE,            ""),
-    (TAKES_ORDERS,                Trigger.STEER,              Stage.GUARDED,           ""),
-    (TAKES_ORDERS,                Trigger.WAIT,               Stage.LOITER,            ""),
+    (_NOT_CRUISING,               Trigger.GO,                 Stage.CRUISE,            ""),
+    (_NOT_GUARDED,                Trigger.STEER,              Stage.GUARDED,           ""),
+    (_NOT_LOITERING,              Trigger.WAIT,               Stage.LOITER,            ""),
     ((Stage.CLIMB,),              Trigger.WAIT,               Stage.LOITER,            "ready for orders"),
 
     ((Stage.APPROACH,),           Trigger.OVER_SITE,          Stage.DESCENT,           ""),

@@ -6,6 +6,8 @@ from typing import TypeVar
 
 from constraints.kernel import Array
 from offboard.commands.desk import Desk
+from offboard.control.controllers.catalogue import controller_type
+from offboard.control.controllers.safe_ogd import SafeOgdController
 from offboard.errors import InputError
 from offboard.findings import Finding, refuse_failures
 from offboard.log.summary import Summary
@@ -42,6 +44,12 @@ class ConnectedFlight(Flight):
     ) -> None:
         """`sample_world` reads a prior map that is an SDF world. `seed` is only repeated in the summary."""
         keys = without_simulated_sensor(keys)
+        controller = controller_type(keys.control.controller)
+        if keys.takes_orders and not (issubclass(controller, SafeOgdController) and controller.keeps_inside):
+            raise InputError(
+                f"the controller {keys.control.controller} has no barrier, so an order could fly it into an "
+                "obstacle; remove control.controller"
+            )
         # In PX4's frame the start is not known yet. Any point of the mission will do for checking the rest.
         corner = keys.limits.box_min or keys.limits.box_max
         stand_in = keys.goal or (keys.waypoints or (corner or keys.start,))[0]

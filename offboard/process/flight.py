@@ -9,6 +9,7 @@ from typing import Any
 from constraints.kernel import Array
 from offboard.commands.desk import Desk, Watcher
 from offboard.control.margins import Margins
+from offboard.errors import InputError
 from offboard.log.recording import FlightLog
 from offboard.log.summary import GOAL_RADIUS_M, Summary, summarise
 from offboard.log.totals import StepTotals
@@ -30,7 +31,7 @@ class Flight(ABC):
         self.settings = preparation.settings
         self.pilot: Pilot | None = None
         """Set once the flight is about to begin."""
-        self.desk = desk or Desk()
+        self.desk, self._shares_desk = desk or Desk(), desk is not None
         self._watchers: list[Watcher] = []
         self._keys, self._preparation, self._prior_points = keys, preparation, prior_points
         self._totals = StepTotals()
@@ -53,6 +54,7 @@ class Flight(ABC):
         """
         self._folder, self._on_step, self._on_message = folder, on_step, on_message
         self._on_ready = on_ready
+        self._refuse_to_wait_in_vain()
         with ExitStack() as self._resources:
             for watcher in self._watchers:
                 self._resources.enter_context(watcher(self.desk, on_message))
@@ -63,6 +65,17 @@ class Flight(ABC):
     @abstractmethod
     def _fly(self) -> Summary:
         """Drive the pilot from `_make_pilot` to its end, with `_before_step` and `_observe` round a step."""
+
+    def _refuse_to_wait_in_vain(self) -> None:
+        commands = self._keys.commands
+        if commands.wait and not (self._has_commander() or commands.sticks or commands.patience_s):
+            raise InputError(
+                "commands.wait is set, but nothing could give an order; use --live or safe_ogd.connect, or "
+                "remove the table [commands]"
+            )
+
+    def _has_commander(self) -> bool:
+        return self._shares_desk or bool(self._watchers)
 
     def _check_column_in_prior(self, settings: FlightSettings) -> None:
         if (points := self._prior_points) is not None:

@@ -4,6 +4,7 @@ import asyncio
 import math
 import sys
 from collections.abc import AsyncIterator, Callable
+from numbers import Real
 from pathlib import Path
 from types import TracebackType
 from typing import Any, Literal, Self
@@ -211,6 +212,6 @@ class Drone:
 
 
 def _radians(yaw_deg: float | None) -> float | None:
-    if yaw_deg is not None and not math.isfinite(yaw_deg):
-        raise InputError(f"yaw_deg cannot be {yaw_deg}; give degrees anticlockwise from east")
+    if yaw_deg is not None and not (isinstance(yaw_deg, Real) and math.isfinite(yaw_deg)):
+        raise InputError(f"yaw_deg cannot be {yaw_deg!r}; give degrees anticlockwise from east")
     return None if yaw_deg is None else math.radians(yaw_deg)

@@ -93,14 +93,16 @@ class _Host:
             self._take_waits(0.0)
 
     def _take_waits(self, patience_s: float) -> None:
+        """Passes on all that has come, and gives a new wait this long to come."""
+        until_s = time.monotonic() + patience_s
         with suppress(Empty):
-            while patience_s or not self._asked.empty():
-                asked = self._asked.get(timeout=patience_s)
+            while (left_s := max(until_s - time.monotonic(), 0.0)) or not self._asked.empty():
+                asked = self._asked.get(timeout=left_s)
                 if isinstance(asked, int):
                     self._waits.forget(asked)
                 elif isinstance(asked, Wait):
                     self._waits.add(asked, self._time_s)
-                    patience_s = 0.0
+                    until_s = 0.0
                     if asked.order is not None:
                         self._desk.submit(asked.order)
                 else:

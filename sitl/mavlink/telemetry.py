@@ -247,9 +247,10 @@ class TelemetryStreams:
         return mavlink.MAVLink_estimator_status_message(self.time_us, flags, *ratios, level_m, vertical_m)
 
     def _manual_control(self) -> Message | None:
-        throttle = sum(self._commander.release.throttle_range) // 2
+        (x, y, z, r), (low, high) = self._commander.sticks, self._commander.release.throttle_range
+        throttle = low + (high - low) * z // 1000
         return (
-            mavlink.MAVLink_manual_control_message(1, 0, 0, throttle, 0, 0) if self._commander.radio else None
+            mavlink.MAVLink_manual_control_message(1, x, y, throttle, r, 0) if self._commander.radio else None
         )
 
     def _battery_status(self) -> Message:

@@ -60,6 +60,8 @@ class Commander:
             tuned["MPC_THR_HOVER"] = round(float(vehicle.loops["hover_thrust"]), 2)
         self.parameters = parameters_of(self.release, {**tuned, **parameters})
         self.global_position, self.radio = simulation.global_position, simulation.radio
+        self.sticks = (0, 0, 500, 0)
+        """As a gamepad sends them in MANUAL_CONTROL. They fly none of the simulator's own modes."""
         self.mode = SimulatedMode.HOLD
         self.armed = False
         self.estimate_valid = True
@@ -98,6 +100,9 @@ class Commander:
 
     def hear_ground_station(self, heard: bool) -> None:
         self.ground_station = heard
+
+    def move_sticks(self, sticks: tuple[int, int, int, int]) -> None:
+        self.sticks = sticks
 
     def judge_estimate(self, valid: bool, glitch: bool = False) -> None:
         """PX4 flies on through a `glitch`."""

@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 
+from offboard.commands.desk import Desk
 from offboard.commands.orders import Land, Steer, Sticks
+from offboard.errors import InputError
 from sitl.flight import SimulatedFlight
 from tests.support.flying import QUICK_SENSOR, fly, write_world
 from worlds.scenario_file import load_commanded
@@ -17,7 +19,7 @@ class Steered:
     def __init__(self, order_at, seconds, **changes):
         changes = {"simulation": QUICK_SENSOR} | changes
         self.flight, self.rows, self._due_s = (
-            SimulatedFlight(load_commanded(None, **changes), "direct"),
+            SimulatedFlight(load_commanded(None, **changes), "direct", desk=Desk()),
             [],
             0,
         )
@@ -103,6 +105,11 @@ def test_sticks_turn_it_and_fly_it_the_way_that_it_faces():
 
     x, y, _ = Steered(sticks, 6).at(6)
     assert y > 6 and abs(x) < 0.3 * y
+
+
+def test_a_flight_that_would_wait_for_orders_from_nobody_is_refused():
+    with pytest.raises(InputError, match="nothing could give an order"):
+        fly(commands={"wait": True})
 
 
 @pytest.mark.parametrize("operator", ["ram", "random"])

@@ -41,6 +41,8 @@ class Sih:
         self.px4, self.url, self._port, self._motion_capture = px4, url, port, motion_capture
         self.throttle = None
         """Set it, from 0 to 1000, to switch the radio on."""
+        self.sticks = 0, 0, 0
+        """Forward, to the right and clockwise, from -1000 to 1000."""
         self.track = []
         """True positions, east, north and up from where PX4 started."""
         self.modes, self.armed, self.failsafe = [], False, False
@@ -110,7 +112,8 @@ class Sih:
                 )
             )
         if self.throttle is not None and self.modes:
-            self._send(mavlink.MAVLink_manual_control_message(self._system, 0, 0, self.throttle, 0, 0))
+            x, y, r = self.sticks
+            self._send(mavlink.MAVLink_manual_control_message(self._system, x, y, self.throttle, r, 0))
 
     def _send(self, message):
         self._port.sendto(message.pack(self._codec), self._peer)

@@ -16,6 +16,8 @@ WAY_TO = {
     "climb": "start_on_ground lifted_off",
     "cruise": CRUISE,
     "hover": f"{CRUISE} arrived",
+    "loiter": "start_on_ground lifted_off wait",
+    "guarded": f"{CRUISE} steer",
     "pause": f"{CRUISE} brake",
     "stop_to_land": f"{CRUISE} stop_and_land",
     "stop_to_hand_over": f"{CRUISE} stop_and_hand_over",
@@ -56,8 +58,10 @@ EXITS = {
         "stop_and_hand_over": "released",
     },
     "spool_up": {"lifted_off": "climb", **UNDER_WAY},
-    "climb": {"climbed": "cruise", **UNDER_WAY},
-    "cruise": {"arrived": "hover", **UNDER_WAY},
+    "climb": {"climbed": "cruise", "wait": "loiter", **UNDER_WAY},
+    "cruise": {"arrived": "hover", "wait": "loiter", "steer": "guarded", **UNDER_WAY},
+    "loiter": {"go": "cruise", "steer": "guarded", **UNDER_WAY},
+    "guarded": {"go": "cruise", "wait": "loiter", **UNDER_WAY},
     "hover": {"hovered": "approach", **UNDER_WAY},
     "pause": {"all_clear": "cruise", **STOPS},
     "stop_to_land": {"at_rest": "approach", "no_lift_off": "idle", **LET_GO},
@@ -119,7 +123,7 @@ def test_a_cue_with_no_row_changes_nothing():
             assert repr(vars(machine)) == before
 
 
-@pytest.mark.parametrize("stage", ["climb", "cruise", "hover"])
+@pytest.mark.parametrize("stage", ["climb", "cruise", "hover", "loiter", "guarded"])
 def test_a_pause_goes_back_to_the_stage_that_it_interrupted(stage):
     assert after(f"{WAY_TO[stage]} brake brake all_clear").stage == stage
 

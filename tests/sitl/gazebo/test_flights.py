@@ -1,5 +1,6 @@
 """The controller on real PX4 in Gazebo. Each test prints its figures: run with -s to see them."""
 
+import asyncio
 import json
 import os
 import signal
@@ -17,6 +18,7 @@ import safe_ogd
 from scripts.quadrotor import SCENARIOS
 from tests.support.cases import EXPECTED, Flown
 from tests.support.flying import fly, happened, write_world
+from tests.support.tour import assert_toured, fly_tour
 
 pytestmark = pytest.mark.gazebo
 
@@ -155,3 +157,18 @@ def test_an_impact_is_noticed(gazebo_stack, tmp_path):
     summary, _, pilot = fly("paper", "gazebo", gazebo_stack, world=world, goal=[14, 0, 2], **blind)
     print(summary)
     assert (pilot.outcome, summary.collided, summary.reached_goal) == ("impact", True, False)
+
+
+def test_a_program_flies_twenty_goals(gazebo_stack, tmp_path):
+    summary, speeds = asyncio.run(fly_tour(sim="gazebo", px4_dir=gazebo_stack, out=tmp_path))
+    print(summary, speeds)
+    assert_toured(summary)
+    assert safe_ogd.replay(tmp_path / "flight.mcap").first_difference is None
+
+
+@pytest.mark.slow
+def test_ten_guarded_flights_under_a_reckless_operator(gazebo_stack, tmp_path, monkeypatch):
+    monkeypatch.setenv("PX4_DIR", str(gazebo_stack))
+    result = safe_ogd.stress("gazebo-guarded", out=tmp_path)
+    print(result.totals())
+    assert result.passed and result.totals().flights == 10
