@@ -11,7 +11,10 @@ from offboard.commands.desk import Leg
 from offboard.errors import FlightError
 from safe_ogd.child_process import start_child
 from safe_ogd.drone.host import serve
-from safe_ogd.drone.messages import DroneState, End, Event, News, Notice, Setup, Wait
+from safe_ogd.drone.messages import Cancel, DroneState, End, Event, News, Notice, Setup, TurnOver, Wait
+
+_ROUNDS_A_TURN = 20
+"""Rounds of the event loop, in which the program's tasks can wake each other and give their orders."""
 
 
 class Channel:
@@ -49,7 +52,7 @@ class Channel:
         try:
             return await self.until(lambda: wait.ticket in self._answers), self._answers.get(wait.ticket)
         except asyncio.CancelledError:
-            self.send(wait.ticket)
+            self.send(Cancel(wait.ticket))
             raise
         finally:
             self._wanted.discard(wait.ticket)
@@ -65,7 +68,7 @@ class Channel:
             while not isinstance(message := self._line.recv(), End):
                 if isinstance(message, News):
                     self.state = message.state
-                if isinstance(message, Notice) or message.events or message.answers or not self.ready:
+                if isinstance(message, Notice) or message.events or message.turn or not self.ready:
                     self._post(self._take, message)
             result = message.result
         status = self._process.wait()
@@ -78,6 +81,12 @@ class Channel:
         with suppress(RuntimeError):  # The loop has closed, and the flight lands without it.
             self._loop.call_soon_threadsafe(call, message)
 
+    def _end_turn(self, turn: int, rounds: int) -> None:
+        if rounds:
+            self._loop.call_soon(self._end_turn, turn, rounds - 1)
+        else:
+            self.send(TurnOver(turn))
+
     def _take(self, message: News | Notice | End) -> None:
         if isinstance(message, Notice):
             self._on_message(message.text)
@@ -87,5 +96,7 @@ class Channel:
             self.ready = True
             self.events += message.events
             self._answers |= {key: leg for key, leg in message.answers.items() if key in self._wanted}
+            if message.turn:
+                self._end_turn(message.turn, _ROUNDS_A_TURN)
         self._changed.set()
         self._changed = asyncio.Event()

@@ -1,5 +1,6 @@
 """The process that flies for a user's program, so that nothing in that can starve the control loop."""
 
+import itertools
 import math
 import threading
 import time
@@ -15,13 +16,25 @@ from offboard.log.folder import new_folder
 from offboard.messages import LAST_PHASES, ControlStep
 from offboard.process.flight import Flight
 from offboard.process.real_time import RealTime
-from safe_ogd.drone.messages import DroneState, End, Event, Feed, News, Notice, Setup, Wait, state_of
+from safe_ogd.drone.messages import (
+    Cancel,
+    DroneState,
+    End,
+    Event,
+    Feed,
+    News,
+    Notice,
+    Setup,
+    TurnOver,
+    Wait,
+    state_of,
+)
 from safe_ogd.drone.waits import Waits
 from worlds.scenario_file import load_commanded
 
 _NEWS_PERIOD_S = 0.02
-_THINKING_S = 0.25
-"""In direct mode, time stands still for up to this long while the program thinks of its next wait."""
+_LONGEST_TURN_S = 1.0
+"""In direct mode, time stands still for up to this long while the program acts on an answer."""
 
 
 def serve(parent: Connection, setup: Setup) -> None:
@@ -40,12 +53,11 @@ class _Host:
     def __init__(self, parent: Connection) -> None:
         self._parent, self._desk = parent, Desk(awaits_takeoff=True)
         self._outbox: SimpleQueue[News | Notice | End] = SimpleQueue()
-        self._asked: SimpleQueue[Order | Wait | int] = SimpleQueue()
-        """Orders, waits, and the tickets of waits that were cancelled, in the order in which they came."""
+        self._asked: SimpleQueue[Order | Wait | Cancel | TurnOver] = SimpleQueue()
         self._waits, self._real_time = Waits(), RealTime()
         self._told_s, self._events_told, self._time_s = -math.inf, 0, 0.0
-        self._thinks = self._paced = self._orphaned = False
-        self._takes_frames = True
+        self._turns, self._turn = itertools.count(1), 0
+        self._orphaned, self._takes_frames = False, True
         self._sender = threading.Thread(target=self._send, name="to-program", daemon=True)
         self._sender.start()
         threading.Thread(target=self._receive, name="from-program", daemon=True).start()
@@ -84,36 +96,36 @@ class _Host:
             return
         answers, host_s = self._waits.answer(snapshot), time.monotonic()
         events = [Event(*event) for event in snapshot.events[self._events_told :]]
+        self._turn = next(self._turns) if answers or first else 0
         due = host_s - self._told_s >= _NEWS_PERIOD_S and self._outbox.empty()
-        if answers or events or due or first or step.phase in LAST_PHASES:
+        if self._turn or events or due or step.phase in LAST_PHASES:
             self._told_s, self._events_told = host_s, self._events_told + len(events)
-            self._outbox.put(News(state_of(snapshot), events, answers))
-        self._thinks = bool(answers) or first
-        if not (self._thinks and self._paced):
-            self._take_waits(0.0)
+            self._outbox.put(News(state_of(snapshot), events, answers, self._turn))
+        self._pass_on(0.0)
 
-    def _take_waits(self, patience_s: float) -> None:
-        """Passes on all that has come, and gives a new wait this long to come."""
+    def _pass_on(self, patience_s: float) -> None:
+        """All that has come from the program. It waits this long for the end of the program's turn."""
         until_s = time.monotonic() + patience_s
         with suppress(Empty):
-            while (left_s := max(until_s - time.monotonic(), 0.0)) or not self._asked.empty():
-                asked = self._asked.get(timeout=left_s)
-                if isinstance(asked, int):
-                    self._waits.forget(asked)
-                elif isinstance(asked, Wait):
-                    self._waits.add(asked, self._time_s)
-                    until_s = 0.0
-                    if asked.order is not None:
-                        self._desk.submit(asked.order)
-                else:
-                    self._desk.submit(asked)
+            while (
+                left_s := max(until_s - time.monotonic(), 0.0) * bool(self._turn)
+            ) or not self._asked.empty():
+                match self._asked.get(timeout=left_s):
+                    case TurnOver(turn):
+                        self._turn = 0 if turn == self._turn else self._turn
+                    case Cancel(ticket):
+                        self._waits.forget(ticket)
+                    case Wait() as wait:
+                        self._waits.add(wait, self._time_s)
+                        if wait.order is not None:
+                            self._desk.submit(wait.order)
+                    case order:
+                        self._desk.submit(order)
 
     def _pace(self, now_s: float) -> None:
         """Direct mode hurries while the program waits on it, and otherwise keeps to the wall clock."""
-        self._paced = True
-        if self._thinks and not self._orphaned:
-            self._take_waits(_THINKING_S)
-        if self._waits or self._thinks or self._orphaned:
+        self._pass_on(_LONGEST_TURN_S)
+        if self._waits or self._orphaned:
             self._real_time.begin_again()
         else:
             self._real_time.wait_for(now_s)

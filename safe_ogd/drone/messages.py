@@ -77,6 +77,12 @@ class Wait:
     seconds: float = 0.0
 
 
+class Cancel(NamedTuple):
+    """Of a wait."""
+
+    ticket: int
+
+
 class Feed(NamedTuple):
     frame: Frame
     captured_s: float
@@ -91,6 +97,14 @@ class News(NamedTuple):
     """Those since the last news."""
     answers: dict[int, Leg | None]
     """The waits that are over, by ticket."""
+    turn: int = 0
+    """If not 0, direct mode stands still until the program has had this turn."""
+
+
+class TurnOver(NamedTuple):
+    """The program has done all that it does at once on hearing the news."""
+
+    turn: int
 
 
 class Notice(NamedTuple):
