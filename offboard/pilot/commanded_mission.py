@@ -38,7 +38,7 @@ class CommandedMission(MissionProgress):
         self._leg: _Underway | None = None
         self._time_s = self._busy_s = 0.0
         self._heading_rad: float | None = None
-        self._reached = self._brakes = False
+        self._reached = self._brakes = self._has_climbed = False
         if self._waypoints:
             self._leg = _Underway(GoTo(settings.mission.waypoints[-1]), math.inf, settings.mission.timeout_s)
 
@@ -56,6 +56,8 @@ class CommandedMission(MissionProgress):
             self._landing = self._landing or stop("land", outcome, "asked to land")
         elif isinstance(order, GoTo):
             self._begin(order)
+        elif isinstance(order, Sticks) and not self._has_climbed:
+            return  # They were arming the vehicle, or flying it in another mode.
         elif isinstance(order, Steer | Sticks):
             self._steering.take(order, time_s)
             if self._steering.active:
@@ -75,6 +77,7 @@ class CommandedMission(MissionProgress):
 
     def watch_orders(self, stage: Stage, outcome: Outcome, time_s: float) -> list[Cue]:
         self._time_s = time_s
+        self._has_climbed |= stage in TAKES_ORDERS
         self._steering.let_lapse(time_s)
         if outcome not in (Outcome.NOT_STARTED, Outcome.FLYING):
             self._end(outcome.value, "the flight has ended")

@@ -168,7 +168,10 @@ class Drone:
         channel = self._channel
         if channel.result is not None:
             raise self._ending()
-        await channel.wait(Wait(next(channel.tickets), "time", seconds=seconds))
+        if math.isnan(channel.state.time_s):  # The checks still wait for the program's frames.
+            await asyncio.sleep(seconds)
+        else:
+            await channel.wait(Wait(next(channel.tickets), "time", seconds=seconds))
 
     async def land(self) -> None:
         """Stops, finds a site and lands. Returns once it is disarmed, which ends the flight."""

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import os
 import threading
 import time
 import traceback
@@ -33,6 +34,7 @@ from safe_ogd.drone.waits import Waits
 from worlds.scenario_file import load_commanded
 
 _NEWS_PERIOD_S = 0.02
+_ALIVE_CHECK_S = 0.2
 _LONGEST_TURN_S = 1.0
 """In direct mode, time stands still for up to this long while the program acts on an answer."""
 
@@ -70,7 +72,7 @@ class _Host:
 
     def finish(self, result: object) -> None:
         self._outbox.put(End(result))
-        self._sender.join()
+        self._sender.join(0.0 if self._orphaned else None)
 
     def _flight(self, setup: Setup) -> Flight:
         scenario, source = load_commanded(setup.scenario, **setup.changes), setup.scenario or ""
@@ -132,9 +134,11 @@ class _Host:
 
     def _receive(self) -> None:
         """Orders reach the desk on the control thread, with their waits, so that no answer comes first."""
-        warned = False
+        warned, parent_id = False, os.getppid()
         with suppress(EOFError, OSError):
-            while True:
+            while os.getppid() == parent_id:  # A fork of the program can keep the line open after its death.
+                if not self._parent.poll(_ALIVE_CHECK_S):
+                    continue
                 message = self._parent.recv()
                 if isinstance(message, Feed):
                     self._desk.feed(*message)

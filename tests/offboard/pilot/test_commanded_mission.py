@@ -49,10 +49,20 @@ def test_it_may_only_start_when_told_to():
     ],
 )
 def test_the_newest_order_counts_but_for_the_sticks(orders, ended, trigger):
-    mission = given(*orders)
+    mission = given()
+    cued(mission, "loiter")
+    for order in orders:
+        mission.take(order, 0.0)
     cues = [cued(mission, stage) for stage in ("cruise", "loiter", "guarded")]
     assert outcomes(mission) == ended and sorted(cues) == [[], [trigger], [trigger]]
     assert cued(mission, "climb") == cued(mission, "pause") == []
+
+
+def test_the_sticks_of_a_take_off_by_hand_neither_steer_nor_end_the_leg():
+    mission = given(GOAL, CENTRED, PUSHED)
+    assert cued(mission, "loiter") == ["go"]
+    mission.take(PUSHED, 0.0)
+    assert cued(mission, "cruise") == [] and outcomes(mission) == []
 
 
 def test_it_turns_only_at_the_goal_and_arrives_once_it_faces_that_way():

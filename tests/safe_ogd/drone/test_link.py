@@ -35,11 +35,15 @@ def test_a_program_that_blocks_even_the_interpreter_does_not_starve_the_control_
 
 def test_a_program_that_is_killed_leaves_a_vehicle_that_lands(tmp_path):
     program = f"""
-import asyncio, os, safe_ogd
+import asyncio, os, time, safe_ogd
+began_s = time.monotonic()
 async def main():
     async with safe_ogd.connect(url=URL, arm=True, out={str(tmp_path)!r}, **{BLIND}) as drone:
         await drone.takeoff()
         drone.set_velocity([1, 0, 0])
+        if os.fork() == 0:  # As a worker of multiprocessing would, it outlives the program.
+            while not os.path.exists({str(tmp_path / "summary.json")!r}) and time.monotonic() < began_s + 200:
+                time.sleep(0.2)
         os.kill(os.getpid(), 9)
 asyncio.run(main())
 """
