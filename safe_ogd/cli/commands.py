@@ -84,6 +84,7 @@ def _options(
 @app.command(
     epilog=_examples(
         "fly",
+        "fly --live",
         "fly my.toml --sim gazebo --px4-dir ~/PX4-Autopilot",
         "fly my.toml --connect serial:///dev/ttyS0:921600",
     )
@@ -107,6 +108,16 @@ def fly(
     arm: Arm = False,
     fix_parameters: FixParameters = False,
     assume_empty: AssumeEmpty = False,
+    live: Annotated[
+        bool, Option("--live", help="Serve a 3D view to your browser, with click-to-go, stop and land.")
+    ] = False,
+    live_commands: Annotated[
+        bool, Option("--live-commands", help="With --connect: let the live view command, not only watch.")
+    ] = False,
+    live_port: Annotated[
+        int | None,
+        Option(min=1, max=65535, metavar="PORT", help="The live view's port. By default, any free one."),
+    ] = None,
 ) -> None:
     """Fly a scenario. Exit 0: arrived and landed without contact; 1: did not; 2: bad input, nothing armed."""
     _refuse(sim and connect, "give --sim or --connect, not both")
@@ -115,10 +126,14 @@ def fly(
         "--arm and --fix-parameters need --connect; simulators arm by themselves",
     )
     _refuse(gui and sim is not SimOption.GAZEBO, "--gui needs --sim gazebo")
+    _refuse((live_commands or live_port) and not live, "--live-commands and --live-port need --live")
     from offboard.log.folder import new_folder
     from safe_ogd.report import write_picture
 
     changes = _given(seed=seed, control=controller and {"controller": _controller(controller)})
+    view_commands = live and (connect is None or live_commands)
+    if view_commands:
+        changes["commands"] = {"wait": True}
     loaded = _load(scenario, assume_empty, **changes)
     flight: Flight
     if connect is not None:
@@ -129,6 +144,10 @@ def fly(
         from sitl.flight import SimulatedFlight
 
         flight = SimulatedFlight(loaded, (sim or SimOption.BUILTIN).value, scenario, px4_dir, gui)
+    if live:
+        from safe_ogd.live.watcher import live_view
+
+        flight.show_to(live_view(view_commands, live_port or 0))
     folder = new_folder(out or _run_folder(scenario))
     with console.FlightProgress(flight) as progress:
         summary = flight.run(folder, progress.on_step, progress.on_message)
