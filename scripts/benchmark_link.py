@@ -1,6 +1,7 @@
 """State packet in to setpoint packet out, seen from a relay: the offboard process against a bare echo.
 
 python -m scripts.benchmark_link --seconds 600
+python -m scripts.benchmark_link --live 4 --seconds 15
 """
 
 import argparse
@@ -10,9 +11,10 @@ import multiprocessing
 import select
 import socket
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
+from functools import partial
 from multiprocessing.connection import Connection
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -22,22 +24,41 @@ import psutil
 from mavsdk.asyncio import Configuration, Mavsdk
 from mavsdk.asyncio.plugins.mavlink_direct import MavlinkDirectAsync, MavlinkMessage
 
+from offboard.commands.desk import Desk, Watcher
+from offboard.log.summary import Summary
 from offboard.messages import ControlStep
 from offboard.process.connected import ConnectedFlight
 from offboard.px4.options import LinkOptions
 from offboard.px4.url import LOOPBACK
 from offboard.settings import Limits
+from safe_ogd.live.watcher import live_view
 from sitl.geometry.shapes import Primitive
 from sitl.geometry.world import World
 from sitl.mavlink.run import run_builtin
 from sitl.process.handle import free_port
 from sitl.sdf import load_world, sample_world
 from sitl.sdf.writer import write_world
+from tests.support.browser import CHROMIUM, NO_CHROMIUM, Browser, chromium
 from worlds.scenario import Scenario
 from worlds.scenario_file import load_scenario
 
 ODOMETRY, SET_ATTITUDE_TARGET = 331, 82
 COPIES, PITCH_M = 10, 29.0
+BROWSER_PRIORITIES = {"idle": "chrt --idle 0", "normal": ""}
+
+
+@dataclass
+class Timings:
+    latencies_s: list[float] = field(default_factory=list)
+    answers_s: list[float] = field(default_factory=list)
+
+    def show(self, name: str) -> None:
+        median, p99 = 1e3 * np.percentile(self.latencies_s, [50, 99])
+        gaps_ms = 1e3 * np.diff(self.answers_s)
+        print(f"{name}: median {median:.2f} ms, p99 {p99:.2f} ms, over {np.ptp(self.answers_s):.0f} s")
+        first, last = (1e3 * np.median(part) for part in np.array_split(self.latencies_s, 10)[::9])
+        print(f"{name}: median {first:.2f} ms in the first tenth, {last:.2f} ms in the last")
+        print(f"{name}: longest gap {gaps_ms.max():.0f} ms, {np.sum(gaps_ms > 30)} over 30 ms", flush=True)
 
 
 def relay(vehicle_port: int, client_port: int, parent: Connection) -> None:
@@ -62,21 +83,16 @@ def relay(vehicle_port: int, client_port: int, parent: Connection) -> None:
 
 
 @contextmanager
-def watched(name: str, scenario: Scenario, folder: Path) -> Iterator[tuple[str, int]]:
-    """The URL and the sensor port of a simulator behind the relay."""
+def relayed(scenario: Scenario, folder: Path) -> Iterator[tuple[str, int, Timings]]:
+    """The URL and the sensor port of a simulator behind the relay. The timings are filled in at the end."""
+    timings = Timings()
     with run_builtin(scenario, load_world(scenario.world), 0, folder) as handle:
         port, (ours, theirs) = free_port(socket.SOCK_DGRAM), multiprocessing.Pipe()
         arguments = int(handle.url.rpartition(":")[2]), port, theirs
         multiprocessing.get_context("spawn").Process(target=relay, args=arguments, daemon=True).start()
-        yield f"udpin://{LOOPBACK}:{port}", handle.sensor_port
+        yield f"udpin://{LOOPBACK}:{port}", handle.sensor_port, timings
         ours.send(None)
-        latencies_s, answers_s = ours.recv()
-    median, p99 = 1e3 * np.percentile(latencies_s, [50, 99])
-    gaps_ms = 1e3 * np.diff(answers_s)
-    print(f"{name}: median {median:.2f} ms, p99 {p99:.2f} ms, over {answers_s[-1] - answers_s[0]:.0f} s")
-    first, last = (1e3 * np.median(part) for part in np.array_split(latencies_s, 10)[::9])
-    print(f"{name}: median {first:.2f} ms in the first tenth, {last:.2f} ms in the last")
-    print(f"{name}: longest gap {gaps_ms.max():.0f} ms, {np.sum(gaps_ms > 30)} over 30 ms", flush=True)
+        timings.latencies_s, timings.answers_s = ours.recv()
 
 
 async def echo(url: str, states: int) -> None:
@@ -95,8 +111,9 @@ async def echo(url: str, states: int) -> None:
 def watch_echo(seconds: float) -> None:
     """It runs beside the flight, so that whatever else stalls the machine stalls both."""
     scenario = load_scenario("hover", sensor={"source": "none"}, map={"unseen": "free"})
-    with TemporaryDirectory() as scratch, watched("echo", scenario, Path(scratch)) as (url, _):
+    with TemporaryDirectory() as scratch, relayed(scenario, Path(scratch)) as (url, _, timings):
         asyncio.run(echo(url, int(100 * seconds)))
+    timings.show("echo")
 
 
 def long_forest(path: Path) -> str:
@@ -112,20 +129,12 @@ def long_forest(path: Path) -> str:
     return str(path)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--seconds", type=float, default=60, help="how long to fly to and fro in the forest")
-    seconds = parser.parse_args().seconds
+def fly(
+    seconds: float, on_step: Callable[[ControlStep], None] = lambda _: None, watcher: Watcher | None = None
+) -> tuple[Summary, Timings]:
+    """To and fro in the long forest, with mapping and logging."""
     clearings = [[10 + n * PITCH_M, 10, 1] for n in range(COPIES)]
     laps = (clearings + clearings[-2:0:-1]) * int(seconds / 150 + 1)
-    memory_mb: list[float] = []
-    process, steps = psutil.Process(), 0
-
-    def watch_memory(_: ControlStep) -> None:
-        nonlocal steps
-        if (steps := steps + 1) % 500 == 0:
-            memory_mb.append(process.memory_info().rss / 2**20)
-
     with TemporaryDirectory() as name:
         scratch = Path(name)
         scenario = load_scenario(
@@ -134,20 +143,100 @@ def main() -> None:
             timeout_s=seconds,
             limits={"battery_fraction": 0},
         )
-        peer = multiprocessing.get_context("spawn").Process(target=watch_echo, args=(seconds + 10,))
-        peer.start()
-        with watched("safe-ogd", scenario, scratch) as (url, port):
+        with relayed(scenario, scratch) as (url, port, timings):
             sensor = scenario.sensor.model_copy(update={"source": "stream", "port": port})
             limits = Limits(**scenario.limits.model_dump())  # All set, so none starts cautious.
             connected = scenario.model_copy(update={"sensor": sensor, "limits": limits})
-            summary = ConnectedFlight(connected, url, LinkOptions(arm=True), sample_world).run(
-                scratch, watch_memory
-            )
+            flight = ConnectedFlight(connected, url, LinkOptions(arm=True), sample_world)
+            if watcher is not None:
+                flight.show_to(watcher)
+            return flight.run(scratch, on_step), timings
+
+
+def compare_with_echo(seconds: float) -> None:
+    memory_mb: list[float] = []
+    process, steps = psutil.Process(), 0
+
+    def watch_memory(_: ControlStep) -> None:
+        nonlocal steps
+        if (steps := steps + 1) % 500 == 0:
+            memory_mb.append(process.memory_info().rss / 2**20)
+
+    peer = multiprocessing.get_context("spawn").Process(target=watch_echo, args=(seconds + 10,))
+    peer.start()
+    summary, timings = fly(seconds, watch_memory)
+    timings.show("safe-ogd")
     peer.join()
     print(f"safe-ogd: step {summary.step_ms_p50:.2f} ms, p99 {summary.step_ms_p99:.2f} ms")
     print(f"safe-ogd: {summary.path_length_m:.0f} m flown, until {summary.outcome}")
     early = memory_mb[len(memory_mb) // 10]
     print(f"safe-ogd: {early:.0f} MB after a tenth of the flight, {memory_mb[-1]:.0f} MB at its end")
+
+
+COUNT_CHANGES = """new MutationObserver(() => window.changes = (window.changes ?? 0) + 1)
+    .observe(document.getElementById("headline").parentElement, { childList: true })"""
+
+
+def fly_watched(seconds: float, priority: str) -> tuple[Summary, Timings, int]:
+    """With the live view open in Chromium. It also gives how often the page was brought up to date."""
+
+    @contextmanager
+    def watch(browser: Browser, desk: Desk, _: object) -> Iterator[None]:
+        with live_view(commands=False)(desk, lambda _: None) as address:
+            browser.open(str(address))
+            browser.expect("#headline", "Getting ready")
+            browser.value(COUNT_CHANGES)
+            yield
+
+    with chromium((1280, 720), BROWSER_PRIORITIES[priority]) as browser:
+        summary, timings = fly(seconds, watcher=partial(watch, browser))
+        browser.expect("#headline", "Ended")
+        return summary, timings, browser.value("changes")
+
+
+def compare_with_view(seconds: float, pairs: int, priority: str) -> None:
+    """One flight, with and without the view in the order ABBA, so that a drift of the machine cancels."""
+    pooled: dict[str, list[float]] = {"without": [], "with": []}
+    for pair in range(pairs):
+        for kind in ("without", "with")[:: -1 if pair % 2 else 1]:
+            summary, timings, changes = (
+                fly_watched(seconds, priority) if kind == "with" else (*fly(seconds), 0)
+            )
+            pooled[kind] += timings.latencies_s
+            median, p99 = 1e3 * np.percentile(timings.latencies_s, [50, 99])
+            gap_ms = 1e3 * np.diff(timings.answers_s).max()
+            print(
+                f"{kind:>7} the view: median {median:.2f} ms, p99 {p99:.2f} ms, "
+                f"longest gap {gap_ms:.0f} ms, {summary.path_length_m:.0f} m flown"
+                + f", {changes} updates of the page"
+                * (kind == "with"),
+                flush=True,
+            )
+    figures = {kind: 1e3 * np.percentile(latencies_s, [50, 99]) for kind, latencies_s in pooled.items()}
+    for kind, (median, p99) in figures.items():
+        print(f"all {len(pooled[kind])} setpoints {kind} the view: median {median:.2f} ms, p99 {p99:.2f} ms")
+    print(f"p99 with the view is {figures['with'][1] / figures['without'][1]:.2f} times that without")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--seconds", type=float, default=60, help="how long to fly to and fro in the forest")
+    parser.add_argument(
+        "--live", type=int, metavar="PAIRS", help="fly this often with the live view in Chromium, and without"
+    )
+    parser.add_argument(
+        "--browser",
+        choices=BROWSER_PRIORITIES,
+        default="idle",
+        help="Chromium's priority. It draws without a GPU, so `idle` stands for one on another machine",
+    )
+    options = parser.parse_args()
+    if options.live is None:
+        compare_with_echo(options.seconds)
+    elif options.live < 1 or CHROMIUM is None:
+        parser.error("--live " + ("needs at least one pair" if options.live < 1 else NO_CHROMIUM))
+    else:
+        compare_with_view(options.seconds, options.live, options.browser)
 
 
 if __name__ == "__main__":

@@ -18,34 +18,33 @@ _USERS_TURN_S = 0.6
 
 
 @dataclass(slots=True)
-class _Aim:
-    target: Array
+class _Pose:
     offset: Array
-    touched_s: float = -math.inf
+    """From the point that the camera looks at."""
+    changed_s: float = -math.inf
 
 
 class Cameras:
     def __init__(self, server: viser.ViserServer) -> None:
         self._server = server
-        self._aims: dict[int, _Aim] = {}
-        server.initial_camera.position, server.initial_camera.look_at = _FIRST_OFFSET_M, np.zeros(3)
+        self._poses: dict[int, _Pose] = {}
+        # viser applies an initial pose late, over whatever has been set since. So its own is left as it is.
+        self._untouched_offset = server.initial_camera.position - server.initial_camera.look_at
         server.initial_camera.fov = math.radians(_FIELD_OF_VIEW_DEG)
 
     def aim(self, vehicle: Array, follow: bool) -> None:
-        """A browser that has just come is shown the vehicle, whether or not the cameras follow it."""
+        """A camera that is new, or has been reset, is taken to the vehicle whether or not they follow it."""
         clients, now_s = self._server.get_clients(), time.monotonic()
-        self._aims = {number: aim for number, aim in self._aims.items() if number in clients}
+        self._poses = {number: self._poses.get(number, _Pose(_FIRST_OFFSET_M)) for number in clients}
         for number, client in clients.items():
-            offset, aim = client.camera.position - client.camera.look_at, self._aims.get(number)
-            if aim is None:
-                self._aims[number] = _Aim(vehicle, _FIRST_OFFSET_M)
-                _move(client, vehicle, _FIRST_OFFSET_M)
-            elif not np.allclose(offset, aim.offset, atol=0.01):
-                aim.offset, aim.touched_s = offset, now_s
-            elif (
-                follow and now_s - aim.touched_s > _USERS_TURN_S and math.dist(vehicle, aim.target) > _SLACK_M
-            ):
-                aim.target = vehicle
+            pose, target = self._poses[number], client.camera.look_at
+            offset = client.camera.position - target
+            if np.allclose(offset, self._untouched_offset, atol=0.01):
+                pose.offset = _FIRST_OFFSET_M
+                _move(client, vehicle, pose.offset)
+            elif not np.allclose(offset, pose.offset, atol=0.01):
+                pose.offset, pose.changed_s = offset, now_s
+            elif follow and now_s - pose.changed_s > _USERS_TURN_S and math.dist(vehicle, target) > _SLACK_M:
                 _move(client, vehicle, offset)
 
 

@@ -14,10 +14,13 @@
 
   addEventListener("DOMContentLoaded", () => {
     const alarm = Object.assign(document.createElement("div"), { id: "alarm", role: "alert", hidden: true });
-    alarm.textContent = "Stale: nothing is coming from the flight. The vehicle may still be flying.";
     document.body.append(alarm);
     setInterval(() => {
       alarm.hidden = !document.body.classList.toggle("unheard", isSilent());
+      const words = document.getElementById("headline")
+        ? "Stale: nothing is coming from the flight. The vehicle may still be flying."
+        : "Unfold the panel. Without it, clicks are off and a stale picture looks like a live one.";
+      if (alarm.textContent !== words) alarm.textContent = words;
     }, 250);
   });
 

@@ -24,8 +24,8 @@ _PHASES = {
     Phase.BRAKE: "Braking",
     Phase.LANDING: "Landing",
     Phase.TOUCHDOWN: "Touching down",
-    Phase.DONE: "Landed",
-    Phase.RELEASED: "Handed over",
+    Phase.DONE: "Ended: landed",
+    Phase.RELEASED: "Ended: handed over",
 }
 _LEGEND = {
     "map": colours.MAP_LEVEL,
@@ -69,9 +69,10 @@ def headline(known: Knowledge, beat: int) -> str:
     level: Level = "plain"
     if known.ending == "lost" and phase not in LAST_PHASES:
         level, text = "bad", "The flight's process has gone"
+    elif phase is not None and phase in LAST_PHASES:
+        text = _PHASES[phase]
     elif known.is_over:
-        text = f"{_PHASES[phase]}. " * (phase in LAST_PHASES) if phase else ""
-        text += "The flight has ended"
+        text = "The flight has ended"
     elif known.is_stale:
         level, text = "bad", f"Stale: no data for {known.age_s:.0f} s"
     elif phase is None:

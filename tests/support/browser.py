@@ -144,15 +144,14 @@ class Browser:
 
 
 @contextmanager
-def chromium(size: tuple[int, int] = (900, 600), idle: bool = True) -> Iterator[Browser]:
-    """It draws without a GPU, which takes every core that it can get. If `idle`, it gets only spare time."""
+def chromium(size: tuple[int, int] = (900, 600), priority: str = "nice -n 19") -> Iterator[Browser]:
+    """It draws without a GPU and takes every core that it can, so it runs under the command `priority`."""
     assert CHROMIUM is not None, NO_CHROMIUM
     as_root = ["--no-sandbox"] if os.geteuid() == 0 else []
-    priority = ["nice", "-n", "19"] if idle else []
     with TemporaryDirectory(ignore_cleanup_errors=True) as profile:
-        command = [*priority, CHROMIUM, *_FLAGS.split(), _NO_LOOK_UPS, *as_root, f"--user-data-dir={profile}"]
+        command = [CHROMIUM, *_FLAGS.split(), _NO_LOOK_UPS, *as_root, f"--user-data-dir={profile}"]
         with subprocess.Popen(
-            ["sh", "-c", _PIPES_ON_3_AND_4, "sh", *command],
+            ["sh", "-c", _PIPES_ON_3_AND_4, "sh", *priority.split(), *command],
             stdin=subprocess.PIPE, stdout=subprocess.PIPE, process_group=0,
         ) as process:  # fmt: skip
             try:
