@@ -1,18 +1,19 @@
 """State packet in to setpoint packet out, seen from a relay: the offboard process against a bare echo.
 
 python -m scripts.benchmark_link --seconds 600
-python -m scripts.benchmark_link --live 4 --seconds 15
+python -m scripts.benchmark_link --live 4 --seconds 12
 """
 
 import argparse
 import asyncio
 import json
 import multiprocessing
+import os
 import select
 import socket
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from multiprocessing.connection import Connection
@@ -44,7 +45,6 @@ from worlds.scenario_file import load_scenario
 
 ODOMETRY, SET_ATTITUDE_TARGET = 331, 82
 COPIES, PITCH_M = 10, 29.0
-BROWSER_PRIORITIES = {"idle": "chrt --idle 0", "normal": ""}
 
 
 @dataclass
@@ -177,7 +177,18 @@ COUNT_CHANGES = """new MutationObserver(() => window.changes = (window.changes ?
     .observe(document.getElementById("headline").parentElement, { childList: true })"""
 
 
-def fly_watched(seconds: float, priority: str) -> tuple[Summary, Timings, int]:
+def leave_only_spare_time(leader: psutil.Process) -> None:
+    """Niceness would not do: Linux counts it only within a session, and Chromium as root takes it back."""
+    with suppress(OSError):
+        Path(f"/proc/{leader.pid}/autogroup").write_text("19", encoding="ascii")
+    for process in (leader, *leader.children(recursive=True)):
+        with suppress(psutil.NoSuchProcess):
+            for thread in process.threads():
+                with suppress(ProcessLookupError):
+                    os.sched_setscheduler(thread.id, os.SCHED_IDLE, os.sched_param(0))
+
+
+def fly_watched(seconds: float, idle: bool) -> tuple[Summary, Timings, int]:
     """With the live view open in Chromium. It also gives how often the page was brought up to date."""
 
     @contextmanager
@@ -186,22 +197,22 @@ def fly_watched(seconds: float, priority: str) -> tuple[Summary, Timings, int]:
             browser.open(str(address))
             browser.expect("#headline", "Getting ready")
             browser.value(COUNT_CHANGES)
+            if idle:
+                leave_only_spare_time(psutil.Process(browser.pid))
             yield
 
-    with chromium((1280, 720), BROWSER_PRIORITIES[priority]) as browser:
+    with chromium((1280, 720)) as browser:
         summary, timings = fly(seconds, watcher=partial(watch, browser))
         browser.expect("#headline", "Ended")
         return summary, timings, browser.value("changes")
 
 
-def compare_with_view(seconds: float, pairs: int, priority: str) -> None:
+def compare_with_view(seconds: float, pairs: int, idle: bool) -> None:
     """One flight, with and without the view in the order ABBA, so that a drift of the machine cancels."""
     pooled: dict[str, list[float]] = {"without": [], "with": []}
     for pair in range(pairs):
         for kind in ("without", "with")[:: -1 if pair % 2 else 1]:
-            summary, timings, changes = (
-                fly_watched(seconds, priority) if kind == "with" else (*fly(seconds), 0)
-            )
+            summary, timings, changes = fly_watched(seconds, idle) if kind == "with" else (*fly(seconds), 0)
             pooled[kind] += timings.latencies_s
             median, p99 = 1e3 * np.percentile(timings.latencies_s, [50, 99])
             gap_ms = 1e3 * np.diff(timings.answers_s).max()
@@ -226,7 +237,7 @@ def main() -> None:
     )
     parser.add_argument(
         "--browser",
-        choices=BROWSER_PRIORITIES,
+        choices=("idle", "normal"),
         default="idle",
         help="Chromium's priority. It draws without a GPU, so `idle` stands for one on another machine",
     )
@@ -236,7 +247,7 @@ def main() -> None:
     elif options.live < 1 or CHROMIUM is None:
         parser.error("--live " + ("needs at least one pair" if options.live < 1 else NO_CHROMIUM))
     else:
-        compare_with_view(options.seconds, options.live, options.browser)
+        compare_with_view(options.seconds, options.live, options.browser == "idle")
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ import viser
 
 from constraints.kernel import Array
 
-_FIRST_OFFSET_M = np.array([-3.0, -8.0, 7.0])
+_FIRST_OFFSET_M = np.array([-2.5, -6.5, 9.0])
 _FIELD_OF_VIEW_DEG = 55.0
 _SLACK_M = 0.1
 """The sway of a hover does not move the camera."""

@@ -27,6 +27,7 @@ _PHASES = {
     Phase.DONE: "Ended: landed",
     Phase.RELEASED: "Ended: handed over",
 }
+_AS_ASKED = ("arrived", "replaced", "cancelled")
 _LEGEND = {
     "map": colours.MAP_LEVEL,
     "trail": colours.TRAIL,
@@ -98,12 +99,14 @@ def figures(known: Knowledge) -> str:
         ("battery", _amount(100 * snapshot.status.battery_fraction, ".0f", "%"), "plain"),
     ]
     for leg in snapshot.legs[-1:]:
-        rows.append(("last leg", leg.outcome.replace("_", " "), "plain" if leg.arrived else "bad"))
+        rows.append(
+            ("last leg", leg.outcome.replace("_", " "), "plain" if leg.outcome in _AS_ASKED else "bad")
+        )
     cells = "".join(
         f'<dt>{name}</dt><dd id="{name.replace(" ", "-")}" class="{level}">{escape(value)}</dd>'
         for name, value, level in rows
     )
-    return f'<dl class="live{" old" * (known.is_stale or known.is_over)}">{cells}</dl>'
+    return f'<dl class="live{" old" * known.is_stale}">{cells}</dl>'
 
 
 def events(known: Knowledge) -> str:

@@ -39,6 +39,7 @@ class Browser:
         self._session: str | None = None
         tab = self.call("Target.createTarget", url="about:blank")["targetId"]
         self._session = self.call("Target.attachToTarget", targetId=tab, flatten=True)["sessionId"]
+        self.call("Emulation.setFocusEmulationEnabled", enabled=True)
         width, height = size
         self.call(
             "Emulation.setDeviceMetricsOverride",
@@ -144,15 +145,15 @@ class Browser:
 
 
 @contextmanager
-def chromium(size: tuple[int, int] = (900, 600), priority: str = "nice -n 19") -> Iterator[Browser]:
-    """It draws without a GPU and takes every core that it can, so it runs under the command `priority`."""
+def chromium(size: tuple[int, int] = (900, 600)) -> Iterator[Browser]:
+    """It draws without a GPU, and takes every core that it can. It leads a session of its own."""
     assert CHROMIUM is not None, NO_CHROMIUM
     as_root = ["--no-sandbox"] if os.geteuid() == 0 else []
     with TemporaryDirectory(ignore_cleanup_errors=True) as profile:
         command = [CHROMIUM, *_FLAGS.split(), _NO_LOOK_UPS, *as_root, f"--user-data-dir={profile}"]
         with subprocess.Popen(
-            ["sh", "-c", _PIPES_ON_3_AND_4, "sh", *priority.split(), *command],
-            stdin=subprocess.PIPE, stdout=subprocess.PIPE, process_group=0,
+            ["sh", "-c", _PIPES_ON_3_AND_4, "sh", *command],
+            stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True,
         ) as process:  # fmt: skip
             try:
                 yield Browser(process, size)

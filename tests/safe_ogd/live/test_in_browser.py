@@ -24,18 +24,10 @@ MIDDLE = (290, 300)
 RIGHT = (440, 300)
 
 
-@pytest.fixture(scope="module")
-def tab():
-    with chromium() as opened:
-        opened.log_network()
-        yield opened
-
-
 @pytest.fixture
-def browser(tab):
-    tab.open("about:blank")
-    tab.events.clear()
-    return tab
+def browser():
+    with chromium() as opened:
+        yield opened
 
 
 @pytest.fixture
@@ -120,6 +112,7 @@ def test_only_a_plain_click_on_a_live_picture_is_a_goal(browser):
 
 def test_a_watching_page_has_no_buttons_and_keeps_to_itself(browser, neighbour):
     elsewhere, asked = neighbour
+    browser.log_network()
     with made_up_flight(commands=False) as flight:
         browser.open(flight.address)
         browser.expect("#events", "took off")
@@ -149,20 +142,21 @@ def test_a_watching_page_has_no_buttons_and_keeps_to_itself(browser, neighbour):
         browser.expect("body", "Open the whole address")
 
 
-def test_a_click_moves_the_vehicle_and_the_land_button_lands_it(browser, tmp_path):
+def test_a_click_moves_the_vehicle_and_the_land_button_lands_it(tmp_path):
     (tmp_path / "open.toml").write_text('world = "open"')
     command = [sys.executable, "-m", "safe_ogd", "fly", tmp_path / "open.toml", "--live", "--json"]
-    with subprocess.Popen(
-        [*command, "--out", tmp_path / "out"],
-        cwd=ROOT,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        text=True,
-    ) as flight:
+    command += ["--out", tmp_path / "out"]
+    with (
+        subprocess.Popen(
+            command, cwd=ROOT, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+        ) as flight,
+        chromium() as browser,
+    ):
         try:
             address = next(filter(None, (re.search(r"Live view: (\S+)", line) for line in flight.stderr)))[1]
             browser.open(address)
             browser.expect("#headline", "Hovering")
+            wait_for(lambda: not browser.text("#alarm"))
             browser.click(RIGHT)
             browser.expect("#last-leg", "arrived")
             browser.press("Land")
