@@ -22,7 +22,7 @@ _FLAGS = (
 )
 _NO_LOOK_UPS = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
 _PIPES_ON_3_AND_4 = 'exec "$@" 3<&0 4>&1 </dev/null >/dev/null 2>&1'
-_PATIENCE_S = 120.0
+_PATIENCE_S = 60.0
 
 Point = tuple[float, float]
 

@@ -12,6 +12,7 @@ from urllib.parse import urlsplit
 import pytest
 
 from offboard.commands.orders import GoTo, Hold, Land
+from safe_ogd.live.clicks import FARTHEST_M
 from tests.safe_ogd.live.made_up import HERE, made_up_flight, snapshot
 from tests.support.browser import CHROMIUM, NO_CHROMIUM, chromium
 from tests.support.commands import wait_for
@@ -86,24 +87,26 @@ def test_only_a_plain_click_on_a_live_picture_is_a_goal(browser):
         for kind, fingers in (("touchStart", [MIDDLE]), ("touchStart", [MIDDLE, RIGHT]), ("touchEnd", [])):
             points = [{"x": x, "y": y} for x, y in fingers]
             browser.call("Input.dispatchTouchEvent", type=kind, touchPoints=points, timestamp=1e9)
-        browser.drag([MIDDLE, (290, 280), (290, 240)])  # This brings the horizon down to the middle.
-        assert orders_until_stop(browser, flight) == []
-        browser.click((290, 290))
-        browser.expect("#remark", "Not sent")
         assert orders_until_stop(browser, flight) == []
 
         flight.state = None
         browser.expect("#headline", "Stale")
-        browser.click((290, 550))
+        browser.click(RIGHT)
         browser.expect("#remark", "the picture is stale")
         flight.state = snapshot(certified=False)
         browser.expect("#certificate", "UNCERTIFIED")
 
         flight.view.suspend()
         browser.expect("#alarm", "Stale")
-        browser.click((290, 550))
+        browser.click(RIGHT)
         flight.view.resume()
         assert orders_until_stop(browser, flight) == []
+
+        browser.drag([MIDDLE, (290, 260), (290, 213)])  # The camera eases down until it looks at the horizon.
+        assert orders_until_stop(browser, flight) == []
+        wait_for(lambda: browser.click(RIGHT) or "too near the horizon" in browser.text("#remark"))
+        assert all(math.dist(order.goal, HERE) <= FARTHEST_M for order in orders_until_stop(browser, flight))
+
         browser.press("Land")
         wait_for(lambda: flight.desk.wants_to_land)
         assert list(flight.desk.take_orders()) == [Land()]
