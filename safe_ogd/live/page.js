@@ -24,8 +24,8 @@
     }, 250);
   });
 
-  // viser takes any press that moves less than 3 pixels for a click. That includes a finger that rests during a
-  // pinch, and a hand that took hold of the scene and thought better of it. Such presses are cancelled.
+  // viser takes any press that moves less than 3 pixels for a click. That includes a press held during a
+  // zoom, and a hand that took hold of the scene and thought better of it. Such presses are cancelled.
   let press = null;
   const spoil = () => press && (press.spoilt = true);
   const early = { capture: true, passive: true };

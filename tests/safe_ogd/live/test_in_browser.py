@@ -5,6 +5,8 @@ import math
 import re
 import subprocess
 import sys
+import time
+from functools import partial
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from threading import Thread
 from urllib.parse import urlsplit
@@ -59,6 +61,14 @@ def orders_until_stop(browser, flight):
     return orders[:-1]
 
 
+def zoom_during_a_press(browser):
+    x, y = MIDDLE
+    stroke = partial(browser.call, "Input.dispatchMouseEvent", x=x, y=y, button="left", timestamp=time.time())
+    stroke(type="mousePressed", clickCount=1)
+    stroke(type="mouseWheel", deltaX=0, deltaY=10)
+    stroke(type="mouseReleased", clickCount=1)
+
+
 def click_the_vehicle(browser, flight):
     """The first click may come before the camera has been aimed."""
 
@@ -84,9 +94,7 @@ def test_only_a_plain_click_on_a_live_picture_is_a_goal(browser):
 
         browser.drag([MIDDLE, (330, 300), MIDDLE])
         browser.drag([MIDDLE, (292, 301)], held_s=1.0)
-        for kind, fingers in (("touchStart", [MIDDLE]), ("touchStart", [MIDDLE, RIGHT]), ("touchEnd", [])):
-            points = [{"x": x, "y": y} for x, y in fingers]
-            browser.call("Input.dispatchTouchEvent", type=kind, touchPoints=points, timestamp=1e9)
+        zoom_during_a_press(browser)
         assert orders_until_stop(browser, flight) == []
 
         flight.state = None
@@ -96,10 +104,14 @@ def test_only_a_plain_click_on_a_live_picture_is_a_goal(browser):
         flight.state = snapshot(certified=False)
         browser.expect("#certificate", "UNCERTIFIED")
 
+        assert orders_until_stop(browser, flight) == []
         flight.view.suspend()
         browser.expect("#alarm", "Stale")
         browser.click(RIGHT)
         flight.view.resume()
+        wait_for(lambda: not browser.text("#alarm"))
+        browser.expect("#headline", "Hovering")
+        assert browser.text("#remark") == "Told to stop and hover."
         assert orders_until_stop(browser, flight) == []
 
         browser.drag([MIDDLE, (290, 260), (290, 213)])  # The camera eases down until it looks at the horizon.
