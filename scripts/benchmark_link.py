@@ -1,7 +1,7 @@
 """State packet in to setpoint packet out, seen from a relay: the offboard process against a bare echo.
 
 python -m scripts.benchmark_link --seconds 600
-python -m scripts.benchmark_link --live 4 --seconds 12
+python -m scripts.benchmark_link --live 4 --seconds 10
 """
 
 import argparse
