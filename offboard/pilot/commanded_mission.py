@@ -109,6 +109,7 @@ class CommandedMission(MissionProgress):
         leg = self._leg
         if leg is not None and leg.began_s > self._time_s:
             self._leg = leg._replace(began_s=self._time_s)
+            self._note(f"flying to {point_in_words(leg.order.goal)}")
         elif leg is not None and min(self._time_s - leg.began_s, since_takeoff_s) > leg.longest_s:
             place = point_in_words(leg.order.goal)
             self._end("timeout", f"no arrival at {place} within {leg.longest_s:.0f} s")

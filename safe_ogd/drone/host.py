@@ -59,7 +59,7 @@ class _Host:
         self._waits, self._real_time = Waits(), RealTime()
         self._told_s, self._events_told, self._time_s = -math.inf, 0, 0.0
         self._turns, self._turn = itertools.count(1), 0
-        self._orphaned, self._takes_frames = False, True
+        self._orphaned, self._takes_frames, self._hurries = False, True, True
         self._sender = threading.Thread(target=self._send, name="to-program", daemon=True)
         self._sender.start()
         threading.Thread(target=self._receive, name="from-program", daemon=True).start()
@@ -67,6 +67,11 @@ class _Host:
     def fly(self, setup: Setup) -> object:
         flight = self._flight(setup)
         self._takes_frames = flight.settings.sensor.source == "program"
+        if setup.live:
+            from safe_ogd.live.watcher import live_view
+
+            self._hurries = False
+            flight.show_to(live_view(commands=False))
         folder = None if setup.out is None else new_folder(setup.out)
         return flight.run(folder, self._after_step, self._say, self._announce)
 
@@ -127,7 +132,7 @@ class _Host:
     def _pace(self, now_s: float) -> None:
         """Direct mode hurries while the program waits on it, and otherwise keeps to the wall clock."""
         self._pass_on(_LONGEST_TURN_S)
-        if self._waits or self._orphaned:
+        if (self._waits and self._hurries) or self._orphaned:
             self._real_time.begin_again()
         else:
             self._real_time.wait_for(now_s)

@@ -3,8 +3,10 @@
 import asyncio
 import json
 import math
+import re
 import time
 import tomllib
+import urllib.request
 
 import numpy as np
 import pytest
@@ -123,6 +125,16 @@ def test_direct_mode_keeps_to_the_wall_clock_while_the_program_does():
 
     simulated_s, wall_s = asyncio.run(program())
     assert 0.5 < simulated_s < wall_s + 0.1
+
+
+def test_a_program_can_be_watched_in_the_live_view():
+    async def program(lines):
+        async with connect(live=True, on_message=lines.append):
+            (address,) = re.findall(r"watching only: (\S+)", "\n".join(lines))
+            direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+            return direct.open(address).status
+
+    assert asyncio.run(program([])) == 200
 
 
 def test_a_fault_ends_the_leg_with_its_cause_and_then_the_flight():
