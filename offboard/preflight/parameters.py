@@ -11,6 +11,7 @@ from offboard.px4.versions import release_of
 
 LOSS_ACTIONS = ("Position", "Altitude", "Stabilized", "Return", "Land", "Hold", "Terminate", "Disarm")
 OFFBOARD_OVERRIDE_BIT = 2
+OFFBOARD_EXCEPTION_BIT = 4
 USUAL_OVERRIDE_SPEED_PER_S = 1.0
 SHORTEST_LOSS_TIMEOUT_S = 0.2
 GOOD_LOSS_TIMEOUT_S = 0.5
@@ -96,6 +97,15 @@ def _override_speed(value: float, situation: Situation) -> Assessment:
     return _stick_override(value >= 0, USUAL_OVERRIDE_SPEED_PER_S, -1.0, situation)
 
 
+def _radio_loss(value: float, situation: Situation) -> Assessment:
+    """It is never changed for the user, since that would switch a failsafe off."""
+    if int(value) & OFFBOARD_EXCEPTION_BIT:
+        return Assessment("ok", "if the radio is lost, the vehicle stops and hovers under the barrier")
+    meaning = "if the radio is lost, PX4 takes the vehicle as NAV_RCL_ACT says, blind to obstacles"
+    advice = f"among obstacles, consider setting it to {int(value) | OFFBOARD_EXCEPTION_BIT}"
+    return Assessment("warn", meaning, advice=advice)
+
+
 class Rule(NamedTuple):
     parameter: str
     integer: bool
@@ -111,6 +121,7 @@ RULES = {
     ),
 }
 """For each check, the parameters that some release has for it."""
+STICK_RULES = {"radio loss": (Rule("COM_RCL_EXCEPT", True, _radio_loss),)}
 
 
 async def check_parameters(link: Link, fix: bool, sticks: bool = False) -> list[Finding]:
@@ -127,7 +138,7 @@ async def check_parameters(link: Link, fix: bool, sticks: bool = False) -> list[
     if sticks and not situation.radio:
         advice = "switch the radio on, or enable the gamepad in your ground station"
         findings.append(Finding("sticks", "fail", "commands.sticks is set, and PX4 reports none", advice))
-    for label, rules in RULES.items():
+    for label, rules in (RULES | STICK_RULES if sticks else RULES).items():
         for rule in sorted(rules, key=lambda rule: rule.parameter != telemetry.release.stick_override):
             if (value := await parameters.read(rule.parameter, rule.integer)) is not Unread.ABSENT:
                 break

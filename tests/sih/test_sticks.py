@@ -44,7 +44,7 @@ def test_sticks_steer_under_the_barrier_and_the_mode_switch_takes_the_vehicle_ba
             await drone.sleep(10)
         return drone.summary
 
-    with sih(tree, tmp_path, motion_capture=True) as px4:
+    with sih(tree, tmp_path, {"COM_RCL_EXCEPT": 4}, motion_capture=True) as px4:
         px4.throttle = 500
         tables = f'[commands]\nsticks = true\n[map]\nprior = "{wall}"\ntakeoff_height_m = 2'
         px4.write_scenario(tmp_path / "my.toml", "", tables)

@@ -104,6 +104,8 @@ def test_frames_from_the_programs_own_driver_keep_it_off_a_wall(tmp_path):
 def test_sticks_steer_under_the_barrier_and_the_mode_switch_takes_the_vehicle_back():
     keys = {"commands": {"sticks": True}, "limits": {"box_max": [2, 5, 3]}, **BLIND}
 
+    lines = []
+
     async def push(vehicle, drone, seconds, x=0):
         for _ in range(round(seconds / 0.1)):
             with vehicle.lock:
@@ -111,7 +113,9 @@ def test_sticks_steer_under_the_barrier_and_the_mode_switch_takes_the_vehicle_ba
             await drone.sleep(0.1)
 
     async def program(vehicle, fix):
-        async with safe_ogd.connect(url=vehicle.url, arm=True, fix_parameters=fix, **keys) as drone:
+        async with safe_ogd.connect(
+            url=vehicle.url, arm=True, fix_parameters=fix, on_message=lines.append, **keys
+        ) as drone:
             await drone.takeoff()
             await push(vehicle, drone, 0.3)
             await push(vehicle, drone, 4, x=1000)
@@ -126,3 +130,4 @@ def test_sticks_steer_under_the_barrier_and_the_mode_switch_takes_the_vehicle_ba
         assert not vehicle.ever_armed
         assert asyncio.run(program(vehicle, fix=True)).outcome == "mode_changed"
         assert vehicle.commander.mode is SimulatedMode.POSITION
+    assert any("if the radio is lost, PX4 takes the vehicle" in line for line in lines)
