@@ -105,6 +105,14 @@ class Sensor(Table):
     """Where frames come from. `simulator` needs --sim, and `program` is your own, with `safe_ogd.connect`."""
     port: int = Field(14650, ge=1, le=65535)
     """The loopback TCP port on which `stream` listens."""
+    topic: str | None = None
+    """For `ros2`: the topic of a depth Image, a PointCloud2 or a LaserScan."""
+    info_topic: str | None = None
+    """For `ros2`: the topic of the image's CameraInfo. By default `camera_info`, beside the image."""
+    axes: Literal["auto", "optical", "flu"] = "auto"
+    """For `ros2`: a cloud's axes. `optical` has z forward, and `auto` takes it if the frame_id says so."""
+    stamps: Literal["header", "arrival"] = "header"
+    """For `ros2`: when a frame counts as captured. `arrival` is for a driver with a clock of its own."""
     position: Vector = (0.12, 0.0, 0.02)
     """Where it is mounted, m, FLU from the body's centre."""
     rotation_deg: Vector = (0.0, 0.0, 0.0)
@@ -134,6 +142,8 @@ class Sensor(Table):
     @model_validator(mode="after")
     def _check(self) -> Self:
         model = self.traits
+        if self.source == "ros2" and not self.topic:
+            raise ValueError('source = "ros2" needs a topic; add topic = "/camera/depth/image_rect_raw"')
         if model is not None and self.column_m:
             raise ValueError(f"column_m is for planar lidars, and {self.model} sees in 3D; remove it")
         if model is None or not model.scans:

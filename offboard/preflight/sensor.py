@@ -10,7 +10,7 @@ from mapping.frames import DepthImage, Frame
 from offboard.findings import Finding
 from offboard.px4.link import Link
 from offboard.rotations import rotation_matrix
-from offboard.sensors.source import FrameSource
+from offboard.sensors.source import ExplainsSilence, FrameSource
 from offboard.settings import Sensor, VehicleProfile
 
 FRAMES_WANTED = 4
@@ -41,17 +41,21 @@ async def check_sensor(
 ) -> list[Finding]:
     frames: list[Frame] = []
     ages_s: list[float] = []
+    explaining = source if isinstance(source, ExplainsSilence) else None
 
     def enough() -> bool:
         while (frame := source.take()) is not None:
             frames.append(frame)
             on_frame(frame)
             ages_s.append(link.now_s() - frame.time_s - sensor.clock_offset_s)
-        return len(frames) >= FRAMES_WANTED
+        return len(frames) >= FRAMES_WANTED or (explaining is not None and explaining.is_hopeless)
 
     while source.take() is not None:
         pass  # These have waited for an unknown time.
-    if not await link.until(enough, timeout_s):
+    await link.until(enough, timeout_s)
+    if len(frames) < FRAMES_WANTED:
+        if explaining is not None:
+            return [Finding("sensor", "fail", *explaining.why_silent())]
         fix = {
             "realsense": "check the camera's USB 3 cable",
             "program": "start the driver that calls drone.feed_depth or drone.feed_cloud before take-off",
@@ -86,7 +90,8 @@ def check_model(frame: Frame, sensor: Sensor) -> list[Finding]:
     name, model, is_image = "sensor model", sensor.traits, isinstance(frame, DepthImage)
     if model is None:
         detail = "its readings are taken at their word, so sky stays shut and stray pixels block the way"
-        return [Finding(name, "warn", detail, 'set sensor.model = "d435"')] * (sensor.source == "realsense")
+        is_stereo = sensor.source == "realsense" or (sensor.source == "ros2" and _has_zeros(frame))
+        return [Finding(name, "warn", detail, 'set sensor.model = "d435"')] * is_stereo
     if model.scans != is_image:
         return []
     sent, wanted = ("depth images", "point clouds") if is_image else ("point clouds", "depth images")
@@ -95,6 +100,11 @@ def check_model(frame: Frame, sensor: Sensor) -> list[Finding]:
             name, "fail", f"{sent} arrive, not a {sensor.model}'s", f"send {wanted}, or change sensor.model"
         )
     ]
+
+
+def _has_zeros(frame: Frame) -> bool:
+    """That is how a real depth camera says "no return"."""
+    return isinstance(frame, DepthImage) and not frame.depth_m.all()
 
 
 def check_field_of_view(image: DepthImage, sensor: Sensor) -> Finding:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from mapping.frames import Frame
 from offboard.commands.desk import Desk
@@ -18,6 +18,18 @@ from offboard.settings import Sensor
 class FrameSource(Protocol):
     def take(self) -> Frame | None:
         """The oldest frame not yet taken, stamped on PX4's clock. It never waits."""
+
+
+@runtime_checkable
+class ExplainsSilence(Protocol):
+    """A source that knows why it has no frames."""
+
+    @property
+    def is_hopeless(self) -> bool:
+        """Waiting longer will not bring any."""
+
+    def why_silent(self) -> tuple[str, str]:
+        """The cause and its fix."""
 
 
 class _FedFrames:
@@ -47,6 +59,11 @@ def open_frames(
     elif sensor.source == "realsense":
         with closing(RealSenseCamera(clock.px4_time_of)) as camera:
             yield camera
+    elif sensor.source == "ros2":
+        from offboard.sensors.ros2 import RosSensor
+
+        with closing(RosSensor(sensor, ros2 or Ros2(), clock.px4_time_of, on_message)) as topic:
+            yield topic
     else:
         with closing(FrameReceiver(sensor.port, clock.px4_time_of, on_message)) as receiver:
             yield receiver

@@ -1,0 +1,117 @@
+"""Reads a PointCloud2 or a LaserScan. Each gives a cloud whose time is 0 at the message's stamp."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mapping.frames import PointCloud
+from offboard.ros2.wire import BadMessage, seconds_of
+from offboard.settings import Sensor
+
+_FIELD_TYPES = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8", "i8", "u8"), 1))
+_TIME_FIELDS = ("t", "time", "timestamp", "offset_time", "time_stamp")
+_LONGEST_SCAN_S = 0.5
+_FIXED_FRAMES = ("map", "odom", "world", "earth", "camera_init")
+_MOST_BEHIND_SHARE = 0.05
+_PAST_RANGE = 2.0
+"""A ray that met nothing ends at this many times the range."""
+
+
+def cloud_of(message: Any, sensor: Sensor) -> PointCloud:
+    fields = {field.name: field for field in message.fields}
+    if not {"x", "y", "z"} <= fields.keys():
+        raise BadMessage(f"its points have the fields {', '.join(fields) or 'none'}; send x, y and z")
+    with np.errstate(over="ignore", invalid="ignore"):
+        x, y, z = (_coordinate(message, fields[name]) for name in "xyz")
+    valid = np.isfinite(x) & np.isfinite(y) & np.isfinite(z) & ((x != 0) | (y != 0) | (z != 0))
+    if _is_optical(message.header.frame_id, z[valid], sensor):
+        x, y, z = z, -x, -y
+    times = next((fields[name] for name in _TIME_FIELDS if name in fields), None)
+    if times is None or not valid.any():
+        return PointCloud(0.0, np.column_stack([x, y, z]))  # A point's place in the scan stands for its time.
+    delays_s = _delays_s(_column(message, times)[valid], seconds_of(message.header.stamp), times.name)
+    return PointCloud(0.0, np.column_stack([x[valid], y[valid], z[valid]]), delays_s)
+
+
+def scan_of(message: Any, sensor: Sensor) -> PointCloud:
+    """By REP 117 only +inf says that a ray met nothing. Any other range outside the limits is no reading."""
+    if not sensor.column_m:
+        raise BadMessage(
+            "a LaserScan sees only one plane; if all obstacles are upright, set sensor.column_m = 1.2 "
+            'and sensor.model = "ideal"'
+        )
+    if not message.range_max >= sensor.range_m:
+        raise BadMessage(
+            f"it reaches {message.range_max:g} m, and sensor.range_m is {sensor.range_m:g}; lower that"
+        )
+    ranges_m, steps = message.ranges, np.arange(len(message.ranges))
+    angles = message.angle_min + message.angle_increment * steps
+    delays_s = message.time_increment * steps
+    if not (np.isfinite(angles).all() and message.angle_increment and _are_in_a_scan(delays_s)):
+        raise BadMessage("its angle_increment or time_increment makes no sense; check its driver")
+    measured = (ranges_m >= message.range_min) & (ranges_m <= message.range_max) & (ranges_m < np.inf)
+    ranges_m = np.where(
+        measured, ranges_m, np.where(ranges_m == np.inf, _PAST_RANGE * sensor.range_m, np.nan)
+    )
+    points_m = ranges_m[:, None] * np.column_stack([np.cos(angles), np.sin(angles), np.zeros(len(angles))])
+    return PointCloud(0.0, points_m.astype(np.float32), delays_s.astype(np.float32) if len(steps) else None)
+
+
+def _coordinate(message: Any, field: Any) -> NDArray[np.float32]:
+    values = _column(message, field)
+    if values.dtype.kind != "f":
+        raise BadMessage(f"its points' {field.name} is an integer, of unknown unit; send floats, in metres")
+    return values.astype(np.float32)
+
+
+def _column(message: Any, field: Any) -> NDArray[Any]:
+    width, height, point_step = message.width, message.height, message.point_step
+    row_step = message.row_step if height > 1 else width * point_step  # Some drivers leave it out then.
+    kind = np.dtype((">" if message.is_bigendian else "<") + _FIELD_TYPES.get(field.datatype, "V0"))
+    if not width * height:
+        return np.empty(0, kind)
+    if (
+        not 0 < kind.itemsize <= point_step - field.offset
+        or row_step < width * point_step
+        or len(message.data) < (height - 1) * row_step + width * point_step
+    ):
+        raise BadMessage(
+            f"{len(message.data)} bytes do not hold the {field.name} of {width} × {height} points as the "
+            "message describes them; check its driver"
+        )
+    return np.ndarray((height, width), kind, message.data, field.offset, (row_step, point_step)).ravel()
+
+
+def _is_optical(frame_id: str, z: NDArray[np.float32], sensor: Sensor) -> bool:
+    if sensor.axes != "auto":
+        return sensor.axes == "optical"
+    if frame_id.rpartition("/")[2] in _FIXED_FRAMES:
+        raise BadMessage(
+            f"its points are in the fixed frame {frame_id!r}; set sensor.topic to the cloud in the sensor's "
+            'own frame, or if this is that frame, set sensor.axes = "flu"'
+        )
+    optical = "optical" in frame_id.lower()
+    if optical and np.count_nonzero(z < 0) > _MOST_BEHIND_SHARE * len(z):
+        raise BadMessage(
+            f"its frame {frame_id!r} is named as an optical one, but its points lie behind such a camera; "
+            'if x is forward, set sensor.axes = "flu"'
+        )
+    return optical
+
+
+def _delays_s(times: NDArray[Any], stamp_s: float, name: str) -> NDArray[np.float32]:
+    """Drivers count seconds or nanoseconds, from the stamp or the epoch. Only one reading fits a scan."""
+    for unit_s in (1.0, 1e-9) if times.dtype.kind == "f" else (1e-9,):
+        seconds = times.astype(np.float64) * unit_s
+        for origin_s in (stamp_s, 0.0):
+            if _are_in_a_scan(delays_s := seconds - origin_s):
+                return delays_s.astype(np.float32)
+    raise BadMessage(
+        f"its points' {name} is not within {_LONGEST_SCAN_S:g} s of the cloud's stamp, in seconds or in "
+        "nanoseconds; check its driver's clock"
+    )
+
+
+def _are_in_a_scan(delays_s: NDArray[Any]) -> bool:
+    return bool(np.all(np.abs(delays_s) <= _LONGEST_SCAN_S))
