@@ -12,6 +12,8 @@ from offboard.settings import Sensor
 _FIELD_TYPES = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8", "i8", "u8"), 1))
 _TIME_FIELDS = ("t", "time", "timestamp", "offset_time", "time_stamp")
 _LONGEST_SCAN_S = 0.5
+_LEAST_FLOAT_NS = 1e6
+"""Smaller floats would pass for nanoseconds whatever their unit."""
 _FIXED_FRAMES = ("map", "odom", "world", "earth", "camera_init")
 _MOST_BEHIND_SHARE = 0.05
 _PAST_RANGE = 2.0
@@ -102,7 +104,10 @@ def _is_optical(frame_id: str, z: NDArray[np.float32], sensor: Sensor) -> bool:
 
 def _delays_s(times: NDArray[Any], stamp_s: float, name: str) -> NDArray[np.float32]:
     """Drivers count seconds or nanoseconds, from the stamp or the epoch. Only one reading fits a scan."""
-    for unit_s in (1.0, 1e-9) if times.dtype.kind == "f" else (1e-9,):
+    units_s = [1e-9]
+    if times.dtype.kind == "f":
+        units_s = [1.0, 1e-9] if times.max() > _LEAST_FLOAT_NS else [1.0]
+    for unit_s in units_s:
         seconds = times.astype(np.float64) * unit_s
         for origin_s in (stamp_s, 0.0):
             if _are_in_a_scan(delays_s := seconds - origin_s):

@@ -89,15 +89,11 @@ class Subscription:
         self.topic, self.kind = topic, kind
         self._node, self._wanted, self._depth, self._wakes = node, wanted, depth, wakes
         self._topic = Topic(node.participant, dds_topic(topic), described(kind))
-        self._open(wanted)
+        self._open(self._best(node.offers()))
 
     def adapt(self, offers: list[Offer]) -> None:
-        offered = [offer.delivery for offer in offers if (offer.topic, offer.kind) == (self.topic, self.kind)]
-        best = Delivery(
-            self._wanted.reliable and all(delivery.reliable for delivery in offered),
-            self._wanted.latched and all(delivery.latched for delivery in offered),
-        )
-        if best != self.delivery:
+        """Take its messages first: those that wait are lost if it has to subscribe anew."""
+        if (best := self._best(offers)) != self.delivery:
             self._node.waitset.detach(self._unread)
             _delete(self._reader)
             self._open(best)
@@ -109,6 +105,13 @@ class Subscription:
             for sample in self._reader.take(self._depth + 1)
             if sample.sample_info.valid_data
         ]
+
+    def _best(self, offers: list[Offer]) -> Delivery:
+        offered = [offer.delivery for offer in offers if (offer.topic, offer.kind) == (self.topic, self.kind)]
+        return Delivery(
+            self._wanted.reliable and all(delivery.reliable for delivery in offered),
+            self._wanted.latched and all(delivery.latched for delivery in offered),
+        )
 
     def _open(self, delivery: Delivery) -> None:
         self.delivery = delivery
