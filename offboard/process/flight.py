@@ -19,6 +19,7 @@ from offboard.mission.takeoff_column import refuse_blocked_column
 from offboard.pilot.pilot import Pilot
 from offboard.process.preparation import Preparation
 from offboard.px4.options import Hooks
+from offboard.ros2.watcher import ros2_watcher
 from offboard.settings import FlightSettings
 
 
@@ -33,6 +34,8 @@ class Flight(ABC):
         """Set once the flight is about to begin."""
         self.desk, self._shares_desk = desk or Desk(), desk is not None
         self._watchers: list[Watcher] = []
+        if keys.ros2.goals or keys.ros2.publish:
+            self.show_to(ros2_watcher(keys.ros2))
         self._keys, self._preparation, self._prior_points = keys, preparation, prior_points
         self._totals = StepTotals()
         self._log: FlightLog | None = None
