@@ -54,9 +54,10 @@ def _discovery(environment: Mapping[str, str]) -> list[str]:
     peers = [peer.strip() for peer in environment.get("ROS_STATIC_PEERS", "").split(";") if peer.strip()]
     if reach == "LOCALHOST":
         return [_NO_MULTICAST, _peers(["127.0.0.1", *peers])]
-    return [_peers(peers)] if peers and reach == "SUBNET" else []
+    return [_peers(peers)] if reach == "SUBNET" else []
 
 
 def _peers(addresses: list[str]) -> str:
+    """The index gives it a well-known port, on which nodes that use no multicast find it."""
     peers = "".join(f"<Peer address={quoteattr(address)}/>" for address in addresses)
     return f"<Discovery><ParticipantIndex>auto</ParticipantIndex><Peers>{peers}</Peers></Discovery>"

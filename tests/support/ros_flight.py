@@ -12,6 +12,7 @@ from functools import cache
 from unittest.mock import patch
 
 import numpy as np
+import psutil
 
 from offboard.log.summary import Summary
 from offboard.messages import Phase
@@ -27,6 +28,8 @@ from sitl.referee.judge import Verdict, judge
 from sitl.sdf import load_world, sample_world
 from sitl.sensor.feed import FrameFeed
 from tests.support.paths import ROOT
+
+DDS_PORTS = range(7400, 32768)
 
 
 class FeedWithAClock(FrameFeed):
@@ -76,19 +79,28 @@ class RosFlight:
     received: int
     sent: int
     """Frames, from take-off to the end."""
+    buffers: set[int]
+    """The receive buffers of the flight's DDS sockets, in bytes."""
 
     def __str__(self):
         link = self.summary.setup["link"]
         return (
             f"{self.summary.outcome}, clearance {self.verdict.min_clearance_m:.2f} m, "
-            f"{self.received} of {self.sent} frames, "
+            f"{self.received} of {self.sent} frames into {self.buffers} B, "
             f"setpoint gap p99 {link['gap_ms_p99']} ms, longest {link['gap_ms_max']} ms, "
             f"read {self.peer['counts']}, events {self.summary.events}"
         )
 
 
+def dds_receive_buffers():
+    for connection in psutil.Process().net_connections("udp"):
+        if connection.laddr.port in DDS_PORTS:
+            with socket.socket(fileno=os.dup(connection.fd)) as copy:
+                yield copy.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF)
+
+
 def fly_through_ros(scenario, folder, topic, *peer_arguments):
-    world, messages, received_s = load_world(scenario.world), [], []
+    world, messages, received_s, buffers = load_world(scenario.world), [], [], set()
     with (
         start_simulator(
             simulate_with_a_clock, (scenario, world, 0, offboard_ready(scenario.simulation)), folder
@@ -108,6 +120,8 @@ def fly_through_ros(scenario, folder, topic, *peer_arguments):
                 start_gusts(flight.pilot.takeoff_end_s)
 
         def add_frame(pilot, frame, add=Pilot.add_frame):
+            if pilot is flight.pilot and not buffers:
+                buffers.update(dds_receive_buffers())
             if pilot is flight.pilot and pilot.phase is not Phase.WAITING:
                 received_s.append(time.time())
             add(pilot, frame)
@@ -117,4 +131,4 @@ def fly_through_ros(scenario, folder, topic, *peer_arguments):
         truth = simulator.truth()
     sent = sum(received_s[0] < sent_s <= received_s[-1] for sent_s in peer["sent_s"])
     verdict = judge(world, truth, scenario.start, outline_of(scenario))
-    return RosFlight(summary, truth, verdict, peer, messages, len(received_s) - 1, sent)
+    return RosFlight(summary, truth, verdict, peer, messages, len(received_s) - 1, sent, buffers)
