@@ -15,7 +15,8 @@ from offboard.ros2.node import Node, Parcel, Subscription
 from offboard.ros2.settings import Ros2
 from offboard.ros2.topics import Delivery
 
-_FLYING = (Phase.CRUISE, Phase.HOLD, Phase.GUARDED, Phase.BRAKE)
+_FLYING = (Phase.CRUISE, Phase.HOLD, Phase.GUARDED)
+_ABOUT_TO_FLY = (Phase.TAKEOFF, Phase.BRAKE)
 
 
 class GoalListener:
@@ -29,7 +30,7 @@ class GoalListener:
         """The last moment on the wall clock at which the flight had not begun."""
 
     def listen(self) -> None:
-        """A goal that comes during take-off waits for its end."""
+        """A goal that comes during take-off or a brake waits for its end, when the height is settled."""
         for parcel in self._goals.take():
             self._waiting = parcel
         offers = [offer for offer in self._node.offers() if offer.topic == self._goals.topic]
@@ -40,7 +41,7 @@ class GoalListener:
         phase = Phase.WAITING if snapshot is None else snapshot.step.phase
         if phase is Phase.WAITING:
             self._on_ground_s = time.time()
-        if self._waiting is None or phase is Phase.TAKEOFF:
+        if self._waiting is None or phase in _ABOUT_TO_FLY:
             return
         parcel, self._waiting = self._waiting, None
         if snapshot is None or phase not in _FLYING:

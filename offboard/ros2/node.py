@@ -98,6 +98,11 @@ class Subscription:
             _delete(self._reader)
             self._open(best)
 
+    @property
+    def lost(self) -> int:
+        """How many messages were sent, and never came whole."""
+        return int(self._reader.get_sample_lost_status().total_count)
+
     def take(self) -> list[Parcel]:
         """Oldest first. It never waits."""
         return [

@@ -20,6 +20,7 @@ from offboard.settings import Sensor
 
 PATIENCE_S = 4.0
 """A topic that has been of no use for this long will stay so. By then the others have been found too."""
+_JUDGED_FRAMES, _MOST_LOST = 30, 5
 _POLL_S = 0.05
 _CLOCK_POLL_S = 0.01
 _HINTS = {
@@ -57,7 +58,7 @@ class RosSensor:
         self._info: Any = None
         self._offers: list[Offer] = []
         self._frames: deque[Frame] = deque(maxlen=KEPT_FRAMES)
-        self._has_delivered = False
+        self._delivered = 0
         self._refused: tuple[float, str] | None = None
         """Since when no message has been of use, and why the last was not."""
         self._closing = threading.Event()
@@ -144,14 +145,19 @@ class RosSensor:
                 )
             self._refuse(text)
             return
-        if not self._has_delivered and self._info and is_distorted(self._info) and "rect" not in self._topic:
+        self._frames.append(frame)
+        self._delivered, self._refused = self._delivered + 1, None
+        if self._delivered == 1 and self._info and is_distorted(self._info) and "rect" not in self._topic:
             self._complaints.add(
                 f"The lens of {self._topic} distorts, and its images are taken as rectified."
             )
-        self._frames.append(frame)
-        self._has_delivered, self._refused = True, None
+        if self._delivered == _JUDGED_FRAMES and (lost := self._messages.lost) > _MOST_LOST:
+            self._complaints.add(
+                f"{lost} of the first {lost + _JUDGED_FRAMES} messages on {self._topic} were lost. Have its "
+                "driver publish reliably, or raise net.core.rmem_max."
+            )
 
     def _refuse(self, text: str) -> None:
         self._refused = (time.monotonic() if self._refused is None else self._refused[0], text)
-        if self._has_delivered:
+        if self._delivered:
             self._complaints.add(f"Dropped a message on {self._topic}: {text}.")

@@ -52,7 +52,7 @@ def pytest_pyfunc_call(pyfuncitem):
         pytest.skip("needs a network namespace, and `unshare --net` is missing or not permitted")
     environment = {name: value for name, value in os.environ.items() if name not in ROS_VARIABLES}
     done = subprocess.run(
-        [*python_in_a_namespace(), "-m", "pytest", "-qs", "-p", "no:cacheprovider", pyfuncitem.nodeid],
+        [*python_in_a_namespace(), "-mpytest", "-qs", "--slow", "-pno:cacheprovider", pyfuncitem.nodeid],
         cwd=ROOT, env=environment | {INSIDE: "1"}, capture_output=True, text=True, timeout=600,
     )  # fmt: skip
     print(done.stdout, done.stderr)

@@ -29,8 +29,8 @@ def waiting_for_goals(**changes):
 
 def assert_flew_to_the_click(summary, peer):
     (leg,) = summary.legs  # The goal that was latched before the flight makes none.
-    assert leg.outcome == "arrived" and leg.goal[:2] == (GOAL_X, GOAL_Y)
-    assert leg.goal[2] == pytest.approx(1.2, abs=0.35) and summary.landed
+    assert leg["outcome"] == "arrived" and list(leg["goal"][:2]) == [GOAL_X, GOAL_Y]
+    assert leg["goal"][2] == pytest.approx(1.2, abs=0.35) and summary.landed
     assert math.dist(peer["pose"][:2], (GOAL_X, GOAL_Y)) < 3
     assert peer["counts"]["pose"] > 100 and peer["tf_types"] == ["tf2_msgs/msg/TFMessage"]
     assert peer["largest"]["path"] >= 2 and peer["largest"]["map"] > 500 and peer["largest"]["polytope"] >= 36
@@ -40,7 +40,7 @@ def assert_true_arrival(flight):
     print(flight)
     assert not flight.verdict.collided
     assert_flew_to_the_click(flight.summary, flight.peer)
-    near = np.linalg.norm(flight.truth[:, POSITION] - flight.summary.legs[0].goal, axis=1) < 0.3
+    near = np.linalg.norm(flight.truth[:, POSITION] - flight.summary.legs[0]["goal"], axis=1) < 0.3
     turns = [math.remainder(yaw_of(row) - HEADING_RAD, math.tau) for row in flight.truth[near, QUATERNION]]
     assert min(map(abs, turns)) < math.radians(10)
 

@@ -88,7 +88,7 @@ class RosFlight:
             f"{self.summary.outcome}, clearance {self.verdict.min_clearance_m:.2f} m, "
             f"{self.received} of {self.sent} frames into {self.buffers} B, "
             f"setpoint gap p99 {link['gap_ms_p99']} ms, longest {link['gap_ms_max']} ms, "
-            f"read {self.peer['counts']}, events {self.summary.events}"
+            f"read {self.peer['counts']}, events {self.summary.events}, said {self.messages}"
         )
 
 
