@@ -47,10 +47,10 @@ class Display:
             self._ticks = Subscription(node, CLOCK_TOPIC, wire.CLOCK, Delivery(reliable=False))
         self._shown: tuple[Snapshot | None, float] = (None, -math.inf)
 
-    def show(self, snapshot: Snapshot) -> None:
+    def show(self, snapshot: Snapshot | None) -> None:
         """TF takes no stamp twice, so nothing is published while the flight or the clock stands still."""
         stamp_s, (last, last_stamp_s) = self._stamp_s(), self._shown
-        if snapshot is last or stamp_s == last_stamp_s:
+        if snapshot is None or snapshot is last or stamp_s == last_stamp_s:
             return
         if np.isfinite(snapshot.step.position).all() and np.isfinite(snapshot.attitude).all():
             self._shown = snapshot, stamp_s

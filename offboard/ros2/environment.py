@@ -1,7 +1,9 @@
-"""Turns ROS's environment variables into a domain id and a configuration of Cyclone DDS."""
+"""What this computer and ROS's environment variables mean for DDS: its domain, discovery and buffers."""
 
+import math
 import os
 from collections.abc import Mapping
+from pathlib import Path
 from xml.sax.saxutils import quoteattr
 
 from offboard.errors import InputError
@@ -37,6 +39,14 @@ def cyclone_configuration(environment: Mapping[str, str] = os.environ) -> str:
     """The user's CYCLONEDDS_URI comes last, so that it overrides the rest."""
     ours = [f"<CycloneDDS><Domain>{part}</Domain></CycloneDDS>" for part in (_OURS, *_discovery(environment))]
     return ",".join(filter(None, [*ours, environment.get("CYCLONEDDS_URI")]))
+
+
+def receive_buffer_limit() -> float:
+    """The most bytes that a socket may ask for, where the system says so."""
+    try:
+        return int(Path("/proc/sys/net/core/rmem_max").read_text(encoding="ascii"))
+    except OSError:
+        return math.inf
 
 
 def _discovery(environment: Mapping[str, str]) -> list[str]:

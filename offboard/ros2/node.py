@@ -1,4 +1,4 @@
-"""A participant in a ROS 2 domain, with its publishers and subscriptions. One thread at a time may use it."""
+"""A participant in a ROS 2 domain, with its publishers and subscriptions. Each is for one thread at a time."""
 
 import threading
 from dataclasses import dataclass
@@ -97,11 +97,6 @@ class Subscription:
             self._node.waitset.detach(self._unread)
             _delete(self._reader)
             self._open(best)
-
-    @property
-    def lost(self) -> int:
-        """How many messages were sent, and never came whole."""
-        return int(self._reader.get_sample_lost_status().total_count)
 
     def take(self) -> list[Parcel]:
         """Oldest first. It never waits."""

@@ -1,8 +1,8 @@
-"""Joins a flight to ROS 2, on a thread of its own: goals in, and pictures out."""
+"""Joins a flight to ROS 2: goals in, and pictures out."""
 
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 
 from offboard.commands.desk import Desk, Watcher
 from offboard.ros2.complaints import Complaints
@@ -19,32 +19,34 @@ def ros2_watcher(settings: Ros2) -> Watcher:
 
     @contextmanager
     def watch(desk: Desk, say: Callable[[str], None]) -> Iterator[None]:
-        with closing(Node(settings)) as node:
-            display, complaints, ended = Display(node, settings), Complaints(say), threading.Event()
-            goals = GoalListener(node, settings, desk, say) if settings.goals else None
-
-            def serve() -> None:
-                while not ended.wait(_PERIOD_S):
-                    try:
-                        if goals is not None:
-                            goals.listen()
-                        if (snapshot := desk.snapshot) is not None:
-                            display.show(snapshot)
-                    except Exception as error:  # A picture that fails must not cost the next goal.
-                        complaints.add(f"Warning: the exchange with ROS 2 failed with {error!r}.")
-
-            say(_greeting(settings, node.domain_id))
-            thread = threading.Thread(target=serve, name="ros2-watcher", daemon=True)
-            thread.start()
-            try:
-                yield
-            finally:
-                ended.set()
-                thread.join()
+        with closing(Node(settings)) as node, ExitStack() as threads:
+            display = Display(node, settings)
+            threads.enter_context(_repeating("publishing", lambda: display.show(desk.snapshot), say))
+            if settings.goals:  # On a thread of their own, since a slow network blocks the other.
+                listener = GoalListener(node, settings, desk, say)
+                threads.enter_context(_repeating("reading goals", listener.listen, say))
+            goals = f" Anyone on that domain can send goals, on {settings.goal_topic}." * settings.goals
+            say(f"Publishing under {settings.namespace} on ROS domain {node.domain_id}.{goals}")
+            yield
 
     return watch
 
 
-def _greeting(settings: Ros2, domain_id: int) -> str:
-    goals = f" Anyone on that domain can send goals, on {settings.goal_topic}." * settings.goals
-    return f"Publishing under {settings.namespace} on ROS domain {domain_id}.{goals}"
+@contextmanager
+def _repeating(name: str, act: Callable[[], None], say: Callable[[str], None]) -> Iterator[None]:
+    ended, complaints = threading.Event(), Complaints(say)
+
+    def repeat() -> None:
+        while not ended.wait(_PERIOD_S):
+            try:
+                act()
+            except Exception as error:  # One failure must not cost all later goals or pictures.
+                complaints.add(f"Warning: {name} on ROS 2 failed with {error!r}.")
+
+    thread = threading.Thread(target=repeat, name=f"ros2 {name}", daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        ended.set()
+        thread.join()

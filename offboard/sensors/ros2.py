@@ -10,6 +10,7 @@ from mapping.frames import Frame
 from offboard.ros2 import wire
 from offboard.ros2.clocks import CLOCK_TOPIC, SimulatedClock, WallClock
 from offboard.ros2.complaints import Complaints
+from offboard.ros2.environment import receive_buffer_limit
 from offboard.ros2.frames import BadStamp, FrameReader, info_topic_of
 from offboard.ros2.images import is_distorted
 from offboard.ros2.node import Node, Subscription
@@ -20,7 +21,6 @@ from offboard.settings import Sensor
 
 PATIENCE_S = 4.0
 """A topic that has been of no use for this long will stay so. By then the others have been found too."""
-_JUDGED_FRAMES, _MOST_LOST = 30, 5
 _POLL_S = 0.05
 _CLOCK_POLL_S = 0.01
 _HINTS = {
@@ -58,7 +58,7 @@ class RosSensor:
         self._info: Any = None
         self._offers: list[Offer] = []
         self._frames: deque[Frame] = deque(maxlen=KEPT_FRAMES)
-        self._delivered = 0
+        self._has_delivered = False
         self._refused: tuple[float, str] | None = None
         """Since when no message has been of use, and why the last was not."""
         self._closing = threading.Event()
@@ -145,19 +145,23 @@ class RosSensor:
                 )
             self._refuse(text)
             return
+        if not self._has_delivered:
+            self._warn_of_risks(len(data), self._messages.delivery)
         self._frames.append(frame)
-        self._delivered, self._refused = self._delivered + 1, None
-        if self._delivered == 1 and self._info and is_distorted(self._info) and "rect" not in self._topic:
+        self._has_delivered, self._refused = True, None
+
+    def _warn_of_risks(self, size: int, delivery: Delivery) -> None:
+        if self._info is not None and is_distorted(self._info) and "rect" not in self._topic:
             self._complaints.add(
                 f"The lens of {self._topic} distorts, and its images are taken as rectified."
             )
-        if self._delivered == _JUDGED_FRAMES and (lost := self._messages.lost) > _MOST_LOST:
+        if not delivery.reliable and size > (limit := receive_buffer_limit()):
             self._complaints.add(
-                f"{lost} of the first {lost + _JUDGED_FRAMES} messages on {self._topic} were lost. Have its "
-                "driver publish reliably, or raise net.core.rmem_max."
+                f"{self._topic} is best effort, and its messages of {size:,} bytes overflow a receive buffer "
+                f"of {limit:,.0f}, so many will be lost. Publish it reliably, or raise net.core.rmem_max."
             )
 
     def _refuse(self, text: str) -> None:
         self._refused = (time.monotonic() if self._refused is None else self._refused[0], text)
-        if self._delivered:
+        if self._has_delivered:
             self._complaints.add(f"Dropped a message on {self._topic}: {text}.")

@@ -63,7 +63,7 @@ def test_vga_images_come_from_another_process_under_each_of_ross_discovery_setti
         Node(Ros2())
 
 
-def test_it_outlives_bad_messages_and_a_driver_that_restarts_with_another_qos():
+def test_it_outlives_bad_messages_and_a_change_of_qos_and_warns_of_risks(monkeypatch):
     said, table = [], points([(name, "<f4") for name in "xyz"], x=[3, 4])
 
     def send(driver, *delivery):
@@ -91,6 +91,15 @@ def test_it_outlives_bad_messages_and_a_driver_that_restarts_with_another_qos():
         assert all(text.startswith("Dropped a message on /points: ") for text in said) and len(said) == 3
         with closing(Neighbour()) as driver:
             assert eventually(source.take, lambda: send(driver, BEST_EFFORT)).points_m.shape == (2, 3)
+
+    def send_image():
+        camera.send("/raw/camera_info", camera_info(d=np.array([-0.3, 0, 0, 0, 0])), BEST_EFFORT)
+        camera.send("/raw/depth", image(PIXELS), BEST_EFFORT)
+
+    monkeypatch.setattr(ros2, "receive_buffer_limit", lambda: 100)
+    with closing(Neighbour()) as camera, listen("/raw/depth", warned := [], stamps="arrival") as source:
+        eventually(source.take, send_image)
+    assert "distorts" in warned[0] and "raise net.core.rmem_max" in warned[1]
 
 
 def test_each_mistake_fails_the_check_with_its_cause_its_fix_and_the_topics_that_are_there(monkeypatch):
