@@ -1,4 +1,4 @@
-"""A participant in a ROS 2 domain, with its publishers and subscriptions. Each is for one thread at a time."""
+"""A member of a ROS 2 domain, with its publishers and subscriptions. Each is for one thread at a time."""
 
 import threading
 from dataclasses import dataclass

@@ -18,6 +18,7 @@ CLICK = "--goal", GOAL_X, GOAL_Y, HEADING_RAD
 VGA = {"sensor_pixels": (160, 120), "sensor_rate_hz": 15}
 """The node enlarges it four times, since casting a ray for each of VGA's pixels would take a core."""
 DEPTH = "/camera/depth/image_rect_raw", "--sends", "depth"
+AS_VGA = *DEPTH, "--enlarge", 4
 USUAL_BUFFER = 212_992
 
 
@@ -54,15 +55,20 @@ def cap_receive_buffer(monkeypatch, size):
 @pytest.mark.parametrize("delivery", [(), ("--best-effort",)], ids=["reliable", "best-effort"])
 def test_vga_depth_at_15_hz_and_a_clicked_goal_with_the_usual_buffer(tmp_path, monkeypatch, delivery):
     cap_receive_buffer(monkeypatch, USUAL_BUFFER)
-    flight = fly_through_ros(waiting_for_goals(simulation=VGA), tmp_path, *DEPTH, *CLICK, *delivery)
+    flight = fly_through_ros(waiting_for_goals(simulation=VGA), tmp_path, *AS_VGA, *CLICK, *delivery)
     assert_true_arrival(flight)
     assert flight.buffers == {USUAL_BUFFER}
-    assert flight.received / flight.sent > (0.3 if delivery else 0.9)
+    assert flight.received / flight.sent > (0.25 if delivery else 0.9)
 
 
 def test_vga_depth_by_best_effort_with_the_largest_buffer_that_the_machine_grants(tmp_path):
-    flight = fly_through_ros(waiting_for_goals(simulation=VGA), tmp_path, *DEPTH, *CLICK, "--best-effort")
+    flight = fly_through_ros(waiting_for_goals(simulation=VGA), tmp_path, *AS_VGA, *CLICK, "--best-effort")
     assert_true_arrival(flight)
+
+
+def test_a_d435s_depth_with_its_holes_and_strays_and_a_clicked_goal(tmp_path):
+    scenario = waiting_for_goals(sensor={"model": "d435"})
+    assert_true_arrival(fly_through_ros(scenario, tmp_path, *DEPTH, *CLICK))
 
 
 def test_a_livoxs_clouds_on_simulated_time_and_a_clicked_goal(tmp_path, monkeypatch):

@@ -93,8 +93,7 @@ class Driver:
             self.frames.publish(message)
 
     def depth(self, stamp_s, values, lens):
-        """Millimetres, with each pixel repeated until the image is 640 wide."""
-        scale = 640 // values.shape[1]
+        scale = self.options.enlarge
         millimetres = np.rint(1000 * np.clip(values[:, :, 0], 0, SKY_M)).astype("<u2")
         millimetres = millimetres.repeat(scale, 0).repeat(scale, 1)
         (height, width), (fx, fy, cx, cy) = millimetres.shape, lens
@@ -177,6 +176,7 @@ def main():
     parser.add_argument("--sends", choices=("depth", "cloud", "scan"))
     parser.add_argument("--topic")
     parser.add_argument("--port", type=int)
+    parser.add_argument("--enlarge", type=int, default=1, help="repeat each pixel, across and down")
     parser.add_argument("--best-effort", action="store_true")
     parser.add_argument("--sim-time", action="store_true")
     parser.add_argument("--goal", type=float, nargs=3, metavar=("X", "Y", "YAW"))
