@@ -40,6 +40,22 @@ def python_in_a_namespace():
     return None
 
 
+@cache
+def run_in_a_namespace(*tests):
+    environment = {name: value for name, value in os.environ.items() if name not in ROS_VARIABLES}
+    options = "-qs", "-rp", "--slow", "--color=no", "-pno:cacheprovider"
+    return subprocess.run(
+        [*python_in_a_namespace(), "-m", "pytest", *options, *tests], cwd=ROOT, timeout=600,
+        env=environment | {INSIDE: "1"}, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True,
+    ).stdout  # fmt: skip
+
+
+def is_quick(item):
+    """These share one process, which takes longer to start than they take to run."""
+    is_here = item.path.parent == ROOT / "tests/ros2"
+    return is_here and not (item.get_closest_marker("ros") or item.get_closest_marker("slow"))
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_pyfunc_call(pyfuncitem):
     if INSIDE in os.environ:
@@ -50,12 +66,10 @@ def pytest_pyfunc_call(pyfuncitem):
         pytest.skip("needs ROS_PYTHON, a Python that has rclpy")
     if python_in_a_namespace() is None:
         pytest.skip("needs a network namespace, and `unshare --net` is missing or not permitted")
-    environment = {name: value for name, value in os.environ.items() if name not in ROS_VARIABLES}
-    done = subprocess.run(
-        [*python_in_a_namespace(), "-mpytest", "-qs", "--slow", "-pno:cacheprovider", pyfuncitem.nodeid],
-        cwd=ROOT, env=environment | {INSIDE: "1"}, capture_output=True, text=True, timeout=600,
-    )  # fmt: skip
-    print(done.stdout, done.stderr)
-    if done.returncode or "1 passed" not in done.stdout:
+    together = [item for item in pyfuncitem.session.items if is_quick(item)]
+    batch = together if pyfuncitem in together else [pyfuncitem]
+    printed = run_in_a_namespace(*(item.nodeid for item in batch))
+    print(printed)
+    if f"PASSED {pyfuncitem.nodeid}" not in printed.splitlines():
         pytest.fail("it failed in its namespace: see the captured output", pytrace=False)
     return True
