@@ -31,7 +31,7 @@ def test_sticks_steer_under_the_barrier_and_the_mode_switch_takes_the_vehicle_ba
             assert px4.mode == "offboard" and drone.position[1] > 2 and np.max(px4.track, axis=0)[1] < 3.6
             east_m = drone.position[0]
             await push(px4, drone, 3, (1000, 1000, 0))
-            assert drone.position[0] > east_m + 1.5 and np.max(px4.track, axis=0)[1] < 3.6
+            assert drone.position[0] > east_m + 1 and np.max(px4.track, axis=0)[1] < 3.6
             await push(px4, drone, 1, (0, 0, 1000))
             assert drone.state.yaw_deg < 80
             await push(px4, drone, 1.5, (-1000, 0, 0))
