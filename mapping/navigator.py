@@ -10,6 +10,7 @@ from mapping.clearance_field import ClearanceField
 from mapping.climbing.headroom import within_sight
 from mapping.climbing.ramps import Ramps
 from mapping.grid import VOXEL_M, OccupancyGrid
+from mapping.looking import FACING_RAD, faces_away, needs_a_look
 from mapping.margin import Margin
 from mapping.route import SPACING_M, nearest_index, refine, route_cost
 from mapping.route_search import COMFORT_M, RouteSearch
@@ -40,7 +41,6 @@ _BEYOND_BOX_M = np.array([40.0, 40.0, 6.0])
 """To tell whether the flight box closes the way, a route is sought this far outside it."""
 _UNDER_GOAL_M = 0.3
 _AHEAD_POINTS = 10
-_OVERHEAD_M = 0.6
 _STEEP_STALL_M = 0.12
 _MOST_INSISTING = 2
 
@@ -49,7 +49,6 @@ _AT_GOAL_M = 0.25
 _NEAR_GOAL_M = 2.0
 _LONGEST_LINGERING_S = 12.0
 _SENSOR_AHEAD_M = 0.2
-_FACING_RAD = 0.5
 _SUSPECT_DEPTH_M = 4 * VOXEL_M
 """Unseen space this far beyond the margin is given up on along with what was in the way."""
 
@@ -79,6 +78,8 @@ class Navigator:
         self._retries = self._insisted = 0
         self._gave_up = False
         """On some place, since the leg began."""
+        self._sets_off = False
+        """It has not yet faced the way of this leg, as a take-off would have made it."""
         self._lingered_s = self._asked_s = 0.0
         self.gaze: Array | None = None
         """An unseen point that holds the vehicle up, or the way along a ramp."""
@@ -115,7 +116,7 @@ class Navigator:
             self.field.allow_all()
         if not self.field.covers((self.box[0][2], high[2])):
             self._cover(self.box)
-        self._gave_up = False
+        self._gave_up, self._sets_off = False, True
         self.pause()
 
     def refresh(self, position: Array, down_to_m: float) -> None:
@@ -178,10 +179,10 @@ class Navigator:
             within_sight(self._grid, route, self._margin, dip_z),
             route[min(_AHEAD_POINTS, len(route) - 1)],
         )
-        turn_rad = abs(math.remainder(math.atan2(ahead[1] - lead[1], ahead[0] - lead[0]) - yaw_rad, math.tau))
-        turns = turn_rad > _FACING_RAD and math.dist(ahead[:2], lead[:2]) > _OVERHEAD_M
-        turns = turns and not (sight.all_round and ahead[2] > lead[2] + VOXEL_M)
+        turns = faces_away(lead, yaw_rad, ahead) and not (sight.all_round and ahead[2] > lead[2] + VOXEL_M)
+        self._sets_off &= turns
         cramped = np.abs(shaped - route)[:_AHEAD_POINTS].max() > VOXEL_M
+        cramped = cramped or (self._sets_off and needs_a_look(self._grid, route, self._margin, sight))
         turns = turns and (cramped or self._ramps.must_look(time_s, self.scene(sight), route))
         self._turning_since_s = min(self._turning_since_s, time_s) if turns else math.inf
         if 0 <= time_s - self._turning_since_s < _LONGEST_STALL_S:
@@ -298,7 +299,7 @@ class Navigator:
         if len(points):
             self.gaze = points[np.argmin(np.linalg.norm(points - ahead, axis=1))]
             bearing = self.gaze - position
-            if abs(math.remainder(math.atan2(bearing[1], bearing[0]) - yaw_rad, math.tau)) > _FACING_RAD:
+            if abs(math.remainder(math.atan2(bearing[1], bearing[0]) - yaw_rad, math.tau)) > FACING_RAD:
                 self._turned_s = time_s
         if (
             time_s - max(self._turned_s, self._moved_s + _STALL_S) < _LOOK_S

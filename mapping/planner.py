@@ -16,6 +16,7 @@ from mapping.ground.heights import HeightMap
 from mapping.ground.overlook import Overlook
 from mapping.ground.search import SEARCH_M, Moment, SiteSearch
 from mapping.ground.sites import GROUND_LAYER_M, Needs, Site
+from mapping.looking import faces_away, needs_a_look, passes_unseen
 from mapping.navigator import Navigator, Obstruction
 from mapping.nodding import Nodder
 from mapping.requests import Plan, PlannerSettings, Request, Task
@@ -30,7 +31,6 @@ _COLUMN_AHEAD_M = 3
 """The take-off column is marked clear up to this far above the vehicle."""
 _STRUCK_RADIUS_M = 1.5
 _BACKWARD_POINTS = 25
-_BACKWARD_SHARE = 0.9
 _OVERLOOK_M = 5.0
 _OVERLOOK_S = 0.3
 _SHOWN_S = 0.5
@@ -80,6 +80,7 @@ class Planner:
             plan, free_space=self._free_space(request, route, site), route=route, gaze=gaze,
             obstruction=obstruction, site=site, aligned_s=self._heights.aligned_s,
             overlook=self._overlook(request), obstacles=self._obstacles(request),
+            must_look=self._must_look(request, route, gaze),
         )  # fmt: skip
 
     def _update_map(self, request: Request) -> None:
@@ -180,8 +181,13 @@ class Planner:
         """It need not face a short way through seen space."""
         if route is None or self._navigator.gaze is not None or len(route) > _BACKWARD_POINTS:
             return False
-        room = request.margin.overhead_m * np.vstack([np.eye(3), -np.eye(3)])
-        return not self.grid.is_unseen((route[::2, None] + _BACKWARD_SHARE * room).reshape(-1, 3)).any()
+        return not passes_unseen(self.grid, route, request.margin)
+
+    def _must_look(self, request: Request, way: Array | None, gaze: Array | None) -> bool:
+        if request.task is not Task.GUARD or way is None or gaze is None or not self._settings.unseen_blocked:
+            return False
+        away = faces_away(way[0], request.yaw_rad, gaze)
+        return away and needs_a_look(self.grid, way, request.margin, request.sight)
 
     def _navigate(self, request: Request, goal: Array) -> tuple[Array | None, Array | None]:
         navigator, (position, *_, lead) = self._navigator, request.stopping_path

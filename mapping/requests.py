@@ -123,3 +123,5 @@ class Plan:
     """When the sensor last confirmed the ground's height, whatever the drift."""
     overlook: Overlook | None = None
     obstacles: Array | None = None
+    must_look: bool = False
+    """Guarded flight should turn to `gaze` before it goes on."""

@@ -23,8 +23,8 @@ class GuardedLead:
         """The sum of its velocity and the commanded one."""
         self._height_m = 0.0
 
-    def steer(self, reference: Reference, velocity: Array, limits: Pace) -> Pace:
-        """Sends it off that way, and returns the pace at which it has that velocity.
+    def steer(self, reference: Reference, velocity: Array, limits: Pace, waits: bool) -> Pace:
+        """Sends it off that way, and returns the pace at which it has that velocity, or stops if it `waits`.
 
         Faces are seldom quite upright, so a level course regains the height that sliding along them costs.
         """
@@ -37,7 +37,7 @@ class GuardedLead:
         speed_m_s = math.hypot(*wanted.tolist())
         reference.follow((reference.lead + _FAR_M / max(speed_m_s, 1e-9) * wanted)[None])
         self.course, self.presses = reference.lead_velocity + wanted, speed_m_s > 0
-        return replace(limits, speed=min(speed_m_s, limits.speed))
+        return replace(limits, speed=0.0 if waits else min(speed_m_s, limits.speed))
 
     def let_go(self) -> None:
         self.presses = False

@@ -59,6 +59,7 @@ class Airborne:
         self._heading_rad = self.reference.yaw_rad
         self._facing = Facing(settings.sensor)
         self._was_braking, self.guarded = False, GuardedLead()
+        self._must_look = False
         self._own_aim = np.full(2, math.nan)
 
     @property
@@ -86,6 +87,7 @@ class Airborne:
         ):
             return
         self._confine()
+        self._must_look = plan.must_look
         if task in (Task.TRAVEL, Task.APPROACH, Task.GUARD):
             self._pace = replace(self._cruise, speed=plan.request.speed_m_s)
         elif task in (Task.DESCEND, Task.DESCEND_BLIND):
@@ -131,7 +133,8 @@ class Airborne:
         if course.velocity is None:
             self.guarded.let_go()
             return self._track(state, dt_s, self._pace, self._heading_rad)
-        pace = self.guarded.steer(self.reference, course.velocity, self._pace)
+        waits = self._must_look and course.heading_rad is None
+        pace = self.guarded.steer(self.reference, course.velocity, self._pace, waits)
         return self._track(state, dt_s, pace, self._heading_rad)
 
     def descend(

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from offboard.commands.desk import Desk
-from offboard.commands.orders import Land, Steer, Sticks
+from offboard.commands.orders import GoTo, Land, Steer, Sticks
 from offboard.errors import InputError
 from sitl.flight import SimulatedFlight
 from tests.support.flying import QUICK_SENSOR, fly, write_world
@@ -83,8 +83,10 @@ def test_it_stays_out_of_space_that_it_does_not_look_at(velocity):
     assert flown.summary.passed and np.linalg.norm(flown.position - [0, 0, 1.2], axis=1).max() < 0.8
 
 
-def test_left_to_itself_it_turns_to_look_and_then_goes():
-    assert Steered(lambda _: Steer((-3, 0, 0)), 6).at(6)[0] < -6
+@pytest.mark.parametrize("order", [Steer((-3, 0, 0)), GoTo((-20, 0, 1.2))])
+def test_a_narrow_camera_turns_to_look_before_it_is_too_near_to_see(order):
+    flown = Steered(lambda _: order, 6, sensor={"model": "d435"}, simulation={})
+    assert flown.at(6)[0] < -5
 
 
 def test_a_velocity_lapses_and_the_vehicle_stops_without_turning_back():
