@@ -17,6 +17,7 @@ from offboard.pilot.steering import Course, Steering
 from offboard.settings import FlightSettings
 
 _FACING_RAD = math.radians(5)
+_FLIGHT_ENDED = "the flight has ended"
 _TO_STAGE = {Stage.CRUISE: Trigger.GO, Stage.GUARDED: Trigger.STEER, Stage.LOITER: Trigger.WAIT}
 
 
@@ -80,7 +81,7 @@ class CommandedMission(MissionProgress):
         self._has_climbed |= stage in TAKES_ORDERS
         self._steering.let_lapse(time_s)
         if outcome not in (Outcome.NOT_STARTED, Outcome.FLYING):
-            self._end(outcome.value, "the flight has ended")
+            self._end(outcome.value, _FLIGHT_ENDED)
         if landing := super().watch_orders(stage, outcome, time_s):
             return landing
         wanted = Stage.CRUISE if self._leg else Stage.GUARDED if self._steering.active else Stage.LOITER
@@ -154,7 +155,7 @@ class CommandedMission(MissionProgress):
         duration_s = max(self._time_s - leg.began_s, 0.0)
         self.legs.append(Leg(leg.order.goal, outcome, reason, duration_s, self._time_s, leg.order.ticket))
         self._leg, self._waypoints, self._reached, self._brakes = None, [], False, outcome != "arrived"
-        if outcome != "replaced":
+        if outcome != "replaced" and reason != _FLIGHT_ENDED:  # These have events of their own.
             self._note(reason)
 
 

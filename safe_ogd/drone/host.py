@@ -114,10 +114,8 @@ class _Host:
         """All that has come from the program. It waits this long for the end of the program's turn."""
         until_s = time.monotonic() + patience_s
         with suppress(Empty):
-            while (
-                left_s := max(until_s - time.monotonic(), 0.0) * bool(self._turn)
-            ) or not self._asked.empty():
-                match self._asked.get(timeout=left_s):
+            while not self._asked.empty() or (self._turn and time.monotonic() < until_s):
+                match self._asked.get(timeout=max(until_s - time.monotonic(), 0.0)):
                     case TurnOver(turn):
                         self._turn = 0 if turn == self._turn else self._turn
                     case Cancel(ticket):
