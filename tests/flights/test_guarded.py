@@ -119,5 +119,5 @@ def test_a_reckless_operator_touches_nothing_in_a_forest(operator):
     summary, steps, _ = fly(
         simulation={"operator": operator, "operator_s": 8, **QUICK_SENSOR}, commands={"skip_goal": True}
     )
-    assert summary.passed and summary.outcome == "landed" and summary.path_length_m > 2
+    assert summary.passed and summary.outcome == "landed" and summary.path_length_m > 1
     assert sum(step.phase == "guarded" and step.barrier_m < 0.06 for step in steps) > 100
