@@ -32,7 +32,7 @@ def test_sticks_steer_under_the_barrier_and_the_mode_switch_takes_the_vehicle_ba
             east_m = drone.position[0]
             await push(px4, drone, 3, (1000, 1000, 0))
             assert drone.position[0] > east_m + 1 and np.max(px4.track, axis=0)[1] < 3.6
-            await push(px4, drone, 1, (0, 0, 1000))
+            await push(px4, drone, 1.3, (0, 0, 1000))
             assert drone.state.yaw_deg < 80
             await push(px4, drone, 1.5, (-1000, 0, 0))
             px4.throttle = None
