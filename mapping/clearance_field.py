@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from constraints.kernel import Array, kernel
-from mapping.grid import SUSPECT, VOXEL_M, Cells, Index, OccupancyGrid, overlap, shifted
+from mapping.distance_transform import lower_to_distances
+from mapping.grid import VOXEL_M, Index, OccupancyGrid, no_change, overlap, scroll
 
 Clearances = NDArray[np.uint8]
-Squares = NDArray[np.int16]
 
 NODE_M = 2 * VOXEL_M
 UNIT_M = 0.02
@@ -23,6 +23,9 @@ _WIDENING_SPARE_M = 0.06
 _SHAPE = np.array([448, 448, 96])
 _SLACK = np.array([48, 48, 12])
 _SQUARE_SCALE = 4
+_FOCUS_M = 5.0
+_STRIP = 24
+"""A refresh with a focus covers the first round it, and a strip as many nodes wide as the second."""
 
 
 def _levels_round(heights_m: tuple[float, float]) -> tuple[int, int]:
@@ -40,6 +43,7 @@ class ClearanceField:
         self.values: Clearances = np.full(_SHAPE, self._far, np.uint8)
         self.origin: Index = -_SHAPE // 2
         self._forbidden: list[Index] = []
+        self._owed, self._strip = no_change(), 0
 
     def cover(self, heights_m: tuple[float, float]) -> None:
         """Keep these heights up to date from now on."""
@@ -59,35 +63,27 @@ class ClearanceField:
     def follow(self, position: Array) -> None:
         origin = np.rint(position / NODE_M).astype(np.int64) - _SHAPE // 2
         if np.any(np.abs(origin - self.origin) > _SLACK):
-            values = np.full_like(self.values, self._far)
-            shifted(self.values, self.origin, origin, values)
-            self.values, self.origin = values, origin
+            scroll(self.values, origin - self.origin, self._far)
+            self.origin = origin
 
-    def refresh(self, grid: OccupancyGrid) -> None:
-        """Recompute the nodes near whatever has changed in the grid."""
-        changes = grid.take_changes()
-        if changes is None:
-            return
-        end = grid.origin + grid.cells.shape
-        low = np.maximum(changes[0] - self._reach, grid.origin) // 2
-        high = np.minimum(changes[1] + self._reach + 2, end) // 2
+    def refresh(self, grid: OccupancyGrid, focus: Array | None = None) -> None:
+        """Recompute the nodes near whatever has changed in the grid.
+
+        With `focus`, only those near these points are done at once. The rest follow, a strip with each call.
+        """
+        if (changes := grid.take_changes()) is not None:
+            self._owed = np.array([np.minimum(self._owed[0], changes[0]), np.maximum(self._owed[1], changes[1])])
+        low = np.maximum(self._owed[0] - self._reach, grid.origin) // 2
+        high = np.minimum(self._owed[1] + self._reach + 2, grid.origin + grid.cells.shape) // 2
         low[2], high[2] = max(low[2], self._levels[0]), min(high[2], self._levels[1])
-        if np.any(low >= high):
-            return
-        first, last = 2 * low - self._reach, 2 * high + self._reach
-        last[2] += (first[2] - last[2]) % 16  # Whole vectors.
-        cells, first = grid.view(first, last)
-        skip, count = (2 * low - first).tolist(), (high - low).tolist()
-        squares = _sweep(np.ascontiguousarray(cells).reshape(len(cells), -1), skip[0], count[0], self._reach)
-        squares = _spread(squares.reshape(count[0], *cells.shape[1:]), skip[1], count[1], self._costs[0])
-        levels = np.ascontiguousarray(squares.reshape(-1, cells.shape[2]).T)[None]
-        counts = self._from_square.take(_spread(levels, skip[2], count[2], self._costs[1]), mode="clip")
-        fresh = np.moveaxis(counts.reshape(count[2], count[0], count[1]), 0, 2)
-        # Nodes near the grid's edge keep their old values if those are less: obstacles lie beyond it.
-        inner_low, inner_high = (grid.origin + self._reach) // 2, (end - self._reach) // 2
-        self._nodes(np.maximum(low, inner_low), np.minimum(high, inner_high))[:] = self._far
-        target = self._nodes(low, high)
-        np.minimum(target, fresh[overlap(low, fresh.shape, self.origin, self.origin + _SHAPE)], out=target)
+        if focus is None:
+            self._owed = no_change()
+        else:
+            self._strip = self._strip + _STRIP if low[0] <= self._strip + _STRIP < high[0] else int(low[0])
+            self._recompute(grid, np.array([self._strip, *low[1:]]), np.minimum(high, [self._strip + _STRIP, *high[1:]]))
+            low[:2] = np.maximum(low[:2], (focus[:, :2].min(axis=0) - _FOCUS_M) // NODE_M)
+            high[:2] = np.minimum(high[:2], (focus[:, :2].max(axis=0) + _FOCUS_M) // NODE_M)
+        self._recompute(grid, low, high)
         for node in self._forbidden:
             self._nodes(node - 1, node + 2)[:] = 0
 
@@ -105,14 +101,24 @@ class ClearanceField:
         """The forbidden places open again when they are next refreshed."""
         self._forbidden = []
 
+    def _recompute(self, grid: OccupancyGrid, low: Index, high: Index) -> None:
+        low, high = np.maximum(low, self.origin), np.minimum(high, self.origin + _SHAPE)
+        if np.any(low >= high):
+            return
+        # Nodes near the grid's edge keep their old values if those are less: obstacles lie beyond it.
+        inner_low, inner_high = grid.origin + self._reach, grid.origin + grid.cells.shape - self._reach
+        self._nodes(np.maximum(low, inner_low // 2), np.minimum(high, inner_high // 2))[:] = self._far
+        lower_to_distances(
+            grid.cells, 2 * low - grid.origin, high - low, self._costs, self._from_square, self.values,
+            low - self.origin,
+        )  # fmt: skip
+
     def _measure_up_to(self, far_m: float) -> None:
         vertical_scale = self._vertical_scale
         self._far = math.ceil(far_m / UNIT_M)
         self._reach = 2 * math.ceil(far_m * max(1.0, 1 / vertical_scale) / NODE_M)
         steps = np.arange(self._reach + 1)
-        self._costs = [
-            np.rint(_SQUARE_SCALE * (scale * steps) ** 2).astype(np.int16) for scale in (1, vertical_scale)
-        ]
+        self._costs = np.rint(_SQUARE_SCALE * np.outer([1, vertical_scale], steps) ** 2).astype(np.int16)
         squares = np.arange(_SQUARE_SCALE * self._reach**2 + 1)
         metres = np.sqrt(squares / _SQUARE_SCALE) * VOXEL_M
         self._from_square = np.minimum(np.rint(metres / UNIT_M), self._far).astype(np.uint8)
@@ -120,48 +126,6 @@ class ClearanceField:
 
     def _nodes(self, low: Index, high: Index) -> Clearances:
         return self.values[overlap(self.origin, self.values.shape, low, high)]
-
-
-@kernel
-def _sweep(cells: Cells, skip: int, count: int, reach: int) -> Squares:
-    """Squared distance to the nearest obstacle along the first axis, for every second row from `skip`."""
-    result = np.full((count, cells.shape[1]), _SQUARE_SCALE * reach**2, np.int16)
-    for direction in (1, -1):
-        run = np.full(cells.shape[1], reach, np.uint8)
-        for step in range(len(cells)):
-            row = step if direction > 0 else len(cells) - 1 - step
-            _lengthen(run, cells[row], np.uint8(reach))
-            if (row - skip) % 2 == 0 and 0 <= row - skip < 2 * count:
-                _lower_to_squares(result[(row - skip) // 2], run)
-    return result
-
-
-@kernel
-def _lengthen(run: Clearances, cells: Cells, most: np.uint8) -> None:
-    for i in range(len(run)):
-        run[i] = min(np.uint8(run[i] + 1), most) & np.uint8(0 if cells[i] >= SUSPECT else 255)
-
-
-@kernel
-def _lower_to_squares(squares: Squares, run: Clearances) -> None:
-    for i in range(len(run)):
-        squares[i] = min(squares[i], np.int16(_SQUARE_SCALE * np.int16(run[i]) * np.int16(run[i])))
-
-
-@kernel
-def _spread(squares: Squares, skip: int, count: int, costs: Squares) -> Squares:
-    """A distance transform along the middle axis, for every second row."""
-    blocks, rows, width = squares.shape
-    result = np.full(blocks * count * width, 2**14, np.int16)
-    flat = squares.ravel()
-    for block in range(blocks):
-        for n in range(count):
-            centre, out = skip + 2 * n, np.uint64((block * count + n) * width)
-            for row in range(max(0, centre - len(costs) + 1), min(rows, centre + len(costs))):
-                cost, source = costs[abs(row - centre)], np.uint64((block * rows + row) * width)
-                for i in range(np.uint64(width)):  # Unsigned indices let the compiler vectorise this.
-                    result[out + i] = min(result[out + i], np.int16(flat[source + i] + cost))
-    return result.reshape(blocks, count, width)
 
 
 @kernel

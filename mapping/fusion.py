@@ -8,12 +8,13 @@ import numpy as np
 from constraints.kernel import Array
 from mapping.frames import DepthImage, Frame, PointCloud
 from mapping.grid import VOXEL_M, OccupancyGrid
-from mapping.sensing.clearing import clear_around, clear_rays, clear_view
+from mapping.sensing.all_round import clear_around
+from mapping.sensing.clearing import clear_rays, clear_view
 from mapping.sensing.depth_image import confirmed_only, pool_pixels
 from mapping.sensing.evidence import mark_hits
 from mapping.sensing.models import SensorModel
 from mapping.sensing.no_return import fill_silence
-from mapping.sensing.scan import BIN_RAD, COLUMNS, Sweep, bin_returns, without_motion
+from mapping.sensing.scan import BIN_RAD, Sweep, bin_returns, rays_of_bins, without_motion
 
 _WIDEST_IMAGE = 160
 _GRAZING_RAD = math.radians(18)
@@ -111,18 +112,12 @@ def _clear_by_scan(
     rows = int((highest_rad - lowest_rad) / BIN_RAD)
     points = without_motion(cloud, sweep, sighting.position, rotation)
     nearest, hits = bin_returns(points, lowest_rad, rows, range_m, sighting.body_in_sensor_frame, body_m)
-    up, around = (
-        lowest_rad + (np.arange(rows)[:, None] + 0.5) * BIN_RAD,
-        (np.arange(COLUMNS) + 0.5) * BIN_RAD - math.pi,
-    )
-    rays = np.stack(
-        np.broadcast_arrays(np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up)), -1
-    )
+    rays = rays_of_bins(lowest_rad, rows)
     if sweep is not None:
         # Silence says nothing of a direction that was out of view for a part of the scan.
-        sines = rays @ (sweep.rotations[:, :, 2] @ rotation).T
-        left_view = (sines.min(axis=2) < math.sin(lowest_rad)) | (sines.max(axis=2) > math.sin(highest_rad))
-        nearest[left_view & np.isnan(nearest)] = 0.0
+        sines = sweep.rotations[:, :, 2] @ rotation @ rays.reshape(-1, 3).T
+        left_view = (sines.min(axis=0) < math.sin(lowest_rad)) | (sines.max(axis=0) > math.sin(highest_rad))
+        nearest[left_view.reshape(nearest.shape) & np.isnan(nearest)] = 0.0
     patch = round(math.radians(model.patch_deg) / BIN_RAD)
     clear_to = fill_silence(nearest, patch, model.blind_m, True)
     # A scan reaches the edges of its view only here and there. A floor or a ceiling lies nearer there than

@@ -4,6 +4,7 @@ A voxel holds a count of evidence, not log-odds: hits raise it, misses lower it,
 """
 
 import itertools
+import math
 from collections import OrderedDict
 from collections.abc import Iterator
 
@@ -37,7 +38,9 @@ _FLOOR_STRIDE = 4
 _LEAST_FLOOR_SAMPLES = 25
 """A level counts as seen once 4 m² of it are free."""
 _OFF_CENTRE_TILES = 0.7
-_TILES = np.array([7, 7, 5])
+_LEVELS_OF_TILES = 5
+SHORTEST_REACH_M = 9.0
+"""The grid holds at least this much round the vehicle."""
 _REMEMBERED_TILES = 4096  # 16 MB
 
 
@@ -53,21 +56,36 @@ def overlap(origin: Index, shape: tuple[int, ...], low: Index, high: Index) -> t
     )
 
 
-def shifted(values: NDArray[np.generic], origin: Index, new_origin: Index, into: NDArray[np.generic]) -> None:
-    """Copy the part of `values` that `into`, starting at `new_origin`, also covers."""
-    source = overlap(origin, values.shape, new_origin, new_origin + into.shape)
-    into[overlap(new_origin, into.shape, origin, origin + values.shape)] = values[source]
+def scroll(values: NDArray[np.generic], by: Index, fill: float) -> None:
+    """Make the element at index `by` the first, in place. A new array would cost a page fault for each 4 kB."""
+    if np.any(np.abs(by) >= values.shape):
+        values[:] = fill
+        return
+    flat, step = values.reshape(-1), int(by @ values.strides) // values.itemsize
+    flat[max(-step, 0) : len(flat) - max(step, 0)] = flat[max(step, 0) : len(flat) + min(step, 0)]
+    for axis, count in enumerate(by.tolist()):
+        values.swapaxes(0, axis)[slice(-count, None) if count > 0 else slice(-count)] = fill
 
 
 class OccupancyGrid:
-    """22 m by 22 m by 16 m round the vehicle. Its memory does not grow with the distance flown."""
+    """A square round the vehicle, 16 m high. Its memory does not grow with the distance flown."""
 
-    def __init__(self, prior_points: Array | None = None, fences: tuple[Outline, ...] = ()) -> None:
-        self.cells: Cells = np.zeros(_TILES * _TILE, np.int8)
+    def __init__(
+        self,
+        prior_points: Array | None = None,
+        fences: tuple[Outline, ...] = (),
+        reach_m: float = SHORTEST_REACH_M,
+    ) -> None:
+        """It holds `reach_m` on each side of the vehicle, to within a voxel. By default it is 22 m wide."""
+        half = (max(reach_m, SHORTEST_REACH_M) / VOXEL_M - 1) / _TILE + _OFF_CENTRE_TILES
+        side = 2 * math.ceil(half - 0.5) + 1
+        self.cells: Cells = np.zeros(np.array([side, side, _LEVELS_OF_TILES]) * _TILE, np.int8)
+        self.reach_m = reach_m
+        self._shape = np.array(self.cells.shape)
         self.origin: Index = np.zeros(3, np.int64)
         """The index of cells[0, 0, 0]."""
-        self.seen_s = np.full(_TILES * _TILE // BLOCK, -np.inf, np.float32)
-        self.changed: Index = _no_change()
+        self.seen_s = np.full(self._shape // BLOCK, -np.inf, np.float32)
+        self.changed: Index = no_change()
         """Lowest and highest index at which an obstacle has come or gone since `take_changes`."""
         self._placed = False
         self._remembered: OrderedDict[tuple[int, ...], NDArray[np.uint8]] = OrderedDict()
@@ -81,18 +99,17 @@ class OccupancyGrid:
         voxel = voxel_of(position)
         if (
             self._placed
-            and np.abs(voxel - self.origin - _TILES * _TILE // 2).max() <= _OFF_CENTRE_TILES * _TILE
+            and np.abs(voxel - self.origin - self._shape // 2).max() <= _OFF_CENTRE_TILES * _TILE
         ):
             return
-        origin = (voxel // _TILE - _TILES // 2) * _TILE
-        before, after = set(_tiles(self.origin)) if self._placed else set(), set(_tiles(origin))
+        origin = (voxel // _TILE - self._shape // _TILE // 2) * _TILE
+        before = set(_tiles(self.origin, self._shape)) if self._placed else set()
+        after = set(_tiles(origin, self._shape))
         for tile in sorted(before - after):
             self._remember(tile)
-        cells = np.zeros_like(self.cells)
-        shifted(self.cells, self.origin, origin, cells)
-        seen_s = np.full_like(self.seen_s, -np.inf)
-        shifted(self.seen_s, self.origin // BLOCK, origin // BLOCK, seen_s)
-        self.cells, self.seen_s, self.origin, self._placed = cells, seen_s, origin, True
+        scroll(self.cells, origin - self.origin, UNKNOWN)
+        scroll(self.seen_s, (origin - self.origin) // BLOCK, -math.inf)
+        self.origin, self._placed = origin, True
         for tile in sorted(after - before):
             self._restore(tile)
         self._pin_fences()
@@ -195,7 +212,7 @@ class OccupancyGrid:
 
     def take_changes(self) -> tuple[Index, Index] | None:
         low, high = self.changed
-        self.changed = _no_change()
+        self.changed = no_change()
         return (low, high) if low[0] <= high[0] else None
 
     def _at(self, points: Array) -> Cells:
@@ -273,13 +290,13 @@ def _occupied_points(cells: Cells, origin: Index) -> Array:
     return points
 
 
-def _no_change() -> Index:
+def no_change() -> Index:
     return np.array([[2**40] * 3, [-(2**40)] * 3], np.int64)
 
 
-def _tiles(origin: Index) -> Iterator[tuple[int, ...]]:
-    first = (origin // _TILE).tolist()
-    return itertools.product(*(range(a, a + n) for a, n in zip(first, _TILES.tolist(), strict=True)))
+def _tiles(origin: Index, shape: Index) -> Iterator[tuple[int, ...]]:
+    first, counts = (origin // _TILE).tolist(), (shape // _TILE).tolist()
+    return itertools.product(*(range(a, a + n) for a, n in zip(first, counts, strict=True)))
 
 
 def _pack_by_tile(voxels: Index) -> dict[tuple[int, ...], NDArray[np.uint8]]:

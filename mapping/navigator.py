@@ -1,6 +1,7 @@
 """Keeps a route to the goal up to date, and finds another way when the vehicle makes no progress."""
 
 import math
+from collections.abc import Callable
 from enum import StrEnum
 
 import numpy as np
@@ -9,7 +10,7 @@ from constraints.kernel import Array
 from mapping.clearance_field import ClearanceField
 from mapping.climbing.headroom import within_sight
 from mapping.climbing.ramps import Ramps
-from mapping.grid import VOXEL_M, OccupancyGrid
+from mapping.grid import SHORTEST_REACH_M, VOXEL_M, OccupancyGrid
 from mapping.looking import FACING_RAD, faces_away, needs_a_look
 from mapping.margin import Margin
 from mapping.route import SPACING_M, nearest_index, refine, route_cost
@@ -26,6 +27,8 @@ _STALL_S = 0.4
 _LOOK_S = 0.5
 _LONGEST_STALL_S = 4.0
 """After the first it has stalled. It looks for the second once it has turned, but waits at most the third."""
+_LANELESS_S = 2.0
+"""After a stall it keeps to the shortest route for this long."""
 _GIVE_UP_S = 1.5
 _MOST_RETRIES = 3
 """With no route left, it tries the unseen places that it had given up on again, this often for each goal."""
@@ -73,7 +76,7 @@ class Navigator:
         self._leg: Array | None = None
         self.least_m = margin.route_m - _ROUNDING_M
         """The least clearance of a route."""
-        self._searched_s = self._moved_s = self._turned_s = self._routed_s = -math.inf
+        self._searched_s = self._moved_s = self._turned_s = self._routed_s = self._stalled_s = -math.inf
         self._anchor, self.speed_m_s = np.zeros(3), math.inf
         self._retries = self._insisted = 0
         self._gave_up = False
@@ -145,6 +148,7 @@ class Navigator:
         goal: Array,
         sight: Sight | None,
         must_arrive: bool = False,
+        lane: Callable[[Array], Array | None] | None = None,
     ) -> Array | None:
         """The route from the lead point, or None while there is no way. A landing `must_arrive`.
 
@@ -162,15 +166,18 @@ class Navigator:
         if self._route is None or time_s - self._routed_s >= _REROUTE_S:
             self._reroute(time_s, lead)
             self._leg = None
+            if lane is not None and self._route is not None and time_s - self._stalled_s > _LANELESS_S:
+                fast = lane(self._route)
+                self._route = self._route if fast is None else fast
             if self._route is not None and sight is not None:
                 self._leg = self._ramps.leg(time_s, self.scene(sight), self._route, yaw_rad)
         self.leads_gaze = self._leg is not None
         if self._leg is not None:
             self.gaze = self._ramps.gaze
-            return self._leg[nearest_index(self._leg, lead, 0, _SEARCHED_POINTS) :]
+            return self._leg[self._index(self._leg, lead) :]
         if self._route is None:
             return None
-        route = self._route[nearest_index(self._route, lead, 0, _SEARCHED_POINTS) :]
+        route = self._route[self._index(self._route, lead) :]
         if sight is None or not self._unseen_blocked:
             return route
         self.unshaped = route
@@ -196,8 +203,18 @@ class Navigator:
             self._grid, self.field, self.least_m, self.box, self._margin, sight, self._unseen_blocked
         )
 
+    def _index(self, route: Array, lead: Array) -> int:
+        """The lead point's place on a route that it has followed since the last reroute."""
+        flown = min(self.speed_m_s, 25) * 2 * _REROUTE_S / SPACING_M
+        return nearest_index(route, lead, 0, max(_SEARCHED_POINTS, round(flown)))
+
+    def _focus(self, way: Array | None) -> Array | None:
+        """A wide map would take too long to measure at once, so the part along the way comes first."""
+        reach_m = self._grid.reach_m
+        return None if way is None or reach_m <= SHORTEST_REACH_M else way[: round(reach_m / SPACING_M)]
+
     def _reroute(self, time_s: float, lead: Array) -> None:
-        self.field.refresh(self._grid)
+        self.field.refresh(self._grid, self._focus(self._route))
         self._route = self._best_route(time_s, lead, self._goal)
         if self._route is not None:
             self._routed_s = time_s
@@ -240,7 +257,7 @@ class Navigator:
         old, old_cost = self._route, math.inf
         if old is not None:
             old = np.vstack(
-                [lead, old[min(nearest_index(old, lead, 0, _SEARCHED_POINTS) + 2, len(old) - 1) :]]
+                [lead, old[min(self._index(old, lead) + 2, len(old) - 1) :]]
             )
             old = refine(self.field, old, self.least_m, self.box)
             old_cost = self._cost(old, goal)
@@ -283,7 +300,7 @@ class Navigator:
             return
         if time_s - self._moved_s < _STALL_S:
             return
-        index = nearest_index(self._route, lead, 0, _SEARCHED_POINTS)
+        index, self._stalled_s = self._index(self._route, lead), time_s
         ahead = self._route[min(index + 2, len(self._route) - 1)]
         unseen = self._grid.unseen_near(ahead, self._margin.route_m + VOXEL_M)[
             : None if self._unseen_blocked else 0

@@ -1,6 +1,7 @@
 """One planning cycle: fuse the new frames, update the route, and grow the next free polytope."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +17,7 @@ from mapping.ground.heights import HeightMap
 from mapping.ground.overlook import Overlook
 from mapping.ground.search import SEARCH_M, Moment, SiteSearch
 from mapping.ground.sites import GROUND_LAYER_M, Needs, Site
+from mapping.lanes.choice import with_lane
 from mapping.looking import faces_away, needs_a_look, passes_unseen
 from mapping.navigator import Navigator, Obstruction
 from mapping.nodding import Nodder
@@ -201,6 +203,7 @@ class Planner:
             goal,
             request.sight,
             request.task is Task.APPROACH,
+            self._lane_for(request),
         )
         if route is None or navigator.leads_gaze:
             return route, navigator.gaze
@@ -214,6 +217,15 @@ class Planner:
                 return nod, self._nodder.gaze
         ahead = route[min(round(_GAZE_AHEAD_M / SPACING_M), len(route) - 1)]
         return route, ahead if navigator.gaze is None else navigator.gaze
+
+    def _lane_for(self, request: Request) -> Callable[[Array], Array | None] | None:
+        navigator, prowess = self._navigator, self._settings.prowess
+        if prowess is None or request.task is not Task.TRAVEL:
+            return None
+        return lambda route: with_lane(
+            navigator.field, route, request.stopping_path, request.lead_velocity, self._settings.range_m,
+            request.margin.route_m, navigator.box, prowess,
+        )  # fmt: skip
 
     def _moment(self, request: Request) -> Moment:
         needs = Needs.of(request.margin, request.wind_m_s2, self._settings.lowest_bump_m)

@@ -33,6 +33,13 @@ _PURSUIT_S = 0.15
 _SEARCHED_POINTS = 8
 _BEND_POINTS = 40
 """How far along the route it looks for its own place, and for bends."""
+_CALM = np.zeros(3)
+BRISK_M_S = 3.5
+"""Up to this speed the lags spread a bend or a stop over more time than it takes, and so soften it."""
+_CORNERING_SHARE = 0.8
+_CURVE_POINTS = 6
+_POKING_M = 0.1
+_LEAST_SPEEDING_UP = 2.0
 _LONGEST_SUBSTEP_S = 0.0025
 
 # One array holds all the vectors, so that the kernels are cheap to call. These are its rows.
@@ -44,6 +51,11 @@ class Pace:
     speed: float
     climb_speed: float
     acceleration: float
+    braking: float = math.inf
+    """All that the vehicle has left after the envelope's gust."""
+    level_thrust: float = math.inf
+    drag_per_s: float = 0.0
+    """Acceleration, drag and the present gust together may take the first, in m/s²."""
 
 
 class Reference:
@@ -72,11 +84,12 @@ class Reference:
         """Brake along the present heading."""
         self.follow((self.lead + self.lead_velocity / _APPROACH_PER_S)[None])
 
-    def advance(self, dt_s: float, free_space: Polytope, standoff_m: float, pace: Pace) -> None:
+    def advance(self, dt_s: float, free_space: Polytope, standoff_m: float, pace: Pace, gust: Array = _CALM) -> None:
         self._index = nearest_index(self._route, self.lead, self._index, _SEARCHED_POINTS)
         velocity, allowed = _steer(
             self._rows, self._route[self._index :], free_space.normals, free_space.offsets, standoff_m,
-            pace.speed, pace.climb_speed, pace.acceleration, dt_s,
+            pace.speed, pace.climb_speed, pace.acceleration, pace.braking, pace.level_thrust, pace.drag_per_s,
+            gust, dt_s,
         )  # fmt: skip
         _trail(
             self._rows,
@@ -85,6 +98,12 @@ class Reference:
             self.lookahead_s,
             dt_s,
         )
+
+    def can_stop_within(self, free_space: Polytope, pace: Pace) -> bool:
+        """Whether these faces leave the lead point the room to brake as the vehicle can."""
+        toward = free_space.normals @ self.lead_velocity
+        room_m = np.maximum(free_space.offsets - free_space.normals @ self.lead, 0.0)
+        return bool(np.all(toward <= np.sqrt(2 * pace.braking * (room_m + 1e-9) + BRISK_M_S**2)))
 
     def follow_yaw_reset(self, turn_rad: float) -> None:
         """Keep facing the same way when PX4's heading jumps."""
@@ -115,6 +134,10 @@ def _steer(
     speed: float,
     climb_speed: float,
     acceleration: float,
+    braking: float,
+    level_thrust: float,
+    drag_per_s: float,
+    gust: Array,
     dt_s: float,
 ) -> tuple[Array, Array]:
     """The lead point's next velocity by pure pursuit, and its greatest speed toward each face."""
@@ -133,18 +156,52 @@ def _steer(
         along = distance + (n - pursued) * SPACING_M
         turn = math.sqrt(max(2 - 2 * cosine, 1e-9))
         speed = min(speed, math.sqrt(2 * _BRAKING_SHARE * acceleration * along / turn))
+    if speed > BRISK_M_S:
+        speed = _fastest_along(route, normals, offsets, speed, acceleration)
     speed = min(speed, climb_speed * distance / max(abs(wanted[2]), 1e-9))
     change = (wanted * (speed / max(distance, 1e-9)) - velocity) / max(_STEERING_S, dt_s)
-    change *= dt_s * min(1.0, acceleration / max(length(change), 1e-9))
+    change *= min(1.0, acceleration / max(length(change), 1e-9))
+    east, north = gust[0] - drag_per_s * velocity[0], gust[1] - drag_per_s * velocity[1]
+    most = max(level_thrust, math.hypot(gust[0], gust[1]) + _LEAST_SPEEDING_UP)
+    share = min(1.0, most / max(math.hypot(change[0] - east, change[1] - north), 1e-9))
+    change[0], change[1] = east + share * (change[0] - east), north + share * (change[1] - north)
+    change *= dt_s
 
     allowed = np.empty(len(offsets))
     for face in range(len(offsets)):
         slack = offsets[face] - standoff_m
         for axis in range(3):
             slack -= normals[face, axis] * lead[axis]
-        gentle = math.sqrt(2 * _FACE_BRAKING_SHARE * acceleration * max(slack, 0.0))
-        allowed[face] = max(min(_APPROACH_PER_S * slack, gentle), -_BACK_OUT_M_S)
+        allowed[face] = max(_approach_m_s(slack, acceleration, braking), -_BACK_OUT_M_S)
     return velocity + change, allowed
+
+
+@kernel
+def _approach_m_s(slack_m: float, acceleration: float, braking: float) -> float:
+    """The greatest speed toward a face that is so far away."""
+    hard, room_m = _FACE_BRAKING_SHARE * acceleration, max(slack_m, 0.0)
+    lasting = min(braking, hard)
+    squared = min(2 * hard * room_m, 2 * lasting * room_m + BRISK_M_S**2 * (1 - lasting / hard))
+    return min(_APPROACH_PER_S * slack_m, math.sqrt(squared))
+
+
+@kernel
+def _fastest_along(route: Array, normals: Array, offsets: Array, speed: float, acceleration: float) -> float:
+    """At most `speed`: it must take each curve, and slow down before the route leaves the polytope."""
+    squared, slowing = speed**2, 2 * _BRAKING_SHARE * acceleration * SPACING_M
+    for n in range(min(len(route), int(squared / slowing))):
+        x, y, z = route[n, 0], route[n, 1], route[n, 2]
+        for face in range(len(offsets)):
+            if normals[face, 0] * x + normals[face, 1] * y + normals[face, 2] * z > offsets[face] + _POKING_M:
+                return math.sqrt(min(squared, BRISK_M_S**2 + slowing * n))
+        if n + 2 * _CURVE_POINTS < len(route):
+            bow = 0.0
+            for axis in range(3):
+                bow += (route[n, axis] - 2 * route[n + _CURVE_POINTS, axis] + route[n + 2 * _CURVE_POINTS, axis]) ** 2
+            curvature = max(math.sqrt(bow), 1e-9) / (_CURVE_POINTS * SPACING_M) ** 2
+            cornering = max(_CORNERING_SHARE * acceleration / curvature, BRISK_M_S**2)
+            squared = min(squared, cornering + slowing * (n + _CURVE_POINTS))
+    return math.sqrt(squared)
 
 
 @kernel

@@ -4,11 +4,14 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple
 
+import numpy as np
+
 from constraints.kernel import Array
 from constraints.polytope import Polytope
 from mapping.fusion import Sighting
 from mapping.ground.overlook import Overlook
 from mapping.ground.sites import Site
+from mapping.lanes.search import Prowess
 from mapping.margin import Margin
 from mapping.navigator import Obstruction
 from mapping.sensing.models import SensorModel
@@ -50,6 +53,8 @@ class PlannerSettings:
     model: SensorModel | None
     shows_map: bool = False
     """Some plans carry the obstacles, for those who watch."""
+    prowess: Prowess | None = None
+    """Only for a flight that is fast enough to need lanes."""
 
 
 class Column(NamedTuple):
@@ -105,6 +110,7 @@ class Request:
     """The strongest of late."""
     strikes: tuple[Strike, ...] = ()
     reach: Reach = field(default_factory=Reach)
+    lead_velocity: Array = field(default_factory=lambda: np.zeros(3))
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,23 +6,16 @@ import numpy as np
 
 from constraints.kernel import Array, kernel
 from mapping.grid import PINNED, SUSPECT, UNKNOWN, Cells, Index, Mask
+from mapping.octets import ALL_FREE
 from mapping.sensing.evidence import (
-    ALL_FREE,
     FREE,
     HALF_DEPTH_VOXELS,
     HALF_WIDTH_VOXELS,
     MISS_DISTANT,
-    MOST_OCCUPIED,
     Floats,
     count_miss,
     miss_weight,
 )
-from mapping.sensing.scan import BIN_RAD, angle_of, bin_of
-
-_HIGHEST_VOXELS = 45
-"""A lidar clears this far above and below itself. More would cost time, and nothing flies there soon."""
-_BEARINGS = 360
-_SLOPES = 160
 
 
 @kernel
@@ -135,90 +128,3 @@ def clear_rays(cells: Cells, changed: Index, origin: Index, eye: Array, rays: Ar
                 if 0 <= cells[i, j, k] < PINNED and not crossed[i, j, k]:
                     crossed[i, j, k] = True
                     count_miss(cells, changed, origin, i, j, k, MISS_DISTANT)
-
-
-@kernel
-def clear_around(
-    cells: Cells,
-    changed: Index,
-    origin: Index,
-    eye: Array,
-    r: Array,
-    clear_to: Floats,
-    measured: Mask,
-    lowest_rad: float,
-    reach: float,
-    sure: float,
-) -> None:
-    """As `clear_view`, for a lidar's bins of elevation and azimuth."""
-    runs, farthest, lowest = _upright(clear_to, r, lowest_rad, reach)
-    octets = cells.view(np.uint64)
-    ex, ey, ez = eye[0], eye[1], eye[2]
-    for i in range(max(0, int(ex - reach)), min(cells.shape[0], int(ex + reach) + 1)):
-        for j in range(max(0, int(ey - reach)), min(cells.shape[1], int(ey + reach) + 1)):
-            dx, dy = i - ex, j - ey
-            run = math.sqrt(dx * dx + dy * dy) + 1e-6
-            bearing = int((angle_of(dy, dx) + math.pi) * (_BEARINGS / math.tau)) % _BEARINGS
-            if run >= farthest[bearing]:
-                continue
-            k = max(math.ceil(ez + max(lowest[bearing], -_HIGHEST_VOXELS)), 0) - 1
-            last = min(math.floor(ez + _HIGHEST_VOXELS), cells.shape[2] - 1)
-            while k < last:
-                k += 1
-                if octets[i, j, k >> 3] & ALL_FREE == ALL_FREE:
-                    k |= 7
-                    continue
-                value, dz = cells[i, j, k], k - ez
-                if value < 0 or not run < runs[bearing, int((1 + dz / (abs(dz) + run)) * (_SLOPES / 2))]:
-                    continue
-                if value == UNKNOWN:
-                    cells[i, j, k] = FREE
-                elif value != PINNED and (value < MOST_OCCUPIED or run < sure):
-                    weight = _miss_by_scan(value, dx, dy, dz, r, clear_to, measured, lowest_rad)
-                    if weight:
-                        count_miss(cells, changed, origin, i, j, k, weight)
-
-
-@kernel
-def _upright(clear_to: Floats, r: Array, lowest_rad: float, reach: float) -> tuple[Floats, Floats, Floats]:
-    """The level distance that is clear at each bearing and slope in the world. A column has one bearing.
-
-    For each bearing also the farthest of these, and the lowest height that is clear.
-    """
-    runs = np.zeros((_BEARINGS, _SLOPES), np.float32)
-    farthest, lowest = np.zeros(_BEARINGS, np.float32), np.zeros(_BEARINGS, np.float32)
-    for bearing in range(_BEARINGS):
-        angle = (bearing + 0.5) * math.tau / _BEARINGS - math.pi
-        east, north = math.cos(angle), math.sin(angle)
-        for slope in range(_SLOPES):
-            rise = (slope + 0.5) * (2 / _SLOPES) - 1
-            run = 1 - abs(rise)
-            v, u = _bin_toward(run * east, run * north, rise, r, lowest_rad)
-            if 0 <= v < clear_to.shape[0]:
-                lengths = min(clear_to[int(v), int(u) % clear_to.shape[1]], reach) / math.sqrt(
-                    run**2 + rise**2
-                )
-                runs[bearing, slope] = lengths * run
-                farthest[bearing] = max(farthest[bearing], lengths * run)
-                lowest[bearing] = min(lowest[bearing], lengths * rise - 1)
-    return runs, farthest, lowest
-
-
-@kernel
-def _bin_toward(dx: float, dy: float, dz: float, r: Array, lowest_rad: float) -> tuple[float, float]:
-    x = r[0, 0] * dx + r[1, 0] * dy + r[2, 0] * dz
-    y = r[0, 1] * dx + r[1, 1] * dy + r[2, 1] * dz
-    return bin_of(x, y, r[0, 2] * dx + r[1, 2] * dy + r[2, 2] * dz, lowest_rad)
-
-
-@kernel
-def _miss_by_scan(
-    value: int, dx: float, dy: float, dz: float, r: Array, clear_to: Floats, measured: Mask, lowest_rad: float
-) -> int:
-    if value == SUSPECT:
-        return MISS_DISTANT
-    (v, u), distance = _bin_toward(dx, dy, dz, r, lowest_rad), math.sqrt(dx * dx + dy * dy + dz * dz)
-    radius = HALF_WIDTH_VOXELS / (distance * BIN_RAD) + 1  # A bin has few rays, and they may all pass by.
-    if not wholly_in_view(clear_to, u, v, radius, distance - HALF_DEPTH_VOXELS):
-        return 0
-    return miss_weight(value, measured[int(v), int(u)], False)

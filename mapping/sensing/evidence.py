@@ -17,8 +17,6 @@ MISS_RESOLVED = 4
 MISS_DISTANT = 1
 """A thin obstacle can slip between distant rays, so a distant miss counts for little."""
 FREE = -1
-ALL_FREE = np.uint64(0x8080808080808080)
-"""The sign bits of eight voxels. Most of the view is free already, and is skipped eight at a time."""
 HALF_WIDTH_VOXELS = 0.7
 HALF_DEPTH_VOXELS = 0.9
 """How far a voxel, turned any way, reaches from its centre: across the view and toward the eye."""

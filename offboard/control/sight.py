@@ -7,6 +7,7 @@ import numpy as np
 
 from constraints.kernel import Array
 from mapping.frames import DepthImage, Frame
+from mapping.grid import SHORTEST_REACH_M
 from mapping.margin import Margin
 from mapping.sensing.view import Sight
 from offboard.control.envelope import cruise_acceleration
@@ -18,6 +19,8 @@ SLOWEST_M_S = 0.1
 _PLANNING_S = 0.1
 _IDEAL_FRAME_PERIOD_S = 0.1
 _LEAST_NEIGHBOURS = 10
+_SPARE_SIGHT = 1.1
+"""The map reaches this many times as far as stopping needs, because its far edge is ragged."""
 
 
 def sight_of(sensor: Sensor, gust: Array) -> Sight:
@@ -79,6 +82,12 @@ class Acuity:
             + self._reaction_s * speed_m_s
             + speed_m_s**2 / (2 * cruise_acceleration(self.settings))
         )
+
+    @property
+    def mapped_m(self) -> float:
+        """How much of the sensor's range goes into the map. More than the speed needs would only cost time."""
+        needed_m = _SPARE_SIGHT * self.sight_needed_m(self.speed_m_s)
+        return min(self.settings.sensor.range_m, max(needed_m, SHORTEST_REACH_M))
 
     @property
     def thinnest_m(self) -> float:

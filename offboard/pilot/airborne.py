@@ -10,13 +10,13 @@ import numpy as np
 from constraints.kernel import Array
 from constraints.lifted_barrier import Motion, stopping_path
 from mapping.margin import Margin
-from mapping.reference import Pace, Reference
+from mapping.reference import BRISK_M_S, Pace, Reference
 from mapping.requests import Plan, Task
 from offboard.control.active_polytope import ActivePolytope
 from offboard.control.controllers.base import TrackingController
-from offboard.control.envelope import cruise_acceleration
 from offboard.control.facing import Facing
 from offboard.control.guarded_lead import GuardedLead, giving_way
+from offboard.control.pacing import cruise_lean_m_s2, cruise_pace
 from offboard.messages import Setpoint, State
 from offboard.pilot.landing.contact import may_be_touching
 from offboard.pilot.landing.descent import Guidance
@@ -49,8 +49,8 @@ class Airborne:
         self, controller: TrackingController, margin: Margin, state: State, note: Callable[[str], None]
     ) -> None:
         self._controller, self._note = controller, note
-        settings, limits = controller.settings, controller.settings.limits
-        self._cruise = self._pace = Pace(limits.speed, limits.climb_speed, cruise_acceleration(settings))
+        settings = controller.settings
+        self._cruise = self._pace = cruise_pace(settings)
         self._standoff_m = margin.standoff_m + _SPARE_M
         self._lookahead_s = controller.estimator.timing.lookahead_s
         self.reference = self._reference_at(state)
@@ -82,6 +82,10 @@ class Airborne:
     def adopt(self, time_s: float, plan: Plan, braking: bool, mission_heading_rad: float | None) -> None:
         """Take over the plan's polytope if it fits, and with it the route and the way to face."""
         task = plan.request.task
+        if plan.free_space is not None and not self.reference.can_stop_within(plan.free_space, self._pace):
+            self._pace = replace(self._pace, speed=BRISK_M_S)
+            self.refused = getattr(self, "refused", 0) + 1
+            return
         if plan.free_space is None or not self._polytope.offer(
             time_s, plan.free_space, plan.request.margin, self._motion(), at_once=task is Task.CLIMB
         ):
@@ -105,7 +109,9 @@ class Airborne:
             heading_rad = bearing_rad(self.reference.position, plan.gaze)
             rise_rad = math.atan2(plan.gaze[2] - here[2], max(math.dist(plan.gaze[:2], here[:2]), _GAZE_M))
         if heading_rad is not None:
-            gust = self._controller.estimator.gust
+            way = np.array([math.cos(heading_rad), math.sin(heading_rad), 0.0])
+            lean_m_s2 = cruise_lean_m_s2(self._pace) if task in (Task.CLIMB, Task.TRAVEL) else 0.0
+            gust = self._controller.estimator.gust - lean_m_s2 * way
             self._heading_rad = self._facing.heading_rad(heading_rad, self.reference.yaw_rad, gust, rise_rad)
 
     def estimate(self, state: State, dt_s: float, measured: bool, descent: Guidance | None) -> None:
@@ -173,7 +179,7 @@ class Airborne:
         if self.guarded.presses:
             lifted = stopping_path(self._controller.estimator.predicted, self._lookahead_s)[-1]
             faces = giving_way(faces, lifted, self._standoff_m)
-        self.reference.advance(dt_s, faces, self._standoff_m, pace)
+        self.reference.advance(dt_s, faces, self._standoff_m, pace, self._controller.estimator.steady_gust)
         self.reference.turn(dt_s, heading_rad)
         setpoint, feasible = self._controller.command(state, self.reference, dt_s)
         barrier_m, inside = self.assess(state)

@@ -18,6 +18,7 @@ from mapping.planner import Planner
 from mapping.requests import Plan, PlannerSettings, Reach, Request, Strike, Task
 from mapping.sensing.scan import Sweep
 from offboard.control.facing import steady_attitude
+from offboard.control.pacing import prowess_of
 from offboard.control.sight import SLOWEST_M_S, Acuity, ray_spacing_deg, sight_of
 from offboard.mission.flight_box import flight_box
 from offboard.mission.takeoff_column import column_of, unseen_is_blocked
@@ -61,6 +62,8 @@ class PlanningJobs:
     ) -> None:
         sensor, mission, speed = settings.sensor, settings.mission, settings.limits.speed
         self._must_see = sensor.source != "none" and settings.map.prior is None
+        acuity = Acuity(settings, margin)
+        range_m = acuity.mapped_m
         self._planner = Planner(
             PlannerSettings(
                 margin=margin,
@@ -68,15 +71,16 @@ class PlanningJobs:
                 floor_sinks=settings.limits.box_min is None and not sensor.column_m,
                 unseen_blocked=unseen_is_blocked(settings),
                 measures_ground=self._must_see and not sensor.column_m,
-                range_m=sensor.range_m,
+                range_m=range_m,
                 body_radius_m=settings.vehicle.radius_m + _OWN_BODY_SPARE_M,
                 column_m=sensor.column_m,
                 seed_length_m=_SEED_M + _SEED_S * speed + _SEED_S2_PER_M * speed**2,
                 lowest_bump_m=settings.envelope.lowest_bump_m,
                 model=sensor.traits,
                 shows_map=shows_map,
+                prowess=prowess_of(settings, acuity.speed_m_s),
             ),
-            OccupancyGrid(prior_points, (mission.fence, *mission.keep_out)),
+            OccupancyGrid(prior_points, (mission.fence, *mission.keep_out), range_m),
             prior_points,
         )
         self._settings, self._sensor, self._ground_m = settings, sensor, mission.start[2]
@@ -137,6 +141,7 @@ class PlanningJobs:
         gust: Array,
         wind_m_s2: float,
         reach: Reach,
+        lead_velocity: Array | None = None,
     ) -> PlanningJob:
         sightings = []
         while self._has_frame(tracker.measured_s):
@@ -165,6 +170,7 @@ class PlanningJobs:
             wind_m_s2,
             self._strikes,
             reach,
+            np.zeros(3) if lead_velocity is None else lead_velocity.copy(),
         )
         self._strikes = ()
         self._asked_s, self._asked_for, self._busy, self._must_realign = time_s, task, True, False

@@ -1,0 +1,43 @@
+"""How the reference and the planner may use what the vehicle has."""
+
+import math
+
+from mapping.lanes.search import MOST_SLOPE, Prowess
+from mapping.reference import Pace
+from offboard.control.envelope import cruise_acceleration, horizontal_authority
+from offboard.control.timing import timing_of
+from offboard.settings import FlightSettings
+
+FAST_M_S = 5.0
+"""Above this speed limit, routes begin with a lane and a lidar turns for the lean of fast flight."""
+_LEVEL_SHARE = 0.8
+"""Of the level thrust. The rest is for the feedback and the barriers."""
+_LEANING_SHARE = 0.3
+"""Fast flight speeds up with about this share of its acceleration on average."""
+_PLAN_AGE_S = 0.15
+
+
+def cruise_pace(settings: FlightSettings) -> Pace:
+    limits, authority = settings.limits, horizontal_authority(settings.vehicle, settings.limits)
+    return Pace(
+        limits.speed,
+        limits.climb_speed,
+        cruise_acceleration(settings),
+        braking=authority - settings.envelope.gust,
+        level_thrust=_LEVEL_SHARE * authority,
+        drag_per_s=settings.vehicle.drag_per_s,
+    )
+
+
+def cruise_lean_m_s2(pace: Pace) -> float:
+    """The headwind that would tilt the vehicle as its own flight does."""
+    return pace.drag_per_s * pace.speed + _LEANING_SHARE * pace.acceleration if pace.speed > FAST_M_S else 0.0
+
+
+def prowess_of(settings: FlightSettings, speed_m_s: float) -> Prowess | None:
+    """None for a flight that is too slow to gain from lanes."""
+    if speed_m_s <= FAST_M_S:
+        return None
+    trailing_s = 2 * timing_of(settings.vehicle).lookahead_s + settings.vehicle.attitude_delay_s + _PLAN_AGE_S
+    slope = 0.0 if settings.sensor.column_m else min(MOST_SLOPE, settings.limits.climb_speed / speed_m_s)
+    return Prowess(float(speed_m_s), cruise_acceleration(settings), max(slope, math.ulp(1.0)), trailing_s)
