@@ -13,11 +13,15 @@ from mapping.sensing.clearing import clear_rays, clear_view
 from mapping.sensing.depth_image import confirmed_only, pool_pixels
 from mapping.sensing.evidence import mark_hits
 from mapping.sensing.models import SensorModel
-from mapping.sensing.no_return import fill_silence
+from mapping.sensing.no_return import fill_silence, least_within
 from mapping.sensing.scan import BIN_RAD, Sweep, bin_returns, rays_of_bins, without_motion
 
 _WIDEST_IMAGE = 160
 _GRAZING_RAD = math.radians(18)
+_FAR_M = 9.0
+"""Farther away a bin is so wide that its few rays can pass an edge that lies in it. The bins beside it tell."""
+_FAR_PATCH = 2
+"""A dark patch looks smaller from there, so only this many bins count: enough for the gaps in a scan."""
 _PER_VOXEL = np.float32(1 / VOXEL_M)
 
 
@@ -89,7 +93,7 @@ def _clear_by_image(
     measured = clear_to > 0
     if model is not None:
         patch = math.ceil(pooled_lens[0] * math.radians(model.patch_deg))
-        clear_to = fill_silence(clear_to, patch, model.blind_m, False)
+        clear_to = fill_silence(clear_to, least_within(clear_to, patch, False), model.blind_m, False)
     clear_view(
         grid.cells, grid.changed, grid.origin, eye, sighting.world_from_sensor, clear_to * _PER_VOXEL,
         measured, pooled_lens, range_m / VOXEL_M, sure_m / VOXEL_M,
@@ -119,14 +123,20 @@ def _clear_by_scan(
         left_view = (sines.min(axis=0) < math.sin(lowest_rad)) | (sines.max(axis=0) > math.sin(highest_rad))
         nearest[left_view.reshape(nearest.shape) & np.isnan(nearest)] = 0.0
     patch = round(math.radians(model.patch_deg) / BIN_RAD)
-    clear_to = fill_silence(nearest, patch, model.blind_m, True)
+    nearby = least_within(nearest, patch, True)
+    nearby = np.where(nearby <= _FAR_M, nearby, least_within(nearest, _FAR_PATCH, True))
+    clear_to = fill_silence(nearest, nearby, model.blind_m, True)
     # A scan reaches the edges of its view only here and there. A floor or a ceiling lies nearer there than
     # the returns beside them show, and the more so the more they graze it.
+    for edge, inner in ((slice(patch), patch), (slice(-patch, None), -patch - 1)):
+        inward = np.where(clear_to[inner] > 0, clear_to[inner], np.inf)
+        np.minimum(clear_to[edge], inward, out=clear_to[edge], where=np.isnan(nearest[edge]))
     at_edge = np.isnan(nearest) & (clear_to < np.inf)
     at_edge[patch:-patch] = False
     steepness = np.arcsin(np.minimum(np.abs(rays[at_edge] @ rotation[2]), 1.0))
     shares = np.sin(steepness - math.radians(model.patch_deg)) / np.sin(np.maximum(steepness, _GRAZING_RAD))
     clear_to[at_edge] *= shares * (steepness > _GRAZING_RAD)
+    np.minimum(clear_to, np.maximum(least_within(nearest, 1, True), _FAR_M), out=clear_to)
     clear_around(
         grid.cells, grid.changed, grid.origin, eye, rotation, clear_to * _PER_VOXEL, nearest > 0, lowest_rad,
         range_m / VOXEL_M, sure_m / VOXEL_M,

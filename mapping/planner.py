@@ -18,6 +18,7 @@ from mapping.ground.overlook import Overlook
 from mapping.ground.search import SEARCH_M, Moment, SiteSearch
 from mapping.ground.sites import GROUND_LAYER_M, Needs, Site
 from mapping.lanes.choice import with_lane
+from mapping.lanes.search import ROOMY_M
 from mapping.looking import faces_away, needs_a_look, passes_unseen
 from mapping.navigator import Navigator, Obstruction
 from mapping.nodding import Nodder
@@ -55,6 +56,8 @@ class Planner:
             prior_points,
         )
         self._navigator = Navigator(grid, settings.margin, settings.box, settings.unseen_blocked)
+        if settings.prowess is not None:
+            self._navigator.field.widen(settings.margin.route_m + ROOMY_M, grid)
         self._search = SiteSearch(grid, self._heights, self._navigator, settings.measures_ground)
         self._health = SensorHealth(grid, settings.range_m, settings.model)
         self._nodder = (
@@ -223,7 +226,7 @@ class Planner:
         if prowess is None or request.task is not Task.TRAVEL:
             return None
         return lambda route: with_lane(
-            navigator.field, route, request.stopping_path, request.lead_velocity, self._settings.range_m,
+            navigator.field, route, request.target, request.stopping_path, request.lead_velocity, self._settings.range_m,
             request.margin.route_m, navigator.box, prowess,
         )  # fmt: skip
 

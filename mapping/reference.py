@@ -37,6 +37,10 @@ _CALM = np.zeros(3)
 BRISK_M_S = 3.5
 """Up to this speed the lags spread a bend or a stop over more time than it takes, and so soften it."""
 _CORNERING_SHARE = 0.8
+E=lambda k,d: float(__import__("os").environ.get(k,d))
+_SLOWING_SHARE = E("SS",.8)
+_COAST = E("CO",0)
+_MOST_LEAN_M_S2 = E("ML",8)
 _CURVE_POINTS = 6
 _POKING_M = 0.1
 _LEAST_SPEEDING_UP = 2.0
@@ -165,6 +169,12 @@ def _steer(
     most = max(level_thrust, math.hypot(gust[0], gust[1]) + _LEAST_SPEEDING_UP)
     share = min(1.0, most / max(math.hypot(change[0] - east, change[1] - north), 1e-9))
     change[0], change[1] = east + share * (change[0] - east), north + share * (change[1] - north)
+    level_m_s = math.hypot(velocity[0], velocity[1])
+    if level_m_s > BRISK_M_S:
+        forward = (change[0] * velocity[0] + change[1] * velocity[1]) / level_m_s
+        lean = forward - (east * velocity[0] + north * velocity[1]) / level_m_s
+        excess = max(min(lean - _MOST_LEAN_M_S2, forward), 0.0) / level_m_s
+        change[0], change[1] = change[0] - excess * velocity[0], change[1] - excess * velocity[1]
     change *= dt_s
 
     allowed = np.empty(len(offsets))
@@ -188,12 +198,12 @@ def _approach_m_s(slack_m: float, acceleration: float, braking: float) -> float:
 @kernel
 def _fastest_along(route: Array, normals: Array, offsets: Array, speed: float, acceleration: float) -> float:
     """At most `speed`: it must take each curve, and slow down before the route leaves the polytope."""
-    squared, slowing = speed**2, 2 * _BRAKING_SHARE * acceleration * SPACING_M
-    for n in range(min(len(route), int(squared / slowing))):
+    squared, slowing = speed**2, 2 * _SLOWING_SHARE * acceleration * SPACING_M
+    for n in range(min(len(route), int(squared / slowing + _COAST))):
         x, y, z = route[n, 0], route[n, 1], route[n, 2]
         for face in range(len(offsets)):
             if normals[face, 0] * x + normals[face, 1] * y + normals[face, 2] * z > offsets[face] + _POKING_M:
-                return math.sqrt(min(squared, BRISK_M_S**2 + slowing * n))
+                return math.sqrt(min(squared, BRISK_M_S**2 + slowing * max(n - _COAST, 0)))
         if n + 2 * _CURVE_POINTS < len(route):
             bow = 0.0
             for axis in range(3):

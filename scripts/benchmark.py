@@ -24,8 +24,9 @@ from offboard.control.controllers.safe_ogd import SafeOgdController
 from offboard.messages import State
 from scripts import benchmark_peers as peers
 from sitl.flight import SimulatedFlight
-from worlds.scenario_file import load_scenario
+from worlds.scenario_file import DEFAULT_SCENARIO, load_scenario
 
+FAST = "fast"
 FACES = 30
 REACH_M = 1.5
 
@@ -37,19 +38,19 @@ def timed(work: Callable[[], object]) -> float:
     return 1e3 * (time.process_time() - started_s)
 
 
-def fly(**simulation: Any) -> tuple[float, float]:
-    """The default flight's simulated seconds, and the CPU seconds that they took."""
-    flight = SimulatedFlight(load_scenario(simulation=simulation), "direct")
+def fly(scenario: str = DEFAULT_SCENARIO, **changes: Any) -> tuple[float, float]:
+    """A flight's simulated seconds, and the CPU seconds that they took."""
+    flight = SimulatedFlight(load_scenario(scenario, **changes), "direct")
     cpu_ms = timed(flight.run)
     assert flight.pilot is not None
     return flight.pilot.events[-1][0], cpu_ms / 1e3
 
 
-def during_a_flight(owner: Any, name: str, spy: Callable[..., Any], **simulation: Any) -> None:
+def during_a_flight(owner: Any, name: str, spy: Callable[..., Any], **changes: Any) -> None:
     """`spy` is given the real function and its arguments."""
     real = getattr(owner, name)
     with patch.object(owner, name, lambda *arguments: spy(real, *arguments)):
-        fly(**simulation)
+        fly(**changes)
 
 
 def report(work: str, ours: list[float], peer: str = "", theirs: list[float] | None = None) -> None:
@@ -96,13 +97,38 @@ def fusion(width: int, height: int, with_peer: bool) -> None:
         sightings.append(sighting)
         real(grid, sighting, *rest)
 
-    during_a_flight(planner, "fuse", record, sensor_pixels=[width, height])
+    during_a_flight(planner, "fuse", record, simulation={"sensor_pixels": [width, height]})
     grid, prepare, ours, theirs = OccupancyGrid(), peers.octomap_fusion(8.0), [], []
     for sighting in sightings[:80]:
         grid.follow(sighting.position)
         ours.append(timed(partial(fuse, grid, sighting, 8.0, 0.42)))
         theirs += [timed(prepare(sighting))] if with_peer else []
     report(f"{width}×{height} frame into the grid", ours, "OctoMap", theirs)
+
+
+def lidar_fusion() -> None:
+    """Every frame of the fast flight, with the grid's moves counted. OctoMap is given every fourth."""
+    calls: list[tuple[Any, ...]] = []
+
+    def record(real: Any, grid: OccupancyGrid, *arguments: Any) -> Any:
+        calls.append(arguments)
+        return real(grid, *arguments)
+
+    def move_and_fuse(sighting: Sighting, *rest: Any) -> None:
+        grid.follow(sighting.position)
+        fuse(grid, sighting, *rest)
+
+    during_a_flight(planner, "fuse", record, scenario=FAST)
+    range_m = calls[0][1]
+    grid, ours = OccupancyGrid(reach_m=range_m), []
+    peer = {silent: peers.octomap_scan(range_m, silent) for silent in (True, False)}
+    theirs: dict[bool, list[float]] = {True: [], False: []}
+    for number, call in enumerate(calls):
+        ours.append(timed(partial(move_and_fuse, *call)))
+        for silent, prepare in peer.items() if number % 4 == 0 else ():
+            theirs[silent].append(timed(prepare(call[0])))
+    report(f"lidar frame into the grid, to {range_m:.0f} m", ours, "OctoMap", theirs[True])
+    report("the same", ours, "OctoMap, which then leaves the open sky unknown", theirs[False])
 
 
 def volume(polytope: Polytope) -> float:
@@ -136,7 +162,7 @@ def polytopes() -> None:
     print("free polytope: median volume {:.1f} m³; pydecomp {:.1f} m³".format(*np.median(volumes, axis=0)))
 
 
-def replans() -> None:
+def replans(scenario: str) -> None:
     times = []
 
     def measure(real: Any, navigator: Navigator, time_s: float, *rest: Any) -> Any:
@@ -146,16 +172,21 @@ def replans() -> None:
             times.append(1e3 * (time.process_time() - started_s))
         return route
 
-    for _ in range(3):
-        during_a_flight(Navigator, "route", measure)
-    report("replan, with its distance field", times)
+    for seed in range(3):
+        during_a_flight(Navigator, "route", measure, scenario=scenario, seed=seed)
+    report(f"replan in {scenario}, with its distance field", times)
+    period_ms = 1e3 / load_scenario(scenario).simulation.sensor_rate_hz
+    print(f"its p99 is {np.percentile(times, 99) / period_ms:.3f} of the frame period")
 
 
 def main() -> None:
     fly()
     simulated_s, cpu_s = np.sum([fly() for _ in range(3)], axis=0)
     print(f"direct mode: {simulated_s / cpu_s:.1f} times real time", flush=True)
-    replans()
+    replans(DEFAULT_SCENARIO)
+    fly(FAST)
+    replans(FAST)
+    lidar_fusion()
     polytopes()
     fusion(160, 120, with_peer=True)
     fusion(640, 480, with_peer=False)

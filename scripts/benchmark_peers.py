@@ -9,9 +9,11 @@ import numpy as np
 from constraints.kernel import Array
 from constraints.lifted_barrier import Timing, lift_faces
 from constraints.polytope import Polytope
-from mapping.frames import DepthImage
+from mapping.frames import DepthImage, PointCloud
 from mapping.fusion import Sighting
 from mapping.grid import VOXEL_M
+from mapping.sensing.models import SENSOR_MODELS
+from mapping.sensing.scan import BIN_RAD, bin_returns, rays_of_bins, without_motion
 from offboard.settings import GRAVITY
 
 # The settings that cbfpy recommends for a CPU. JAX reads them when it is imported.
@@ -59,6 +61,29 @@ def octomap_fusion(range_m: float) -> Callable[[Sighting], Callable[[], object]]
         v, u = np.indices(depth.shape)
         rays = np.stack([np.ones(depth.shape), (lens.cx - u) / lens.fx, (lens.cy - v) / lens.fy], axis=-1)
         points = (rays * np.minimum(depth, 2 * range_m)[..., None])[depth > 0]
+        points = points @ sighting.world_from_sensor.T + sighting.position
+        return lambda: tree.insertPointCloud(points, sighting.position, max_range=range_m, discretize=True)
+
+    return prepare
+
+
+def octomap_scan(range_m: float, clears_silence: bool) -> Callable[[Sighting], Callable[[], object]]:
+    """As `octomap_fusion`, for a Mid-360.
+
+    OctoMap clears only along the points that it is given. With `clears_silence` it gets one beyond its range
+    for each bin with no return, and so clears the open sky as we do, with fewer rays than the lidar fired.
+    """
+    import pyoctomap
+
+    tree, (lowest_rad, highest_rad) = pyoctomap.OcTree(VOXEL_M), SENSOR_MODELS["mid360"].elevations_rad
+    rows = int((highest_rad - lowest_rad) / BIN_RAD)
+
+    def prepare(sighting: Sighting) -> Callable[[], object]:
+        assert isinstance(sighting.frame, PointCloud)
+        points = without_motion(sighting.frame, sighting.sweep, sighting.position, sighting.world_from_sensor)
+        if clears_silence:
+            silent = np.isnan(bin_returns(points, lowest_rad, rows, 0.0, np.zeros(3), 0.0)[0])
+            points = np.vstack([points, 2 * range_m * rays_of_bins(lowest_rad, rows)[silent]])
         points = points @ sighting.world_from_sensor.T + sighting.position
         return lambda: tree.insertPointCloud(points, sighting.position, max_range=range_m, discretize=True)
 

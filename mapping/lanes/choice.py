@@ -19,6 +19,7 @@ _RUN_IN_M = 3.0
 def with_lane(
     field: ClearanceField,
     route: Array,
+    goal: Array,
     path: Array,
     velocity: Array,
     reach_m: float,
@@ -34,7 +35,10 @@ def with_lane(
     length_m = min(reach_m + _BEYOND_SIGHT_M, straight_m[last] - _RUN_IN_M)
     if length_m < _SHORTEST_M:
         return None
-    way = quickest_way(field, path, velocity, route[last], length_m, least_m, box, prowess)
+    aim = route[last].copy()
+    if last == len(route) - 1:
+        aim[2] = goal[2]
+    way = quickest_way(field, path, velocity, aim, length_m, least_m, box, prowess)
     if not len(way):
         return None
     if (len(way) - 1) * STEP_M + np.linalg.norm(route[last] - way[-1]) > _MOST_DETOUR * last * SPACING_M:

@@ -16,17 +16,23 @@ from mapping.route_search import COMFORT_M
 
 STEP_M = 1.6
 MOST_SLOPE = 0.15
+ROOMY_M = 1.4
+"""With this much clearance to spare it can see past an obstacle in time, and need not slow down."""
 _BEAM = 40
 _TURNS = np.array([0.0, 0.25, -0.25, 0.6, -0.6, 1.5, -1.5, 0.0, 0.25, -0.25, 0.0, 0.25, -0.25])
-_PITCHES = np.array([0.0] * 7 + [0.05] * 3 + [-0.05] * 3)
+_PITCHES = np.array([0.0] * 7 + [0.07] * 3 + [-0.07] * 3)
 """A step turns with a share of the acceleration from the first, and changes its slope by the second."""
 _CORNERING_SHARE = 0.6
 _SHARPEST_RAD = 0.6
 _STILL_M_S = 2.0
 _FAN_RAD = np.linspace(-1.0, 1.0, 21)
 """Under this speed it may set off in any of these directions about the aim."""
-_NARROW_SHARE = 0.45
+_NARROW_SHARE = 0.3
 """Of the full speed, with no clearance to spare."""
+_LOW_FLYING_S_PER_M = 0.25
+_SETTLING_M = 8.0
+"""Low flight sees less, because rays graze the ground. So each metre under the aim counts as the first, at the
+height to which the slope leads within the second."""
 _CHORD_SPARE_M = 0.05
 _SHORTEST_PROBE_M = 0.2
 _CELL_M, _CELL_RAD, _CELLS = 0.5, 0.12, 1021
@@ -85,7 +91,7 @@ def _search(
                 _move(nodes[parent], child, _TURNS[move], _PITCHES[move], prowess)
                 if _is_inside(child, nodes[parent], low, high):
                     room_m = _least_clearance(values, origin, nodes[parent], child, least_m)
-                    share = min(_NARROW_SHARE + (1 - _NARROW_SHARE) * (room_m - least_m) / COMFORT_M, 1.0)
+                    share = min(_NARROW_SHARE + (1 - _NARROW_SHARE) * (room_m - least_m) / ROOMY_M, 1.0)
                     child[_PARENT] = parent
                     _time(nodes[parent], child, share * prowess.speed_m_s, aim, prowess)
                     born += room_m >= least_m
@@ -162,13 +168,16 @@ def _time(parent: Array, child: Array, most_m_s: float, aim: Array, prowess: Pro
     left_m = max(math.sqrt(level_m**2 + dz * dz), abs(dz) / (0.7 * prowess.slope))
     ahead = (dx * math.cos(child[_HEADING]) + dy * math.sin(child[_HEADING])) / level_m
     lost_s = (top * top + speed * speed - 2 * top * speed * ahead) / (acceleration * top)
-    child[_RANK] = child[_TIME] + left_m / top + lost_s
+    off_m = dz - min(_SETTLING_M, level_m) * child[_SLOPE]
+    child[_TIME] += _LOW_FLYING_S_PER_M * max(dz, 0.0) * STEP_M / (2 * _SETTLING_M)
+    child[_RANK] = child[_TIME] + left_m / top + lost_s + _LOW_FLYING_S_PER_M * max(off_m, 0.0)
 
 
 @kernel
 def _cell(node: Array) -> int:
     x, y, z = int(node[_X] // _CELL_M), int(node[_Y] // _CELL_M), int(node[_Z] // _CELL_M)
-    return (x + 31 * y + 277 * z + 613 * int(node[_HEADING] // _CELL_RAD)) % _CELLS
+    heading, slope = int(node[_HEADING] // _CELL_RAD), round(node[_SLOPE] / _CELL_RAD)
+    return (x + 31 * y + 277 * z + 613 * heading + 811 * slope) % _CELLS
 
 
 @kernel

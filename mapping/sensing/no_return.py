@@ -21,15 +21,14 @@ def tolerance_m(range_m: float) -> float:
 
 
 @kernel
-def fill_silence(nearest: Floats, patch: int, blind_m: float, wraps: bool) -> Floats:
+def fill_silence(nearest: Floats, nearby: Floats, blind_m: float, wraps: bool) -> Floats:
     """How far each direction is clear. `wraps` joins the picture's left and right edges.
 
     A silent region that returns enclose is a hole in a surface, and is clear only up to the nearest of them.
     One that adjoins a surface at the edge of the blind range is not clear at all. Any other is open, but
-    for the directions within `patch` pixels of a return, which are clear only up to that return.
+    only as far as `nearby`, the nearest return whose surface may reach that direction.
     """
     rows, columns = nearest.shape
-    nearby = _least_within(nearest, patch, wraps)
     clear_to, region = nearest.copy(), np.empty(nearest.size, np.int64)
     for start in range(nearest.size):
         if not np.isnan(clear_to[start // columns, start % columns]):
@@ -57,7 +56,8 @@ def fill_silence(nearest: Floats, patch: int, blind_m: float, wraps: bool) -> Fl
 
 
 @kernel
-def _least_within(nearest: Floats, patch: int, wraps: bool) -> Floats:
+def least_within(nearest: Floats, patch: int, wraps: bool) -> Floats:
+    """The nearest return within `patch` pixels of each, or +inf."""
     rows, columns = nearest.shape
     padded = np.full((rows, columns + 2 * patch), np.inf, np.float32)
     for row in range(rows):

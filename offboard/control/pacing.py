@@ -12,7 +12,7 @@ FAST_M_S = 5.0
 """Above this speed limit, routes begin with a lane and a lidar turns for the lean of fast flight."""
 _LEVEL_SHARE = 0.8
 """Of the level thrust. The rest is for the feedback and the barriers."""
-_LEANING_SHARE = 0.3
+_LEANING_SHARE = 0.05
 """Fast flight speeds up with about this share of its acceleration on average."""
 _PLAN_AGE_S = 0.15
 

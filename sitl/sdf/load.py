@@ -11,7 +11,7 @@ import numpy as np
 
 from offboard.errors import InputError
 from offboard.input_files import find_file, match_path, suggestion
-from sitl.geometry.forest import DEFAULT_DENSITY, GAP_M, generate_forest
+from sitl.geometry.forest import DEFAULT_DENSITY, GAP_M, LENGTH_M, generate_forest
 from sitl.geometry.shapes import Array, Shape, rotation_from_euler, upright
 from sitl.geometry.world import World
 from sitl.sdf.geometry import placed
@@ -27,11 +27,15 @@ def load_world(reference: str | Path) -> World:
     if name.lower().startswith("town:"):
         return _town(name.lower())
     if name.lower().startswith("forest:"):
-        if not (parts := re.fullmatch(r"forest:(\d+)(?::(\d+\.?\d*))?(?::(\d+\.?\d*))?", name.lower())):
+        if not (parts := re.fullmatch(r"forest:(\d+)" + 3 * r"(?::(\d+\.?\d*))?", name.lower())):
             raise InputError(
-                f"{name}: write forest:SEED, forest:SEED:DENSITY or forest:SEED:DENSITY:GAP, as in forest:7"
+                f"{name}: write forest:SEED, as in forest:7, and if you like :DENSITY, :GAP and :LENGTH after it"
             )
-        return _generated(int(parts[1]), float(parts[2] or DEFAULT_DENSITY), gap_m=float(parts[3] or GAP_M))
+        density, gap_m, length_m = (
+            float(part or default)
+            for part, default in zip(parts.groups()[1:], (DEFAULT_DENSITY, GAP_M, LENGTH_M), strict=True)
+        )
+        return _generated(int(parts[1]), density, gap_m=gap_m, length_m=length_m)
     path = bundled("world", name)
     if path is None and re.fullmatch(r"[\w-]*", name) and match_path(Path(name or "?")) is None:
         raise InputError(f"no bundled world is named {name!r}; {suggestion(name, bundled_names('world'))}")
