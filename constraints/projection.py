@@ -39,6 +39,11 @@ def project(point: Array, rows: Polytope, limit_rows: int = 0, solver: Solver = 
     return Projection(_least_violation(point, normals, offsets, limit_rows, solver), False)
 
 
+def meets(rows: Polytope, point: Array) -> bool:
+    """`rows.contains(point)` for arrays of floats, several times quicker."""
+    return _worst_violation(rows.normals, rows.offsets, point) <= 0.0
+
+
 def _least_violation(point: Array, normals: Array, offsets: Array, limit_rows: int, solver: Solver) -> Array:
     """Relax all barriers by one shared slack, which costs far more than distance from `point`."""
     relaxation = np.zeros((len(offsets), 1))

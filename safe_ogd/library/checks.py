@@ -15,14 +15,15 @@ from constraints.polytope import Polytope
 def as_array(name: str, value: ArrayLike, shape: tuple[int, ...] | None = None) -> Array:
     """A finite copy of `value` in floats. A number passes for any shape of one element."""
     try:
-        array = np.array(value, dtype=float, order="C")
+        array = np.array(value, float, order="C")
     except (TypeError, ValueError):
         raise InputError(f"{name} must be an array of numbers, not this {type(value).__name__}") from None
     if shape is not None and array.shape != shape:
         if array.size != 1 or math.prod(shape) != 1:
             raise InputError(f"{name} has shape {array.shape}, but must have shape {shape}")
         array = array.reshape(shape)
-    if not np.isfinite(array).all():
+    # For the small arrays of a step, Python's sum is several times quicker than numpy's test.
+    if (array.size > 100 or not math.isfinite(sum(array.ravel().tolist()))) and not np.isfinite(array).all():
         raise InputError(f"{name} must be finite, but holds None, NaN or infinity")
     return array
 
@@ -64,3 +65,16 @@ def check_callable(name: str, value: object, *arguments: str) -> None:
         signature.bind(*arguments)
     except TypeError:
         raise InputError(f"{wanted}, but takes {signature}") from None
+
+
+def takes_time_and_state(name: str, function: object, alone: str) -> bool:
+    """Whether `function` needs (t, x). One that can be called with the argument `alone` is called so."""
+    try:
+        check_callable(name, function, alone)
+    except InputError as refusal:
+        try:
+            check_callable(name, function, "t", "x")
+        except InputError:
+            raise InputError(str(refusal).replace(f"({alone})", f"({alone}) or (t, x)", 1)) from None
+        return True
+    return False

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from constraints.errors import InputError
 from constraints.kernel import Array
 from constraints.polytope import Polytope
-from constraints.projection import Solver
+from constraints.projection import TOLERANCE, Solver
 from safe_ogd.library.checks import as_array, check_count, check_positive
 from safe_ogd.library.domain import Domain
 from safe_ogd.library.experts import STEP_FACTORS, Experts
@@ -59,6 +59,7 @@ class Controller:
         self.state = system.start.copy()
         memory = self.policy.noises_needed
         self._noises = deque([np.zeros(system.state_size)] * memory, maxlen=memory)
+        self._last_input: Array | None = None
         self._choice: Choice | None = self._choose()
 
     @property
@@ -77,8 +78,8 @@ class Controller:
         system, choice = self.system, self.choice
         reached = as_array("next_state", next_state, (system.state_size,))
         drift, input_matrix = choice.safe_inputs.drift, choice.safe_inputs.input_matrix
-        noise = reached - drift - input_matrix @ choice.input
-        allowed = system.noise_bound + _ROUNDING * (1.0 + np.abs(reached).sum())
+        noise = reached - drift - input_matrix.dot(choice.input)
+        rounding = _ROUNDING * (1.0 + sum(map(abs, reached.tolist())))
         hindsight = HindsightLoss(self.loss, self.time, drift + noise, input_matrix)
         step = Step(
             time=self.time,
@@ -86,34 +87,38 @@ class Controller:
             choice=choice,
             next_state=reached,
             noise=noise,
-            noise_exceeded=bool(noise @ noise > allowed**2),
-            safe=system.kept_constraints(self.time, choice.input, reached),
+            noise_exceeded=system.noise.exceeded_by(noise, rounding),
+            safe=system.kept_constraints(self.time, choice.input, reached, self.state),
             loss=hindsight.value(choice.input),
             hindsight=hindsight,
             lesson=self._experts.learn(
                 lambda parameters: hindsight.value(choice.input_of(parameters)),
-                lambda parameters: hindsight.gradient(choice.input_of(parameters)) @ choice.features,
+                lambda parameters: hindsight.gradient(choice.input_of(parameters)).dot(choice.features),
             ),
         )
         self._noises.appendleft(noise)
+        self._last_input = choice.input
         self.time, self.state, self._choice = self.time + 1, reached, None
         return step
 
     def _choose(self) -> Choice:
         system, policy = self.system, self.policy
-        safe = system.safe_inputs(self.time, self.state)
+        safe = system.safe_inputs(self.time, self.state, self._last_input)
         base = policy.base_input(system, self.state)
         features = policy.features(system, self.state, self._noises)
         bound = policy.norm_bound
-        rows = Polytope(safe.rows.normals @ features, safe.rows.slack(base))
+        rows = Polytope(safe.rows.normals.dot(features), safe.rows.offsets - safe.rows.normals.dot(base))
         # A gain may be unable to meet even the input limits, as at x = 0, so none of its rows is hard.
         domain = Domain(rows, safe.limit_rows if bound is None else 0, bound)
         parameters, feasible = self._experts.decide(domain)
-        applied, certified = safe.project(base + features @ parameters, self.solver)
+        wanted = base + features.dot(parameters)
+        nearest = safe.nearest(wanted, self.solver)
+        refused = safe.tangents is not None and bool(np.abs(nearest.input - wanted).max() > TOLERANCE)
         return Choice(
-            input=applied,
-            certified=certified,
-            overridden=bound is not None and not feasible,
+            input=nearest.input,
+            certified=nearest.certified,
+            guarantee=nearest.guarantee,
+            overridden=refused or (bound is not None and not feasible),
             parameters=parameters.reshape(policy.shape(system)),
             safe_inputs=safe,
             domain=domain,
@@ -150,7 +155,7 @@ def _diameter(system: System, policy: Policy) -> float:
         return 2.0 * policy.norm_bound.kappa * float(np.sqrt(policy.norm_bound.blocks))
     from scipy.optimize import linprog
 
-    limits = system.input_set(0)
+    limits = system.input_set(0, system.start)
     axes = np.eye(system.input_size)
     ends = [linprog(axis, limits.normals, limits.offsets, bounds=(None, None)) for axis in (*axes, *-axes)]
     widths = -np.array([end.fun if end.success else -np.inf for end in ends]).reshape(2, -1).sum(axis=0)

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from constraints.active_set import nearest_point
 from constraints.kernel import Array
 from constraints.polytope import Polytope
-from constraints.projection import TOLERANCE, Projection, Solver, project
+from constraints.projection import TOLERANCE, Projection, Solver, meets
 
 _ROUNDING = 1e-12
 
@@ -23,6 +24,8 @@ class NormBound:
         return np.sqrt(squares)
 
     def holds(self, parameters: Array) -> bool:
+        if parameters.dot(parameters) <= self.kappa**2:
+            return True
         return bool(self.norms(parameters).max() <= self.kappa * (1.0 + _ROUNDING))
 
     def project(self, parameters: Array) -> Array:
@@ -40,13 +43,13 @@ class Domain:
 
     def project(self, point: Array, solver: Solver = "daqp") -> Projection:
         """If the domain is empty, a gain only meets its norm bound."""
-        onto_rows = project(point, self.rows, self.limit_rows, solver)
+        onto_rows = Projection(*nearest_point(point, self.rows, self.limit_rows, solver))
         if self.bound is None or (onto_rows.feasible and self.bound.holds(onto_rows.point)):
             return onto_rows
         shrunk = self.bound.project(point)
         if not onto_rows.feasible:
             return Projection(shrunk, False)
-        if self.rows.contains(shrunk):
+        if meets(self.rows, shrunk):
             return Projection(shrunk, True)
         nearest = _project_onto_both(point, self.rows, self.bound)
         return Projection(shrunk, False) if nearest is None else Projection(nearest, True)

@@ -63,22 +63,22 @@ class Experts:
         self._step_sizes = self._first_step_sizes = np.array(step_sizes, dtype=float)
         self._normalised = normalised
         self._gradients = np.zeros((len(step_sizes), len(first)))
+        self._decisions = np.tile(first, (len(step_sizes), 1))
         self._energy = np.zeros(len(step_sizes))
         self._mixer = ExponentialWeights(len(step_sizes))
 
     def decide(self, domain: Domain) -> tuple[Array, bool]:
         """Lines 9 and 10 of Algorithm 1 for each learner. Returns the mix, and whether it is in `domain`."""
         feasible, onto_domain = True, partial(domain.project, solver=self._solver)
-        for learner, gradient, step_size in zip(
-            self._learners, self._gradients, self._step_sizes, strict=True
-        ):
-            feasible &= learner.update(gradient, step_size, onto_domain).feasible
-        return self._mixer.weights @ self._decisions(), feasible
+        for index, step_size in enumerate(self._step_sizes.tolist()):
+            feasible &= self._learners[index].update(self._gradients[index], step_size, onto_domain).feasible
+        self._decisions = np.array([learner.decision for learner in self._learners])
+        return self._mixer.weights.dot(self._decisions), feasible
 
     def learn(self, value: Callable[[Array], float], gradient: Callable[[Array], Array]) -> LearnersRound:
         """Line 7 for each learner, given the last step's loss as a function of the parameters."""
-        decisions, weights = self._decisions(), self._mixer.weights
-        self._gradients = np.array([gradient(decision) for decision in decisions])
+        decisions, weights = self._decisions, self._mixer.weights
+        self._gradients = np.array([gradient(learner.decision) for learner in self._learners])
         gap = 0.0
         if len(decisions) > 1:
             gap = self._mixer.update(np.array([value(decision) for decision in decisions]))
@@ -88,6 +88,3 @@ class Experts:
                 np.maximum(self._energy, np.finfo(float).tiny)
             )
         return LearnersRound(decisions, self._gradients, self._step_sizes, weights, gap)
-
-    def _decisions(self) -> Array:
-        return np.array([learner.decision for learner in self._learners])

@@ -1,7 +1,8 @@
-"""Replace faces that the input does not reach in one step by faces that it does."""
+"""Replace faces that the input reaches late, or barely, by faces that it does reach in one step."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,9 +10,13 @@ from numpy.typing import NDArray
 from constraints.errors import InputError
 from constraints.kernel import Array
 from constraints.polytope import Polytope
+from constraints.projection import TOLERANCE
+from constraints.safe_rows import first_departure
 from safe_ogd.library.checks import check_count, check_fraction
+from safe_ogd.library.derivatives import jacobian
+from safe_ogd.library.lag import delays_and_lags
+from safe_ogd.library.noise import NoiseBound
 
-_AFFINE_TOLERANCE = 1e-7
 _REACH_TOLERANCE = 1e-9
 
 
@@ -38,6 +43,10 @@ class Barriers:
     """1 for a face approached at the rate α, 0 for one that only must not be crossed."""
     assumed: Array
     """Directions along which the lift takes f to be affine and g to be zero."""
+    beyond_reach: Polytope
+    """Where f(x) must lie for the next state to keep the faces that the input cannot move."""
+    braked: Array
+    """Directions along which the braking faces take f to be affine. The guarantee does not rest on them."""
 
 
 @dataclass(frozen=True)
@@ -48,7 +57,9 @@ class LocalModel:
     constant: Array
     input_matrices: Array
     """g at several states, side by side, so that a chance zero at one state does not count."""
-    noise_bound: float
+    responses: Array
+    """`pulse_responses` at the same states."""
+    noise: NoiseBound
 
     def reaches(self, normals: Array) -> NDArray[np.bool_]:
         scale = np.abs(normals) @ np.abs(self.input_matrices)
@@ -56,7 +67,7 @@ class LocalModel:
 
     def step_back(self, faces: Polytope, rate: float) -> Polytope:
         """The states from which h⁺ >= (1 − rate) h on faces beyond the input's reach, for any noise."""
-        tightening = np.linalg.norm(faces.normals, axis=1) * self.noise_bound
+        tightening = self.noise.worst_along(faces.normals)
         return Polytope(
             faces.normals @ self.transition - (1.0 - rate) * faces.normals,
             rate * faces.offsets - faces.normals @ self.constant - tightening,
@@ -64,15 +75,32 @@ class LocalModel:
 
     def check(self, directions: Array, state: Array, drift: Array, input_matrix: Array) -> None:
         """Refuse a state at which the dynamics along `directions` are not those that were lifted."""
-        error = np.abs(directions @ (drift - self.transition @ state - self.constant))
-        error += np.abs(directions @ input_matrix).sum(axis=1)
-        allowed = _AFFINE_TOLERANCE * (1.0 + np.abs(state).sum()) * np.abs(directions).sum(axis=1)
-        if (error > allowed).any():
-            worst = directions[np.argmax(error - allowed)]
+        row = first_departure(directions, self.transition, self.constant, state, drift, input_matrix)
+        if row >= 0:
             raise InputError(
-                f"the lift needs f to be affine and g to be zero along {worst}, "
-                f"which fails at x = {state}: write a state_set whose faces the input reaches"
+                f"the lift needs f to be affine and g to be zero along {directions[row]}, "
+                f"which fails at x = {state}: write that face as a Barrier, which needs neither"
             )
+
+    def fits(self, directions: Array, state: Array, drift: Array) -> bool:
+        """Whether f(x) = A x + c along `directions`."""
+        return first_departure(directions, self.transition, self.constant, state, drift, self._no_input) < 0
+
+    def slope_at(self, f: Callable[[Array], Array], state: Array, drift: Array) -> Array:
+        """∂f/∂x at `state`, where f is `drift`."""
+        return self.transition if self.fits(self._axes, state, drift) else jacobian(f, state)
+
+    def redrawn_at(self, f: Callable[[Array], Array], state: Array) -> "LocalModel":
+        transition = jacobian(f, state)
+        return replace(self, transition=transition, constant=f(state) - transition @ state)
+
+    @cached_property
+    def _axes(self) -> Array:
+        return np.eye(len(self.constant))
+
+    @cached_property
+    def _no_input(self) -> Array:
+        return np.zeros((len(self.constant), 1))
 
 
 def lift_faces(model: LocalModel, upcoming: Sequence[Polytope], rate: float, time: int) -> Barriers:
@@ -81,6 +109,10 @@ def lift_faces(model: LocalModel, upcoming: Sequence[Polytope], rate: float, tim
     A face that the input reaches d steps late is taken from d steps ahead and stepped back d times,
     in two ways. At rate 1 it gives the guarantee, however the faces change. At `rate` it brakes early.
     """
+    beyond_reach = _select(upcoming[0], ~model.reaches(upcoming[0].normals))
+    nothing = beyond_reach.normals[:0]
+    if len(upcoming) == 1 and not len(beyond_reach.offsets):
+        return Barriers(upcoming[0], np.ones(len(upcoming[0].offsets)), nothing, beyond_reach, nothing)
     kept, decays, assumed = [], [], []
     for ahead, state_set in enumerate(upcoming):
         hard = soft = state_set
@@ -97,9 +129,37 @@ def lift_faces(model: LocalModel, upcoming: Sequence[Polytope], rate: float, tim
             assumed.append(hard.normals)
             hard, soft = model.step_back(hard, 1.0), model.step_back(soft, rate)
         if len(numbers):
-            raise _out_of_reach(state_set, numbers[0], time + ahead, len(upcoming))
-    faces = Polytope(np.vstack([part.normals for part in kept]), np.hstack([part.offsets for part in kept]))
-    return Barriers(faces, np.hstack(decays), np.vstack(assumed))
+            normal = state_set.normals[numbers[0]] + 0.0
+            face = f"face {numbers[0]} of state_set at t = {time + ahead} (normal {normal})"
+            raise InputError(out_of_reach(face, len(upcoming), "that face"))
+    normals, offsets = beyond_reach.normals, beyond_reach.offsets
+    rounding = TOLERANCE * np.linalg.norm(normals, axis=1)
+    beyond_reach = Polytope(normals, offsets - model.noise.worst_along(normals) + rounding)
+    return Barriers(_join(kept), np.hstack(decays), np.vstack(assumed), beyond_reach, nothing)
+
+
+def add_braking(barriers: Barriers, model: LocalModel, upcoming: Sequence[Polytope], rate: float) -> Barriers:
+    """Lift further the faces that the input does reach, but only through a faster part of the state.
+
+    A face is stepped back until the input has its full effect. Every stage is kept, since the input
+    moves each of them a little. Each stage comes from as far ahead as `upcoming` goes.
+    """
+    kept, decays, braked = [barriers.faces], [barriers.decays], [barriers.braked]
+    moving, last = upcoming[0] is not upcoming[-1], len(upcoming) - 1
+    for ahead, state_set in enumerate(upcoming[1:], start=1):
+        steps, size = model.responses.shape[:2]
+        delays, lags = delays_and_lags(state_set.normals @ model.responses.reshape(steps, size, -1))
+        late = lags > delays
+        hard = soft = _select(state_set, late)
+        for stage in range(1, lags[late].max(initial=0) + 1):
+            braked.append(hard.normals[stage <= lags[late]])
+            hard, soft = model.step_back(hard, 1.0), model.step_back(soft, rate)
+            if min(stage, last) == ahead:
+                chosen = (delays[late] < stage) & (stage <= lags[late])
+                for faces, decay in ((soft, 1.0), (hard, 0.0)) if moving else ((soft, 1.0),):
+                    kept.append(_select(faces, chosen))
+                    decays.append(np.full(chosen.sum(), decay))
+    return replace(barriers, faces=_join(kept), decays=np.hstack(decays), braked=np.vstack(braked))
 
 
 def check_start(model: LocalModel, upcoming: Sequence[Polytope], start: Array) -> None:
@@ -118,9 +178,11 @@ def _select(faces: Polytope, chosen: NDArray[np.bool_]) -> Polytope:
     return Polytope(faces.normals[chosen], faces.offsets[chosen])
 
 
-def _out_of_reach(state_set: Polytope, face: int, time: int, steps: int) -> InputError:
+def _join(parts: Sequence[Polytope]) -> Polytope:
+    return Polytope(np.vstack([part.normals for part in parts]), np.hstack([part.offsets for part in parts]))
+
+
+def out_of_reach(constraint: str, steps: int, short_name: str) -> str:
+    """The message for a constraint that the input does not reach in `steps`."""
     cause = "in one step: pass lift=Lift(rate=...)" if steps == 1 else f"in {steps} steps: raise Lift.depth"
-    return InputError(
-        f"the input does not reach face {face} of state_set at t = {time} "
-        f"(normal {state_set.normals[face] + 0.0}) {cause}, or drop that face"
-    )
+    return f"the input does not reach {constraint} {cause}, or drop {short_name}"

@@ -1,5 +1,6 @@
 """Convex losses of the next state and the input."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import combinations
@@ -40,18 +41,21 @@ class HindsightLoss:
     input_matrix: Array
 
     def value(self, applied: Array) -> float:
-        value = self.loss.value(self.time, self.unforced + self.input_matrix @ applied, applied)
+        value = self.loss.value(self.time, self.unforced + self.input_matrix.dot(applied), applied)
+        if isinstance(value, float) and math.isfinite(value):
+            return float(value)
         return float(as_array("the loss", value, ()))
 
     def gradient(self, applied: Array) -> Array:
         if self.loss.gradient is None:
             return jacobian(self.value, applied)
-        answer = self.loss.gradient(self.time, self.unforced + self.input_matrix @ applied, applied)
-        if not isinstance(answer, tuple | list) or len(answer) != 2:
+        answer = self.loss.gradient(self.time, self.unforced + self.input_matrix.dot(applied), applied)
+        if not isinstance(answer, (tuple, list)) or len(answer) != 2:
             raise InputError("the loss's gradient must return a pair: (∂c/∂x⁺, ∂c/∂u)")
         by_state = as_array("the loss's gradient in the state", answer[0], self.unforced.shape)
         by_input = as_array("the loss's gradient in the input", answer[1], applied.shape)
-        return by_state @ self.input_matrix + by_input
+        slope: Array = by_state.dot(self.input_matrix) + by_input
+        return slope
 
 
 def check_loss(loss: Loss, system: System) -> None:
@@ -90,13 +94,14 @@ def quadratic_loss(
     q = _weight("state_weight", state_weight, system.state_size)
     r = _weight("input_weight", input_weight, system.input_size)
     state_0, input_0 = _targets(system, target_state, target_input)
+    twice_q, twice_r = 2.0 * q, 2.0 * r
 
     def value(time: int, state: Array, applied: Array) -> float:
         state_error, input_error = state - state_0, applied - input_0
-        return float(state_error @ q @ state_error + input_error @ r @ input_error)
+        return float(state_error.dot(q).dot(state_error) + input_error.dot(r).dot(input_error))
 
     def gradient(time: int, state: Array, applied: Array) -> tuple[Array, Array]:
-        return 2.0 * q @ (state - state_0), 2.0 * r @ (applied - input_0)
+        return twice_q.dot(state - state_0), twice_r.dot(applied - input_0)
 
     return Loss(value, gradient)
 

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -65,7 +66,7 @@ class DirectInput(Policy):
         return (system.input_size,)
 
     def features(self, system: System, state: Array, noises: Sequence[Array]) -> Array:
-        return np.eye(system.input_size)
+        return _identity(system.input_size).copy()
 
 
 @dataclass(frozen=True)
@@ -114,6 +115,11 @@ class DisturbanceAction(Policy):
         return np.hstack([_times(noise, system.input_size) for noise in noises])
 
 
+@cache
+def _identity(size: int) -> Array:
+    return np.eye(size)
+
+
 def _times(vector: Array, inputs: int) -> Array:
     """The matrix M with M @ K.ravel() = K @ vector."""
-    return (np.eye(inputs)[:, :, None] * vector).reshape(inputs, -1)
+    return (_identity(inputs)[:, :, None] * vector).reshape(inputs, -1)

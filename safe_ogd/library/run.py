@@ -8,7 +8,7 @@ from constraints.kernel import Array
 from safe_ogd.library.domain import Domain
 from safe_ogd.library.experts import LearnersRound
 from safe_ogd.library.losses import HindsightLoss
-from safe_ogd.library.system import SafeInputs
+from safe_ogd.library.safe_inputs import Guarantee, SafeInputs
 
 
 @dataclass(frozen=True)
@@ -17,9 +17,11 @@ class Choice:
 
     input: Array
     certified: bool
-    """The input lies in U_t. If False, U_t was empty and this is the least unsafe input allowed."""
+    """The next state is proven safe for every noise within the bound. If False, `guarantee` says why."""
+    guarantee: Guarantee
+    """As on `Filtered`."""
     overridden: bool
-    """No gain within ‖K‖ <= κ was safe, so the policy's input was projected onto U_t instead."""
+    """The policy's input was moved: no gain within ‖K‖ <= κ was safe, or a nonlinear barrier refused it."""
     parameters: Array
     """The learned input or gains, in the policy's shape."""
     safe_inputs: SafeInputs = field(repr=False)
@@ -28,7 +30,8 @@ class Choice:
     features: Array = field(repr=False)
 
     def input_of(self, parameters: Array) -> Array:
-        return self.base_input + self.features @ parameters
+        applied: Array = self.base_input + self.features.dot(parameters)
+        return applied
 
 
 @dataclass(frozen=True)

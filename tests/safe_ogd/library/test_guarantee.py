@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from constraints.dcbf import robust_dcbf_rows
+from constraints.safe_rows import safe_input_rows
 from safe_ogd.library import (
     Controller,
     DirectInput,
@@ -82,10 +82,11 @@ def test_the_mix_of_step_sizes_is_as_safe():
 
 @pytest.mark.parametrize("share", [0.0, 0.99])
 def test_the_same_check_fails_without_the_whole_tightening(monkeypatch, share):
-    def loosened(normals, offsets, barrier, drift, input_matrix, noise_bound, alpha):
-        return robust_dcbf_rows(normals, offsets, barrier, drift, input_matrix, share * noise_bound, alpha)
+    def loosened(*arguments):
+        *rest, radius, half_widths, alpha = arguments
+        return safe_input_rows(*rest, share * radius, half_widths, alpha)
 
-    monkeypatch.setattr("safe_ogd.library.system.robust_dcbf_rows", loosened)
+    monkeypatch.setattr("safe_ogd.library.system.safe_input_rows", loosened)
     with pytest.raises(AssertionError, match="a certified step left the safe set"):
         assert_certified_steps_are_safe(DirectInput(), seeds=10)
 
