@@ -12,6 +12,12 @@ from constraints.kernel import Array, kernel
 DIFFERENCE_STEP = 2.0**-17
 """A power of two, so that adding it to a coordinate seldom rounds."""
 
+ROUNDS = 16
+"""How often a search may redraw the tangents."""
+FIRST_CAUTION = 0.002
+WORTH_ANOTHER_ROUND = 0.99
+"""A search that has a safe input goes on only for one that is nearer than this share of its distance."""
+
 _INSIDE = 1e-7
 """How far inside a row to aim, in units of the input, so that a solver's answer passes a strict check."""
 

@@ -45,7 +45,7 @@ class CheckedBarrier:
         self._gradient_reads_time = barrier.gradient is not None and takes_time_and_state(
             self._gradient_name, barrier.gradient, "x"
         )
-        first = as_array(self._h_name, self._h(0, start.copy()) if self.reads_time else self._h(start.copy()))
+        first = as_array(self._h_name, self.unchecked(0, start.copy()))
         if first.ndim > 1 or first.size == 0:
             raise InputError(f"{self._h_name} must be a number or a vector, but has shape {first.shape}")
         self.count, size = first.size, len(start)
@@ -62,9 +62,11 @@ class CheckedBarrier:
         self._no_error = np.zeros((self.count, size))
         self._stencil = DIFFERENCE_STEP * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
 
+    def unchecked(self, time: int, state: Array) -> ArrayLike:
+        return self._h(time, state) if self.reads_time else self._h(state)
+
     def values(self, time: int, state: Array) -> Array:
-        answer = self._h(time, state.copy()) if self.reads_time else self._h(state.copy())
-        return as_array(self._h_name, answer, (self.count,))
+        return as_array(self._h_name, self.unchecked(time, state.copy()), (self.count,))
 
     def tangent(self, time: int, state: Array) -> Tangent:
         if self._gradient is None:

@@ -18,6 +18,7 @@ from safe_ogd.library.lag import delays_and_lags
 from safe_ogd.library.noise import NoiseBound
 
 _REACH_TOLERANCE = 1e-9
+_HUGE = 2.0**500
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,36 @@ class Barriers:
     """Where f(x) must lie for the next state to keep the faces that the input cannot move."""
     braked: Array
     """Directions along which the braking faces take f to be affine. The guarantee does not rest on them."""
+
+
+class SlidingFaces:
+    """The barriers of state sets that keep their normals. Their offsets are affine in the sets' offsets."""
+
+    def __init__(self, upcoming: Sequence[Polytope], lift: Callable[[list[Polytope]], Barriers]) -> None:
+        def lifted_with(offsets: Array) -> tuple[Barriers, Array]:
+            ends = np.cumsum([len(state_set.offsets) for state_set in upcoming])[:-1]
+            parts = zip(upcoming, np.split(offsets, ends), strict=True)
+            barriers = lift([Polytope(state_set.normals, part) for state_set, part in parts])
+            return barriers, np.concatenate([barriers.faces.offsets, barriers.beyond_reach.offsets])
+
+        count = sum(len(state_set.offsets) for state_set in upcoming)
+        self._normals = [state_set.normals.tobytes() for state_set in upcoming]
+        self._at_zero, self._constants = lifted_with(np.zeros(count))
+        # Each barrier follows one face. Offsets so large that the constants vanish show which, and how far.
+        self._gains = lifted_with(np.full(count, _HUGE))[1] / _HUGE
+        self._sources = (
+            np.rint(lifted_with(_HUGE * np.arange(1, count + 1))[1] / _HUGE / self._gains).astype(int) - 1
+        )
+
+    def at(self, upcoming: Sequence[Polytope]) -> Barriers | None:
+        """None if the normals have changed."""
+        if [state_set.normals.tobytes() for state_set in upcoming] != self._normals:
+            return None
+        given = np.concatenate([state_set.offsets for state_set in upcoming])
+        offsets, zero = self._constants + self._gains * given[self._sources], self._at_zero
+        faces = Polytope(zero.faces.normals, offsets[: len(zero.decays)])
+        beyond_reach = Polytope(zero.beyond_reach.normals, offsets[len(zero.decays) :])
+        return Barriers(faces, zero.decays, zero.assumed, beyond_reach, zero.braked)
 
 
 @dataclass(frozen=True)

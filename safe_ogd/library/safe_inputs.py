@@ -10,15 +10,13 @@ from constraints.active_set import nearest_point
 from constraints.kernel import Array
 from constraints.polytope import Polytope
 from constraints.projection import Projection, Solver
+from constraints.tangent_rows import FIRST_CAUTION, ROUNDS, WORTH_ANOTHER_ROUND
 from safe_ogd.library.checks import as_array
 from safe_ogd.library.tangents import Tangents
 
 Guarantee = Literal["exact", "conservative", "approximate", "none"]
 
-_ROUNDS = 16
 _DEAD_ENDS = 3
-_FIRST_CAUTION = 0.002
-_WORTH_ANOTHER_ROUND = 0.99
 
 
 @dataclass(frozen=True)
@@ -77,8 +75,8 @@ class SafeInputs(NamedTuple):
         if self.tangent_rows:
             flat = Polytope(flat.normals[: -self.tangent_rows], flat.offsets[: -self.tangent_rows])
         trial, feasible = nearest_point(wanted, flat, self.limit_rows, solver)
-        cuts, best, least, dead_ends, caution = flat, None, math.inf, 0, _FIRST_CAUTION
-        for attempt in range(_ROUNDS):
+        cuts, best, least, dead_ends, caution = flat, None, math.inf, 0, FIRST_CAUTION
+        for attempt in range(ROUNDS):
             rows, met = tangents.around(trial, caution)
             if met and feasible:
                 if attempt == 0:
@@ -89,7 +87,7 @@ class SafeInputs(NamedTuple):
             cuts = cuts.intersect(rows)
             trial, feasible = nearest_point(wanted, cuts, self.limit_rows, solver)
             if best is not None and (
-                not feasible or math.dist(trial.tolist(), wanted.tolist()) >= _WORTH_ANOTHER_ROUND * least
+                not feasible or math.dist(trial.tolist(), wanted.tolist()) >= WORTH_ANOTHER_ROUND * least
             ):
                 break
             if not feasible:
@@ -99,5 +97,5 @@ class SafeInputs(NamedTuple):
                 if dead_ends == 1:  # The wanted input may lead deep into an obstacle, where tangents mislead.
                     trial, feasible = nearest_point(np.zeros(len(wanted)), flat, self.limit_rows, solver)
             elif caution == 0.0:
-                caution = _FIRST_CAUTION
+                caution = FIRST_CAUTION
         return Projection(trial, False) if best is None else Projection(best, True)

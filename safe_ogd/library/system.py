@@ -13,9 +13,18 @@ from constraints.projection import TOLERANCE, meets
 from constraints.safe_rows import safe_input_rows
 from safe_ogd.library.barrier import Barrier, CheckedBarrier
 from safe_ogd.library.checks import as_array, check_callable, check_fraction
+from safe_ogd.library.compiled_filter import CompiledFilter, FixedProblem
 from safe_ogd.library.derivatives import jacobian
 from safe_ogd.library.lag import pulse_responses
-from safe_ogd.library.lift import Barriers, Lift, LocalModel, add_braking, check_start, lift_faces
+from safe_ogd.library.lift import (
+    Barriers,
+    Lift,
+    LocalModel,
+    SlidingFaces,
+    add_braking,
+    check_start,
+    lift_faces,
+)
 from safe_ogd.library.noise import NoiseBound
 from safe_ogd.library.safe_inputs import Filtered, Guarantee, SafeInputs
 from safe_ogd.library.schedule import Constraint, Schedule
@@ -83,8 +92,9 @@ class System:
             barrier.check_claims(self.probes)
         self._lagged = [measure_lag(barrier, self._model, self.probes, lift) for barrier in self._curved]
         upcoming = self._upcoming(0, self.start)
-        first = self._lifted(upcoming, 0)
-        self._fixed_faces = None if callable(state_set) else self._braked(first, self._model, upcoming)
+        first = self._braked(upcoming, 0, self._model)
+        self._fixed_faces = None if callable(state_set) else first
+        self._sliding_faces = SlidingFaces(upcoming, lambda sets: self._braked(sets, 0, self._model))
         for probe in self.probes if len(first.assumed) else ():
             self._model.check(first.assumed, probe, self.f(probe), self.g(probe))
         check_start(self._model, upcoming, self.start)
@@ -104,6 +114,28 @@ class System:
             time = 0
         safe = self._safe_inputs(time, as_array("state", state, (self.state_size,)))
         return safe.nearest(as_array("the wanted input", wanted, (self.input_size,)))
+
+    def compiled_filter(self) -> CompiledFilter:
+        """A quicker `filter`, from a recording of f, g and h. What they read must not change after it."""
+        if self._fixed_faces is None or self.input_set.fixed is None:
+            raise InputError(
+                "compiled_filter needs a fixed state_set and input_set: write a moving face as a Barrier "
+                "h(t, x), or use System.filter"
+            )
+        problem = FixedProblem(
+            f=self._f,
+            g=self._g,
+            limits=self.input_set.fixed,
+            faces=self._fixed_faces,
+            barriers=self._lagged,
+            model=self._model,
+            alpha=self.alpha,
+            braking_rate=self._braking_rate,
+            at_best=self._at_best,
+            reads_time=self._reads_time,
+            probes=self.probes,
+        )
+        return CompiledFilter(problem, self.filter)
 
     def safe_inputs(self, time: int, state: ArrayLike, near: ArrayLike | None = None) -> SafeInputs:
         """The inputs at `time` that keep the next state safe under every allowed noise.
@@ -162,17 +194,16 @@ class System:
 
     def _faces(self, time: int, state: Array, drift: Array, braking: bool) -> Barriers:
         """The faces for `time`. Where f is not affine, those that brake follow its present slope."""
-        fixed = self._fixed_faces
-        if fixed and braking and (not len(fixed.braked) or self._model.fits(fixed.braked, state, drift)):
-            return fixed
+        barriers = self._fixed_faces
+        if barriers and braking and not len(barriers.braked):
+            return barriers
         upcoming = self._upcoming(time, state)
-        lifted = self._lifted(upcoming, time)
         if not braking:
-            return lifted
-        barriers = fixed or self._braked(lifted, self._model, upcoming)
+            return self._lifted(upcoming, time)
+        barriers = barriers or self._sliding_faces.at(upcoming) or self._braked(upcoming, time, self._model)
         if not len(barriers.braked) or self._model.fits(barriers.braked, state, drift):
             return barriers
-        return self._braked(lifted, self._model.redrawn_at(self.f, drift), upcoming)
+        return self._braked(upcoming, time, self._model.redrawn_at(self.f, drift))
 
     def _upcoming(self, time: int, state: Array) -> list[Polytope]:
         depth = self.lift.depth if self.lift else 0
@@ -181,7 +212,8 @@ class System:
     def _lifted(self, upcoming: list[Polytope], time: int) -> Barriers:
         return lift_faces(self._model, upcoming, self.lift.rate if self.lift else 1.0, time)
 
-    def _braked(self, lifted: Barriers, model: LocalModel, upcoming: list[Polytope]) -> Barriers:
+    def _braked(self, upcoming: list[Polytope], time: int, model: LocalModel) -> Barriers:
+        lifted = self._lifted(upcoming, time)
         return add_braking(lifted, model, upcoming, self._braking_rate) if self.lift else lifted
 
     def _best_guarantee(self) -> Guarantee:

@@ -205,3 +205,20 @@ def test_a_start_that_is_safe_but_too_near_to_brake_at_leisure_is_accepted():
 def test_no_input_is_certified_when_the_next_position_is_already_lost():
     system = cart(input_set=Polytope.box(-1e3, 1e3), state_set=Polytope.box([-1, -np.inf], [1, np.inf]))
     assert [system.filter([0.9, speed], 0.0).certified for speed in (0.89, 0.91)] == [True, False]
+
+
+@pytest.mark.parametrize("method", ["euler", "expm"])
+def test_faces_that_only_slide_give_the_rows_that_lifting_them_afresh_gives(method):
+    def rows(first_scale):
+        def room(t):
+            box, scale = (
+                Polytope.box([-1 - t, -3, -9], [2 + np.sin(t), 3 + t, 9]),
+                first_scale if t == 0 else 1,
+            )
+            return Polytope(scale * box.normals, scale * box.offsets)
+
+        return chain(3, method, state_set=room, noise_bound=0.01).safe_inputs(4, [0.1, 0.2, 0.3]).rows
+
+    sliding, afresh = rows(1), rows(2)
+    assert sliding.normals.tolist() == afresh.normals.tolist()
+    assert sliding.offsets == pytest.approx(afresh.offsets, abs=1e-12)
