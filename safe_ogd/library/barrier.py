@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import permutations
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -104,7 +105,9 @@ class CheckedBarrier:
 
     def _by_differences(self, time: int, state: Array) -> Tangent:
         h, points = self._h, state + self._stencil
-        answers = [h(time, point) for point in points] if self.reads_time else [h(point) for point in points]
+        answers: list[Any] = (
+            [h(time, point) for point in points] if self.reads_time else [h(point) for point in points]
+        )
         samples = as_array(self._h_name, answers).reshape(len(points), -1)
         if samples.shape[1] != self.count:
             as_array(self._h_name, samples[0], (self.count,))

@@ -66,7 +66,10 @@ class SlidingFaces:
         # Each barrier follows one face. Offsets so large that the constants vanish show which, and how far.
         self._gains = lifted_with(np.full(count, _HUGE))[1] / _HUGE
         self._sources = (
-            np.rint(lifted_with(_HUGE * np.arange(1, count + 1))[1] / _HUGE / self._gains).astype(int) - 1
+            np.rint(
+                lifted_with(_HUGE * np.arange(1, count + 1, dtype=np.float64))[1] / _HUGE / self._gains
+            ).astype(int)
+            - 1
         )
 
     def at(self, upcoming: Sequence[Polytope]) -> Barriers | None:

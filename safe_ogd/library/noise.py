@@ -22,7 +22,7 @@ class NoiseBound:
     def of(bound: ArrayLike, size: int) -> "NoiseBound":
         given = as_array("noise_bound", bound)
         if (given < 0.0).any():
-            raise InputError(f"noise_bound must not be negative, but is {bound}")
+            raise InputError(f"noise_bound must not be negative, but is {given}")
         if given.size == 1:
             return NoiseBound(given.item(), np.zeros(size), False)
         if given.shape != (size,):

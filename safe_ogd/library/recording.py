@@ -41,9 +41,9 @@ def _binary(kind: int, reflected: bool = False) -> Any:
         if not isinstance(other, Symbol | Real):
             return NotImplemented  # An array then applies the operation to each of its elements.
         if isinstance(other, Real):  # Matrices are mostly zeros and ones.
-            if (kind, other) in ((tape.ADD, 0), (tape.MULTIPLY, 1)):
+            if (kind, float(other)) in ((tape.ADD, 0), (tape.MULTIPLY, 1)):
                 return self
-            if (kind, other) == (tape.MULTIPLY, 0):
+            if (kind, float(other)) == (tape.MULTIPLY, 0):
                 return self.recording.symbol(0.0)
         rows = (self.row, self.recording.symbol(other).row)
         return self.recording.add(kind, *(rows[::-1] if reflected else rows))
