@@ -18,6 +18,7 @@ PRINTS = {
     "gazebo_wind.py": r"yard-gusts.json</gusts_file>\n.*gz_python",
     "inspection.py": r"(.*: arrived .*\n){3}north: .* too near one\nlanded, ",
     "guarded.py": r"head on: now at \[ ?3\.[12] .*\naslant: now at \[ ?[6-9]\..*\ncollided: False",
+    "safety_filter.py": r"Passed 0.[01]\d m from the pillar, ended at x = 2.0 m, certified: True",
     "own_plant.py": r"Highest level 0.9\d+, safe: True",
 }
 
