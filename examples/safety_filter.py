@@ -12,6 +12,7 @@ robot = System(  # The state is a position and a velocity, and the input an acce
     f=lambda x: [x[0] + dt * x[2], x[1] + dt * x[3], x[2], x[3]],
     g=lambda x: np.vstack([dt**2 / 2 * np.eye(2), dt * np.eye(2)]),
     start=np.zeros(4),
+    state_set=None,
     barriers=[outside_pillar, inside_room],
     input_set=Polytope.box([-4.0, -4.0], [4.0, 4.0]),
     noise_bound=most_noise,

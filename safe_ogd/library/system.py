@@ -50,7 +50,7 @@ class System:
         f: Callable[[Array], ArrayLike],
         g: Callable[[Array], ArrayLike],
         start: ArrayLike,
-        state_set: Constraint | None = None,
+        state_set: Constraint | None,
         barriers: AnyBarrier | Sequence[AnyBarrier] = (),
         input_set: Constraint,
         noise_bound: ArrayLike,
