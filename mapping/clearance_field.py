@@ -23,9 +23,9 @@ _WIDENING_SPARE_M = 0.06
 _SHAPE = np.array([448, 448, 96])
 _SLACK = np.array([48, 48, 12])
 _SQUARE_SCALE = 4
-_FOCUS_M = 5.0
+_FOCUS_M = 4.0
 _STRIP = 24
-"""A refresh with a focus covers the first round it, and a strip as many nodes wide as the second."""
+"""A refresh with a focus covers the first round it, and catching up covers as many rows as the second."""
 
 
 def _levels_round(heights_m: tuple[float, float]) -> tuple[int, int]:
@@ -61,31 +61,31 @@ class ClearanceField:
             grid.touch_all()
 
     def follow(self, position: Array) -> None:
-        origin = np.rint(position / NODE_M).astype(np.int64) - _SHAPE // 2
-        if np.any(np.abs(origin - self.origin) > _SLACK):
-            scroll(self.values, origin - self.origin, self._far)
-            self.origin = origin
+        by = np.rint(position / NODE_M).astype(np.int64) - _SHAPE // 2 - self.origin
+        by[np.abs(by) <= _SLACK] = 0
+        if by.any():
+            scroll(self.values, by, self._far)
+            self.origin = self.origin + by
 
     def refresh(self, grid: OccupancyGrid, focus: Array | None = None) -> None:
         """Recompute the nodes near whatever has changed in the grid.
 
-        With `focus`, only those near these points are done at once. The rest follow, a strip with each call.
+        With `focus`, only those near these points are done. The rest are left to `catch_up` or a later call.
         """
-        if (changes := grid.take_changes()) is not None:
-            self._owed = np.array([np.minimum(self._owed[0], changes[0]), np.maximum(self._owed[1], changes[1])])
-        low = np.maximum(self._owed[0] - self._reach, grid.origin) // 2
-        high = np.minimum(self._owed[1] + self._reach + 2, grid.origin + grid.cells.shape) // 2
-        low[2], high[2] = max(low[2], self._levels[0]), min(high[2], self._levels[1])
+        low, high = self._stale_nodes(grid)
         if focus is None:
             self._owed = no_change()
         else:
-            self._strip = self._strip + _STRIP if low[0] <= self._strip + _STRIP < high[0] else int(low[0])
-            self._recompute(grid, np.array([self._strip, *low[1:]]), np.minimum(high, [self._strip + _STRIP, *high[1:]]))
             low[:2] = np.maximum(low[:2], (focus[:, :2].min(axis=0) - _FOCUS_M) // NODE_M)
             high[:2] = np.minimum(high[:2], (focus[:, :2].max(axis=0) + _FOCUS_M) // NODE_M)
         self._recompute(grid, low, high)
-        for node in self._forbidden:
-            self._nodes(node - 1, node + 2)[:] = 0
+
+    def catch_up(self, grid: OccupancyGrid) -> None:
+        """Recompute the next strip of what a focus may have left out."""
+        low, high = self._stale_nodes(grid)
+        self._strip = self._strip + _STRIP if low[0] <= self._strip + _STRIP < high[0] else int(low[0])
+        low[0], high[0] = self._strip, min(high[0], self._strip + _STRIP)
+        self._recompute(grid, low, high)
 
     def forbid(self, point: Array) -> None:
         """Keep routes from a place that looks wide enough on the lattice but is not."""
@@ -101,6 +101,16 @@ class ClearanceField:
         """The forbidden places open again when they are next refreshed."""
         self._forbidden = []
 
+    def _stale_nodes(self, grid: OccupancyGrid) -> tuple[Index, Index]:
+        if (changes := grid.take_changes()) is not None:
+            self._owed = np.array(
+                [np.minimum(self._owed[0], changes[0]), np.maximum(self._owed[1], changes[1])]
+            )
+        low = np.maximum(self._owed[0] - self._reach, grid.origin) // 2
+        high = np.minimum(self._owed[1] + self._reach + 2, grid.origin + grid.cells.shape) // 2
+        low[2], high[2] = max(low[2], self._levels[0]), min(high[2], self._levels[1])
+        return low, high
+
     def _recompute(self, grid: OccupancyGrid, low: Index, high: Index) -> None:
         low, high = np.maximum(low, self.origin), np.minimum(high, self.origin + _SHAPE)
         if np.any(low >= high):
@@ -112,6 +122,8 @@ class ClearanceField:
             grid.cells, 2 * low - grid.origin, high - low, self._costs, self._from_square, self.values,
             low - self.origin,
         )  # fmt: skip
+        for node in self._forbidden:
+            self._nodes(node - 1, node + 2)[:] = 0
 
     def _measure_up_to(self, far_m: float) -> None:
         vertical_scale = self._vertical_scale

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from constraints.kernel import kernel
-from mapping.grid import SUSPECT, Cells, Index
-from mapping.octets import obstacles_in
+from mapping.grid import Cells, Index
+from mapping.octets import obstacles_in, place_of
 
 Counts = NDArray[np.uint8]
 Squares = NDArray[np.int16]
@@ -18,7 +18,13 @@ _NONE = np.int16(2**14)
 
 @kernel
 def lower_to_distances(
-    cells: Cells, first: Index, shape: Index, costs: Squares, from_square: Counts, nodes: Counts, corner: Index
+    cells: Cells,
+    first: Index,
+    shape: Index,
+    costs: Squares,
+    from_square: Counts,
+    nodes: Counts,
+    corner: Index,
 ) -> None:
     """Lowers `shape` of the `nodes`, from index `corner` on. The first lies on the voxel `first` of `cells`.
 
@@ -30,17 +36,19 @@ def lower_to_distances(
     rows, squares = np.full((kept, size), _NONE, np.int16), np.empty(size, np.int16)
     for n in range(2 * shape[0] + 2 * reach - 1):
         _up_columns(cells, first[0] - reach + n, first[1] - reach, first[2], levels, costs[1], columns)
-        rows[n % kept] = _NONE
+        _empty(rows[n % kept])
         for step in range(reach + 1):
             before, after = (reach - step) // 2 * levels, (reach + step) // 2 * levels
             side = columns[step % 2]
             _lower(rows[n % kept], side[before : before + size], side[after : after + size], costs[0, step])
         middle = n - reach
         if middle >= reach and n % 2 == 0:
-            squares[:] = _NONE
+            _empty(squares)
             for step in range(reach + 1):
                 _lower(squares, rows[(middle - step) % kept], rows[(middle + step) % kept], costs[0, step])
-            _store(squares, levels, from_square, nodes[corner[0] + (middle - reach) // 2], corner[1], corner[2])
+            _store(
+                squares, levels, from_square, nodes[corner[0] + (middle - reach) // 2], corner[1], corner[2]
+            )
 
 
 @kernel
@@ -48,25 +56,33 @@ def _up_columns(
     cells: Cells, i: int, first_j: int, first_k: int, levels: int, costs: Squares, columns: Squares
 ) -> None:
     """The even columns of one row go to `columns[0]`, and the odd ones to `columns[1]`."""
-    columns[:] = _NONE
+    flat, width = columns.reshape(-1), columns.shape[1]
+    _empty(flat)
     if not 0 <= i < len(cells):
         return
     row, reach = cells[i], len(costs) - 1
     octets = row.view(np.uint64)
     low, high = max(first_k - reach, 0) >> 3, min(first_k + 2 * levels + reach, row.shape[1] - 1) >> 3
-    for j in range(max(first_j, 0), min(first_j + 2 * (columns.shape[1] // levels), len(row))):
-        side, start = (j - first_j) & 1, ((j - first_j) >> 1) * levels
+    for j in range(max(first_j, 0), min(first_j + 2 * (width // levels), len(row))):
+        start = ((j - first_j) & 1) * width + ((j - first_j) >> 1) * levels
         for octet in range(low, high + 1):
-            if not obstacles_in(octets[j, octet]):
-                continue
-            for k in range(8 * octet, 8 * octet + 8):
-                if row[j, k] >= SUSPECT:
-                    down = 1 if k > 8 * low and row[j, k - 1] >= SUSPECT else reach
-                    up = 1 if k < 8 * high + 7 and row[j, k + 1] >= SUSPECT else reach
-                    height = k - first_k
-                    for level in range(max((height - down + 1) >> 1, 0), min((height + up >> 1) + 1, levels)):
-                        cost = costs[abs(2 * level - height)]
-                        columns[side, start + level] = min(columns[side, start + level], cost)
+            found = obstacles_in(octets[np.uint64(j), np.uint64(octet)])
+            # Of obstacles that stand on each other, only the ends reach farther than their own level.
+            on_another, under_another = found << np.uint64(8), found >> np.uint64(8)
+            while found:
+                bit = found & (~found + np.uint64(1))
+                found ^= bit
+                height = 8 * octet + place_of(bit) - first_k
+                down, up = 1 if bit & on_another else reach, 1 if bit & under_another else reach
+                for level in range(max((height - down + 1) >> 1, 0), min((height + up >> 1) + 1, levels)):
+                    place = np.uint64(start + level)
+                    flat[place] = min(flat[place], costs[np.uint64(abs(2 * level - height))])
+
+
+@kernel
+def _empty(squares: Squares) -> None:
+    for n in range(len(squares)):  # Assigning to a slice is not vectorised.
+        squares[n] = _NONE
 
 
 @kernel
@@ -82,4 +98,6 @@ def _store(squares: Squares, levels: int, from_square: Counts, nodes: Counts, j:
         source, row = np.uint64(column * levels), np.uint64(j + column)
         for level in range(np.uint64(levels)):  # Unsigned indices need no test for a negative value.
             place = np.uint64(k) + level
-            nodes[row, place] = min(nodes[row, place], from_square[min(np.uint64(squares[source + level]), last)])
+            nodes[row, place] = min(
+                nodes[row, place], from_square[min(np.uint64(squares[source + level]), last)]
+            )

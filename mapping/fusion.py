@@ -19,9 +19,11 @@ from mapping.sensing.scan import BIN_RAD, Sweep, bin_returns, rays_of_bins, with
 _WIDEST_IMAGE = 160
 _GRAZING_RAD = math.radians(18)
 _FAR_M = 9.0
-"""Farther away a bin is so wide that its few rays can pass an edge that lies in it. The bins beside it tell."""
+"""Farther away a bin is so wide that its few rays can pass an edge in it. So its neighbours count too."""
+_NEAR_M = 4.0
 _FAR_PATCH = 2
-"""A dark patch looks smaller from there, so only this many bins count: enough for the gaps in a scan."""
+"""Beyond the first, a return shades only as many bins as the second: enough for the gaps in a scan. A dark
+patch that reaches farther than that would open anyway, once the vehicle is near it."""
 _PER_VOXEL = np.float32(1 / VOXEL_M)
 
 
@@ -124,7 +126,7 @@ def _clear_by_scan(
         nearest[left_view.reshape(nearest.shape) & np.isnan(nearest)] = 0.0
     patch = round(math.radians(model.patch_deg) / BIN_RAD)
     nearby = least_within(nearest, patch, True)
-    nearby = np.where(nearby <= _FAR_M, nearby, least_within(nearest, _FAR_PATCH, True))
+    nearby = np.where(nearby <= _NEAR_M, nearby, least_within(nearest, _FAR_PATCH, True))
     clear_to = fill_silence(nearest, nearby, model.blind_m, True)
     # A scan reaches the edges of its view only here and there. A floor or a ceiling lies nearer there than
     # the returns beside them show, and the more so the more they graze it.

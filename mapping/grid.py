@@ -3,6 +3,7 @@
 A voxel holds a count of evidence, not log-odds: hits raise it, misses lower it, and free space stops at −1.
 """
 
+import ctypes
 import itertools
 import math
 from collections import OrderedDict
@@ -57,12 +58,12 @@ def overlap(origin: Index, shape: tuple[int, ...], low: Index, high: Index) -> t
 
 
 def scroll(values: NDArray[np.generic], by: Index, fill: float) -> None:
-    """Make the element at index `by` the first, in place. A new array would cost a page fault for each 4 kB."""
+    """Make the element at index `by` of a contiguous array its first. A new array would take far longer."""
     if np.any(np.abs(by) >= values.shape):
         values[:] = fill
         return
-    flat, step = values.reshape(-1), int(by @ values.strides) // values.itemsize
-    flat[max(-step, 0) : len(flat) - max(step, 0)] = flat[max(step, 0) : len(flat) + min(step, 0)]
+    start, step = values.ctypes.data, int(by @ values.strides)
+    ctypes.memmove(start + max(-step, 0), start + max(step, 0), values.nbytes - abs(step))
     for axis, count in enumerate(by.tolist()):
         values.swapaxes(0, axis)[slice(-count, None) if count > 0 else slice(-count)] = fill
 
@@ -79,7 +80,7 @@ class OccupancyGrid:
         """It holds `reach_m` on each side of the vehicle, to within a voxel. By default it is 22 m wide."""
         half = (max(reach_m, SHORTEST_REACH_M) / VOXEL_M - 1) / _TILE + _OFF_CENTRE_TILES
         side = 2 * math.ceil(half - 0.5) + 1
-        self.cells: Cells = np.zeros(np.array([side, side, _LEVELS_OF_TILES]) * _TILE, np.int8)
+        self.cells: Cells = np.full(np.array([side, side, _LEVELS_OF_TILES]) * _TILE, UNKNOWN, np.int8)
         self.reach_m = reach_m
         self._shape = np.array(self.cells.shape)
         self.origin: Index = np.zeros(3, np.int64)
@@ -97,12 +98,10 @@ class OccupancyGrid:
     def follow(self, position: Array) -> None:
         """Move by whole tiles once the vehicle is well out of the middle one."""
         voxel = voxel_of(position)
-        if (
-            self._placed
-            and np.abs(voxel - self.origin - self._shape // 2).max() <= _OFF_CENTRE_TILES * _TILE
-        ):
+        stays = self._placed & (np.abs(voxel - self.origin - self._shape // 2) <= _OFF_CENTRE_TILES * _TILE)
+        if stays.all():
             return
-        origin = (voxel // _TILE - self._shape // _TILE // 2) * _TILE
+        origin = np.where(stays, self.origin, (voxel // _TILE - self._shape // _TILE // 2) * _TILE)
         before = set(_tiles(self.origin, self._shape)) if self._placed else set()
         after = set(_tiles(origin, self._shape))
         for tile in sorted(before - after):

@@ -1,7 +1,6 @@
 """Keeps a route to the goal up to date, and finds another way when the vehicle makes no progress."""
 
 import math
-from collections.abc import Callable
 from enum import StrEnum
 
 import numpy as np
@@ -11,9 +10,10 @@ from mapping.clearance_field import ClearanceField
 from mapping.climbing.headroom import within_sight
 from mapping.climbing.ramps import Ramps
 from mapping.grid import SHORTEST_REACH_M, VOXEL_M, OccupancyGrid
+from mapping.lanes.choice import Dash, with_lane
 from mapping.looking import FACING_RAD, faces_away, needs_a_look
 from mapping.margin import Margin
-from mapping.route import SPACING_M, nearest_index, refine, route_cost
+from mapping.route import SPACING_M, nearest_index, refine, resample, route_cost
 from mapping.route_search import COMFORT_M, RouteSearch
 from mapping.scene import Scene
 from mapping.sensing.view import Sight
@@ -70,6 +70,7 @@ class Navigator:
     ) -> None:
         self._grid, self._margin, self.box, self._unseen_blocked = grid, margin, box, unseen_blocked
         self.field = ClearanceField(margin.route_m + COMFORT_M, margin.vertical_scale, (box[0][2], box[1][2]))
+        self._is_wide, self._must_follow = grid.reach_m > SHORTEST_REACH_M, True
         self._search, self._ramps = RouteSearch(self.field), Ramps()
         self._goal = np.full(3, np.nan)
         self._route: Array | None = None
@@ -122,11 +123,18 @@ class Navigator:
         self._gave_up, self._sets_off = False, True
         self.pause()
 
-    def refresh(self, position: Array, down_to_m: float) -> None:
-        """Bring the clearances up to date, down to that height."""
+    def refresh(self, position: Array, down_to_m: float, way: Array | None = None) -> None:
+        """Bring the clearances up to date, down to that height. With `way`, only those along it matter."""
         self.reach_down_to(down_to_m)
         self.field.follow(position)
-        self.field.refresh(self._grid)
+        self.field.refresh(self._grid, self._focus(way))
+
+    def catch_up(self, position: Array) -> None:
+        """Use a cycle with no reroute for the upkeep of a wide map's clearances."""
+        if self._is_wide:
+            self.field.follow(position)
+            self.field.catch_up(self._grid)
+            self._must_follow = False
 
     def keep(self, margin: Margin, speed_m_s: float) -> None:
         """Route with this margin from now on, and expect no more than this speed."""
@@ -148,11 +156,11 @@ class Navigator:
         goal: Array,
         sight: Sight | None,
         must_arrive: bool = False,
-        lane: Callable[[Array], Array | None] | None = None,
+        dash: Dash | None = None,
     ) -> Array | None:
         """The route from the lead point, or None while there is no way. A landing `must_arrive`.
 
-        With no `sight`, it may be as steep as it likes.
+        With no `sight`, it may be as steep as it likes. With `dash`, it may begin with a lane.
         """
         if not np.array_equal(goal, self._goal):
             self._goal, self._route, self._leg, self._retries, self._insisted = goal, None, None, 0, 0
@@ -161,16 +169,16 @@ class Navigator:
             self._lingered_s = 0.0
         if not must_arrive:
             self._watch_lingering(time_s, position)
-        self.field.follow(position)
         self._watch_progress(time_s, lead, position, yaw_rad, sight)
         if self._route is None or time_s - self._routed_s >= _REROUTE_S:
-            self._reroute(time_s, lead)
+            self._reroute(time_s, lead, position)
             self._leg = None
-            if lane is not None and self._route is not None and time_s - self._stalled_s > _LANELESS_S:
-                fast = lane(self._route)
-                self._route = self._route if fast is None else fast
+            if dash is not None and self._route is not None and time_s - self._stalled_s > _LANELESS_S:
+                self._route = with_lane(self.field, self._route, goal, self._margin.route_m, self.box, dash)
             if self._route is not None and sight is not None:
                 self._leg = self._ramps.leg(time_s, self.scene(sight), self._route, yaw_rad)
+        else:
+            self.catch_up(position)
         self.leads_gaze = self._leg is not None
         if self._leg is not None:
             self.gaze = self._ramps.gaze
@@ -205,16 +213,20 @@ class Navigator:
 
     def _index(self, route: Array, lead: Array) -> int:
         """The lead point's place on a route that it has followed since the last reroute."""
-        flown = min(self.speed_m_s, 25) * 2 * _REROUTE_S / SPACING_M
+        flown = 2 * math.dist(route[0], lead) / SPACING_M
         return nearest_index(route, lead, 0, max(_SEARCHED_POINTS, round(flown)))
 
     def _focus(self, way: Array | None) -> Array | None:
         """A wide map would take too long to measure at once, so the part along the way comes first."""
-        reach_m = self._grid.reach_m
-        return None if way is None or reach_m <= SHORTEST_REACH_M else way[: round(reach_m / SPACING_M)]
+        return way[: round(self._grid.reach_m / SPACING_M)] if self._is_wide and way is not None else None
 
-    def _reroute(self, time_s: float, lead: Array) -> None:
-        self.field.refresh(self._grid, self._focus(self._route))
+    def _reroute(self, time_s: float, lead: Array, position: Array) -> None:
+        if self._must_follow:
+            self.field.follow(position)
+        self._must_follow = True
+        sets_out = self._route is None and time_s == self._routed_s
+        way = resample(np.array([lead, self._goal])) if sets_out else self._route
+        self.field.refresh(self._grid, self._focus(way))
         self._route = self._best_route(time_s, lead, self._goal)
         if self._route is not None:
             self._routed_s = time_s
@@ -256,9 +268,7 @@ class Navigator:
         """Keep the old route unless it is blocked or a new one is clearly better: dithering costs more."""
         old, old_cost = self._route, math.inf
         if old is not None:
-            old = np.vstack(
-                [lead, old[min(self._index(old, lead) + 2, len(old) - 1) :]]
-            )
+            old = np.vstack([lead, old[min(self._index(old, lead) + 2, len(old) - 1) :]])
             old = refine(self.field, old, self.least_m, self.box)
             old_cost = self._cost(old, goal)
         if time_s - self._searched_s < _RECONSIDER_S and (old is None or old_cost < math.inf):

@@ -1,4 +1,4 @@
-"""Eight voxels of a column, read as one unsigned integer. Most are free or unseen, and are skipped at once."""
+"""Eight voxels of a column, read as one unsigned integer, so that most can be dealt with at once."""
 
 import numpy as np
 
@@ -19,3 +19,9 @@ def obstacles_in(octet: np.uint64) -> np.uint64:
 def unknown_as_free(octet: np.uint64) -> np.uint64:
     """All the bits of the voxels that are unknown. With those bits set, a voxel is free."""
     return ((~(((octet & _LOW_BITS) + _LOW_BITS) | octet) & ALL_FREE) >> np.uint64(7)) * np.uint64(255)
+
+
+@kernel
+def place_of(sign_bit: np.uint64) -> int:
+    """Which of the eight voxels has this bit. The product moves that number into the highest byte."""
+    return int(np.int64((sign_bit >> np.uint64(7)) * np.uint64(0x0001020304050607) >> np.uint64(56)))

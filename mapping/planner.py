@@ -1,7 +1,6 @@
 """One planning cycle: fuse the new frames, update the route, and grow the next free polytope."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +16,7 @@ from mapping.ground.heights import HeightMap
 from mapping.ground.overlook import Overlook
 from mapping.ground.search import SEARCH_M, Moment, SiteSearch
 from mapping.ground.sites import GROUND_LAYER_M, Needs, Site
-from mapping.lanes.choice import with_lane
+from mapping.lanes.choice import Dash
 from mapping.lanes.search import ROOMY_M
 from mapping.looking import faces_away, needs_a_look, passes_unseen
 from mapping.navigator import Navigator, Obstruction
@@ -157,6 +156,7 @@ class Planner:
         if task is Task.GUARD:
             return *way_and_gaze(navigator, request, self._settings.seed_length_m), None
         if task is Task.CLIMB:
+            navigator.catch_up(lead)
             return resample(np.array([lead, target])), None, None
         if task is Task.DESCEND:
             self._search.check(self._moment(request))
@@ -206,7 +206,7 @@ class Planner:
             goal,
             request.sight,
             request.task is Task.APPROACH,
-            self._lane_for(request),
+            self._dash(request),
         )
         if route is None or navigator.leads_gaze:
             return route, navigator.gaze
@@ -221,14 +221,11 @@ class Planner:
         ahead = route[min(round(_GAZE_AHEAD_M / SPACING_M), len(route) - 1)]
         return route, ahead if navigator.gaze is None else navigator.gaze
 
-    def _lane_for(self, request: Request) -> Callable[[Array], Array | None] | None:
-        navigator, prowess = self._navigator, self._settings.prowess
-        if prowess is None or request.task is not Task.TRAVEL:
+    def _dash(self, request: Request) -> Dash | None:
+        settings = self._settings
+        if settings.prowess is None or request.task is not Task.TRAVEL:
             return None
-        return lambda route: with_lane(
-            navigator.field, route, request.target, request.stopping_path, request.lead_velocity, self._settings.range_m,
-            request.margin.route_m, navigator.box, prowess,
-        )  # fmt: skip
+        return Dash(settings.prowess, settings.range_m, request.stopping_path, request.lead_velocity)
 
     def _moment(self, request: Request) -> Moment:
         needs = Needs.of(request.margin, request.wind_m_s2, self._settings.lowest_bump_m)

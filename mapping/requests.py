@@ -11,7 +11,7 @@ from constraints.polytope import Polytope
 from mapping.fusion import Sighting
 from mapping.ground.overlook import Overlook
 from mapping.ground.sites import Site
-from mapping.lanes.search import Prowess
+from mapping.lanes.steps import Prowess
 from mapping.margin import Margin
 from mapping.navigator import Obstruction
 from mapping.sensing.models import SensorModel

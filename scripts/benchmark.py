@@ -28,6 +28,7 @@ from worlds.scenario_file import DEFAULT_SCENARIO, load_scenario
 
 FAST = "fast"
 FACES = 30
+LIDAR_FRAMES = 60
 REACH_M = 1.5
 
 
@@ -107,7 +108,7 @@ def fusion(width: int, height: int, with_peer: bool) -> None:
 
 
 def lidar_fusion() -> None:
-    """Every frame of the fast flight, with the grid's moves counted. OctoMap is given every fourth."""
+    """The fast flight's first frames, with the grid's moves counted."""
     calls: list[tuple[Any, ...]] = []
 
     def record(real: Any, grid: OccupancyGrid, *arguments: Any) -> Any:
@@ -121,14 +122,11 @@ def lidar_fusion() -> None:
     during_a_flight(planner, "fuse", record, scenario=FAST)
     range_m = calls[0][1]
     grid, ours = OccupancyGrid(reach_m=range_m), []
-    peer = {silent: peers.octomap_scan(range_m, silent) for silent in (True, False)}
-    theirs: dict[bool, list[float]] = {True: [], False: []}
-    for number, call in enumerate(calls):
+    prepare, theirs = peers.octomap_scan(range_m), []
+    for call in calls[:LIDAR_FRAMES]:
         ours.append(timed(partial(move_and_fuse, *call)))
-        for silent, prepare in peer.items() if number % 4 == 0 else ():
-            theirs[silent].append(timed(prepare(call[0])))
-    report(f"lidar frame into the grid, to {range_m:.0f} m", ours, "OctoMap", theirs[True])
-    report("the same", ours, "OctoMap, which then leaves the open sky unknown", theirs[False])
+        theirs.append(timed(prepare(call[0])))
+    report(f"lidar frame into the grid, to {range_m:.0f} m", ours, "OctoMap", theirs)
 
 
 def volume(polytope: Polytope) -> float:

@@ -12,8 +12,7 @@ from constraints.polytope import Polytope
 from mapping.frames import DepthImage, PointCloud
 from mapping.fusion import Sighting
 from mapping.grid import VOXEL_M
-from mapping.sensing.models import SENSOR_MODELS
-from mapping.sensing.scan import BIN_RAD, bin_returns, rays_of_bins, without_motion
+from mapping.sensing.scan import without_motion
 from offboard.settings import GRAVITY
 
 # The settings that cbfpy recommends for a CPU. JAX reads them when it is imported.
@@ -67,23 +66,15 @@ def octomap_fusion(range_m: float) -> Callable[[Sighting], Callable[[], object]]
     return prepare
 
 
-def octomap_scan(range_m: float, clears_silence: bool) -> Callable[[Sighting], Callable[[], object]]:
-    """As `octomap_fusion`, for a Mid-360.
-
-    OctoMap clears only along the points that it is given. With `clears_silence` it gets one beyond its range
-    for each bin with no return, and so clears the open sky as we do, with fewer rays than the lidar fired.
-    """
+def octomap_scan(range_m: float) -> Callable[[Sighting], Callable[[], object]]:
+    """The same for a lidar. It clears only along the returns, and so does less than we do."""
     import pyoctomap
 
-    tree, (lowest_rad, highest_rad) = pyoctomap.OcTree(VOXEL_M), SENSOR_MODELS["mid360"].elevations_rad
-    rows = int((highest_rad - lowest_rad) / BIN_RAD)
+    tree = pyoctomap.OcTree(VOXEL_M)
 
     def prepare(sighting: Sighting) -> Callable[[], object]:
         assert isinstance(sighting.frame, PointCloud)
         points = without_motion(sighting.frame, sighting.sweep, sighting.position, sighting.world_from_sensor)
-        if clears_silence:
-            silent = np.isnan(bin_returns(points, lowest_rad, rows, 0.0, np.zeros(3), 0.0)[0])
-            points = np.vstack([points, 2 * range_m * rays_of_bins(lowest_rad, rows)[silent]])
         points = points @ sighting.world_from_sensor.T + sighting.position
         return lambda: tree.insertPointCloud(points, sighting.position, max_range=range_m, discretize=True)
 

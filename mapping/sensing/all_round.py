@@ -104,7 +104,10 @@ def _clear_spans(clear_to: Floats, r: Array, lowest_rad: float, reach: float) ->
     A span is two edges of slopes, and two zeros end the list. Most rings share the list of the one before.
     """
     rings = int(_RINGS * reach) + 1
-    starts, edges = np.empty(_BEARINGS * rings, np.int32), np.empty(_BEARINGS * _SLOPES * (_SLOPES + 2), np.uint8)
+    starts, edges = (
+        np.empty(_BEARINGS * rings, np.int32),
+        np.empty(_BEARINGS * _SLOPES * (_SLOPES + 2), np.uint8),
+    )
     clear, ends, count = np.empty(_SLOPES, np.int32), np.empty(rings + 1, np.bool_), 0
     bins, turns = np.empty(_SLOPES, np.int32), np.empty((_SLOPES + 1, 3), np.int32)
     for bearing in range(_BEARINGS):
@@ -112,7 +115,11 @@ def _clear_spans(clear_to: Floats, r: Array, lowest_rad: float, reach: float) ->
         ends[:], ends[0], before, changes = False, True, 0, 0
         for slope in range(_SLOPES + 1):
             now = clear[slope] if slope < _SLOPES else 0
-            turns[changes, 0], turns[changes, 1], turns[changes, 2] = slope, min(now, before), max(now, before)
+            turns[changes, 0], turns[changes, 1], turns[changes, 2] = (
+                slope,
+                min(now, before),
+                max(now, before),
+            )
             changes, before, ends[now] = changes + (now != before), now, True
         start = count
         for ring in range(rings):
@@ -133,7 +140,11 @@ def _upright(
     """How many whole rings are clear at each slope of one bearing in the world."""
     angle, (rows, columns) = (bearing + 0.5) * math.tau / _BEARINGS - math.pi, clear_to.shape
     east, north, up_x, up_y, up_z = math.cos(angle), math.sin(angle), r[2, 0], r[2, 1], r[2, 2]
-    x, y, z = r[0, 0] * east + r[1, 0] * north, r[0, 1] * east + r[1, 1] * north, r[0, 2] * east + r[1, 2] * north
+    x, y, z = (
+        r[0, 0] * east + r[1, 0] * north,
+        r[0, 1] * east + r[1, 1] * north,
+        r[0, 2] * east + r[1, 2] * north,
+    )
     for slope in range(len(bins)):
         run, rise = _RUNS[slope], _RISES[slope]
         v, u = bin_of(run * x + rise * up_x, run * y + rise * up_y, run * z + rise * up_z, lowest_rad)
@@ -142,12 +153,17 @@ def _upright(
     flat = clear_to.ravel()
     for slope in range(len(bins)):
         length = min(flat[np.uint64(max(bins[slope], 0))], reach) * (bins[slope] >= 0)
-        clear[slope] = max(np.int32(length * _LEVEL_SHARES[slope]), 0)
+        clear[slope] = max(length, 0.0) * _LEVEL_SHARES[slope]
 
 
 @kernel
 def _miss(
-    value: int, line: tuple[float, float, float], r: Array, clear_to: Floats, measured: Mask, lowest_rad: float
+    value: int,
+    line: tuple[float, float, float],
+    r: Array,
+    clear_to: Floats,
+    measured: Mask,
+    lowest_rad: float,
 ) -> int:
     """The weight of the miss of an obstacle that lies along `line`."""
     if value == SUSPECT:

@@ -66,7 +66,9 @@ def rays_of_bins(lowest_rad: float, rows: int) -> Array:
     """The unit vector through the middle of each."""
     up = lowest_rad + (np.arange(rows)[:, None] + 0.5) * BIN_RAD
     around = (np.arange(COLUMNS) + 0.5) * BIN_RAD - math.pi
-    return np.stack(np.broadcast_arrays(np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up)), -1)
+    return np.stack(
+        np.broadcast_arrays(np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up)), -1
+    )
 
 
 @kernel

@@ -23,22 +23,29 @@ class ActivePolytope:
         self._take(Polytope.box(around - _FIRST_BOX_M, around + _FIRST_BOX_M))
 
     def offer(
-        self, time_s: float, free_space: Polytope, margin: Margin, motion: Motion, at_once: bool = False
+        self,
+        time_s: float,
+        free_space: Polytope,
+        margin: Margin,
+        motion: Motion,
+        at_once: bool = False,
+        too_fast: bool = False,
     ) -> bool:
         """Take it if the state meets its barriers, or meets them no worse than the present ones.
 
         The present polytope stays safe only as long as the map that it came from is right. So one that
         the state lies outside is taken too, if it is far outside or no better one comes: the vehicle
-        then backs out, and those steps are not certified.
+        then backs out, and those steps are not certified. One for whose faces it is `too_fast` waits as long.
         """
         path = stopping_path(motion, self._lookahead_s).T
         slack = float((free_space.offsets[:, None] - free_space.normals @ path).min())
         present = float((self.free_space.offsets[:, None] - self.free_space.normals @ path).min())
-        if slack < min(present, 0.0) - _ROUNDING_M and not at_once:
+        outside = slack < min(present, 0.0) - _ROUNDING_M
+        if (outside or too_fast) and not at_once:
             self._refused_s = min(self._refused_s, time_s)
             if slack > -self._margin.gust_m and time_s - self._refused_s < _PATIENCE_S:
                 return False
-            self._backing_out = True
+            self._backing_out |= outside
         self._refused_s, self._margin = math.inf, margin
         self._take(free_space)
         return True

@@ -7,7 +7,8 @@ import numpy as np
 
 from constraints.kernel import Array
 from constraints.polytope import Polytope
-from mapping.reference import Pace, Reference
+from mapping.reference import Reference
+from mapping.steering import Pace
 
 _FAR_M = 1000.0
 _PRESSING_M = 0.12

@@ -1,9 +1,7 @@
 """How the reference and the planner may use what the vehicle has."""
 
-import math
-
-from mapping.lanes.search import MOST_SLOPE, Prowess
-from mapping.reference import Pace
+from mapping.lanes.steps import MOST_SLOPE, Prowess
+from mapping.steering import Pace
 from offboard.control.envelope import cruise_acceleration, horizontal_authority
 from offboard.control.timing import timing_of
 from offboard.settings import FlightSettings
@@ -13,7 +11,7 @@ FAST_M_S = 5.0
 _LEVEL_SHARE = 0.8
 """Of the level thrust. The rest is for the feedback and the barriers."""
 _LEANING_SHARE = 0.05
-"""Fast flight speeds up with about this share of its acceleration on average."""
+"""A lidar is turned for the drag at full speed, plus this share of the acceleration."""
 _PLAN_AGE_S = 0.15
 
 
@@ -35,9 +33,9 @@ def cruise_lean_m_s2(pace: Pace) -> float:
 
 
 def prowess_of(settings: FlightSettings, speed_m_s: float) -> Prowess | None:
-    """None for a flight that is too slow to gain from lanes."""
-    if speed_m_s <= FAST_M_S:
+    """None for a flight that is too slow to gain from lanes, or that sees only in one plane."""
+    if speed_m_s <= FAST_M_S or settings.sensor.column_m:
         return None
     trailing_s = 2 * timing_of(settings.vehicle).lookahead_s + settings.vehicle.attitude_delay_s + _PLAN_AGE_S
-    slope = 0.0 if settings.sensor.column_m else min(MOST_SLOPE, settings.limits.climb_speed / speed_m_s)
-    return Prowess(float(speed_m_s), cruise_acceleration(settings), max(slope, math.ulp(1.0)), trailing_s)
+    slope = min(MOST_SLOPE, settings.limits.climb_speed / speed_m_s)
+    return Prowess(float(speed_m_s), cruise_acceleration(settings), slope, trailing_s)

@@ -85,7 +85,7 @@ class Acuity:
 
     @property
     def mapped_m(self) -> float:
-        """How much of the sensor's range goes into the map. More than the speed needs would only cost time."""
+        """How much of the sensor's range goes into the map. More than stopping needs would cost time."""
         needed_m = _SPARE_SIGHT * self.sight_needed_m(self.speed_m_s)
         return min(self.settings.sensor.range_m, max(needed_m, SHORTEST_REACH_M))
 

@@ -10,8 +10,9 @@ import numpy as np
 from constraints.kernel import Array
 from constraints.lifted_barrier import Motion, stopping_path
 from mapping.margin import Margin
-from mapping.reference import BRISK_M_S, Pace, Reference
+from mapping.reference import Reference
 from mapping.requests import Plan, Task
+from mapping.steering import BRISK_M_S, Pace, can_stop_within
 from offboard.control.active_polytope import ActivePolytope
 from offboard.control.controllers.base import TrackingController
 from offboard.control.facing import Facing
@@ -81,14 +82,15 @@ class Airborne:
 
     def adopt(self, time_s: float, plan: Plan, braking: bool, mission_heading_rad: float | None) -> None:
         """Take over the plan's polytope if it fits, and with it the route and the way to face."""
-        task = plan.request.task
-        if plan.free_space is not None and not self.reference.can_stop_within(plan.free_space, self._pace):
-            self._pace = replace(self._pace, speed=BRISK_M_S)
-            self.refused = getattr(self, "refused", 0) + 1
+        task, free_space, reference = plan.request.task, plan.free_space, self.reference
+        if free_space is None:
             return
-        if plan.free_space is None or not self._polytope.offer(
-            time_s, plan.free_space, plan.request.margin, self._motion(), at_once=task is Task.CLIMB
+        too_fast = not can_stop_within(free_space, reference.lead, reference.lead_velocity, self._pace)
+        if not self._polytope.offer(
+            time_s, free_space, plan.request.margin, self._motion(), task is Task.CLIMB, too_fast
         ):
+            if too_fast:
+                self._pace = replace(self._pace, speed=min(self._pace.speed, BRISK_M_S))
             return
         self._confine()
         self._must_look = plan.must_look

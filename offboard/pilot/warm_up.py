@@ -4,7 +4,7 @@ import numpy as np
 
 from constraints.polytope import Polytope
 from constraints.projection import project
-from mapping.clearance_field import clearance_at
+from mapping.clearance_field import ClearanceField, clearance_at
 from mapping.climbing.headroom import within_sight
 from mapping.frames import DepthImage, Pinhole, PointCloud
 from mapping.fusion import Sighting
@@ -12,12 +12,15 @@ from mapping.grid import OccupancyGrid
 from mapping.ground.heights import HeightMap
 from mapping.ground.overlook import Overlook
 from mapping.ground.sites import Needs, survey
+from mapping.lanes.search import quickest_way
 from mapping.margin import Margin
 from mapping.navigator import Navigator
 from mapping.route import resample
 from mapping.sensing.expectation import expected_surface
 from mapping.sensing.view import Sight
 from mapping.sliding import slide
+from mapping.steering import steer
+from offboard.control.pacing import cruise_pace, prowess_of
 from offboard.messages import State, Status
 from offboard.pilot.pilot import Pilot
 from offboard.settings import GRAVITY, Commands, FlightSettings, Limits, MapSettings, Mission, Sensor
@@ -48,7 +51,21 @@ def warm_up(settings: FlightSettings) -> None:
         if (job := pilot.next_job()) is not None:
             pilot.deliver(job.run())
     _compile_the_rest(pilot.margin)
+    _compile_for_speed(settings, pilot.margin)
     project(np.ones(3), Polytope.box(-np.ones(3), np.zeros(3)), solver=settings.control.solver)
+
+
+def _compile_for_speed(settings: FlightSettings, margin: Margin) -> None:
+    """The rehearsal is slow. Only a flight that needs these waits for them."""
+    way, still, box = (
+        np.array([[0.0, 0.0, 2.0], [9.0, 0.0, 2.0]]),
+        np.zeros(3),
+        (np.full(3, -9.0), np.full(3, 9.0)),
+    )
+    steer(way[0], still, way, Polytope.box(*box), 0.0, cruise_pace(settings), still, 0.01)
+    if (prowess := prowess_of(settings, settings.limits.speed)) is not None:
+        field = ClearanceField(margin.route_m + 1.0, 1.0, (0.0, 4.0))
+        quickest_way(field, way, still, way[1], 1.0, margin.route_m, box, prowess)
 
 
 def _compile_the_rest(margin: Margin) -> None:

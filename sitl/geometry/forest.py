@@ -29,7 +29,11 @@ Trunk = tuple[float, float, float]
 
 
 def generate_forest(
-    seed: int, density: float = DEFAULT_DENSITY, planted: Sequence[Trunk] = (), gap_m: float = GAP_M, length_m: float = LENGTH_M
+    seed: int,
+    density: float = DEFAULT_DENSITY,
+    planted: Sequence[Trunk] = (),
+    gap_m: float = GAP_M,
+    length_m: float = LENGTH_M,
 ) -> World:
     """A forest of `density` trunks for each 100 m², grown round any that are already `planted`."""
     if not GAP_RANGE_M[0] <= gap_m <= GAP_RANGE_M[1]:

@@ -29,7 +29,7 @@ def load_world(reference: str | Path) -> World:
     if name.lower().startswith("forest:"):
         if not (parts := re.fullmatch(r"forest:(\d+)" + 3 * r"(?::(\d+\.?\d*))?", name.lower())):
             raise InputError(
-                f"{name}: write forest:SEED, as in forest:7, and if you like :DENSITY, :GAP and :LENGTH after it"
+                f"{name}: write forest:SEED, as in forest:7. After it may come :DENSITY, :GAP and :LENGTH"
             )
         density, gap_m, length_m = (
             float(part or default)

@@ -6,9 +6,10 @@ from constraints.lifted_barrier import Motion
 from constraints.polytope import Polytope
 from mapping.clearance_field import NODE_M, UNIT_M, ClearanceField
 from mapping.navigator import Navigator, Obstruction
-from mapping.reference import Pace, Reference
+from mapping.reference import Reference
 from mapping.route import resample
 from mapping.sensing.view import Sight
+from mapping.steering import Pace
 from tests.support.scenes import MARGIN, add_box, new_grid
 
 BOX = np.array([-9, -9, 0.8]), np.array([9, 9, 2.5])

@@ -11,7 +11,7 @@ from mapping.fusion import Sighting, fuse
 from mapping.grid import OCCUPIED, UNKNOWN
 from mapping.sensing.health import SensorHealth
 from mapping.sensing.models import SENSOR_MODELS
-from mapping.sensing.no_return import fill_silence
+from mapping.sensing.no_return import fill_silence, least_within
 from mapping.sensing.scan import Sweep, angle_of
 from scripts.mapping_errors import measure
 from sitl.sensor.lidar import scan_pattern
@@ -95,7 +95,9 @@ def test_filling_silence_agrees_with_the_rules_written_out():
         rim_m = returns[ndimage.binary_dilation(region) & ~silent].min()
         limit_m = 0 if rim_m < 0.42 else np.inf if region.sum() > region[1:-1, 1:-1].sum() else rim_m
         expected[region] = np.minimum(ndimage.minimum_filter(returns, 5, mode="nearest"), limit_m)[region]
-    assert count > 5 and np.array_equal(fill_silence(nearest, 2, 0.28, False), expected)
+    assert count > 5 and np.array_equal(
+        fill_silence(nearest, least_within(nearest, 2, False), 0.28, False), expected
+    )
 
 
 def test_real_frames_put_nothing_in_the_empty_middle_of_a_corridor_and_open_it():
