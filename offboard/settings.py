@@ -17,8 +17,9 @@ Vector = tuple[float, float, float]
 Positive = Annotated[float, Field(gt=0)]
 SensorSource = Literal["simulator", "stream", "realsense", "ros2", "program", "none"]
 ControllerName = Literal[
-    "safe-ogd", "safe-ogd-paper", "geometric", "rnmpc", "px4", "no-estimator", "no-learner", "no-projection"
-]
+    "safe-ogd", "safe-ogd-paper", "geometric", "rnmpc", "px4", "no-estimator", "no-learner", "no-projection",
+    "safe-ogd-offset", "fixed-lead", "l1",
+]  # fmt: skip
 
 
 class Table(BaseModel):
@@ -194,7 +195,7 @@ class Control(Table):
     velocity_gain: Positive | None = None
     """kv, 1/s."""
     learning_rate: float | None = Field(None, ge=0)
-    """The learner's step size η."""
+    """The learner's step size η: 0.003, or 0.03 for `safe-ogd-paper`. 0 keeps the starting policy."""
     estimator_filter_s: float = Field(0.04, ge=0.01, le=0.5)
     """Shortest time constant of the force estimate. It lengthens by itself on a frame that vibrates."""
     on_stop: Literal["land", "hold"] = "land"

@@ -38,7 +38,7 @@ class ForceEstimator:
         self._thrust_lag_s = vehicle.thrust_lag_s + settings.envelope.latency_s / 2 + _AVERAGING_LAG_S
         self.timing, self.bandwidth = timing_of(vehicle), Bandwidth(settings.control.estimator_filter_s)
         self._drag_per_s = vehicle.drag_per_s
-        self._use_gust = float(use_gust)
+        self.uses_gust, self._use_gust = use_gust, float(use_gust)
         self._rows = np.zeros((_ROWS, 3))
         self.predicted = Motion(self._rows[_POSITION], self._rows[_VELOCITY], self._rows[_ACCELERATION])
         """The motion `delay_s` ahead, on which a command acts without further delay."""

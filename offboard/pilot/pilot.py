@@ -17,6 +17,8 @@ from offboard.commands.desk import Leg, Snapshot
 from offboard.commands.orders import Order
 from offboard.control.controllers.catalogue import make_controller
 from offboard.control.envelope import EnvelopeMonitor, check_envelope
+from offboard.control.learning.experience import Experience
+from offboard.control.learning.rule import Leave
 from offboard.control.margins import Margins
 from offboard.messages import ControlStep, Phase, PositionSetpoint, Setpoint, State, Status
 from offboard.pilot.airborne import Airborne, Command
@@ -152,6 +154,10 @@ class Pilot:
     @property
     def on_last_leg(self) -> bool:
         return self._mission.on_last_leg
+
+    def experience(self) -> Experience | None:
+        """None if its controller learns no policy."""
+        return self._controller.experience()
 
     def snapshot(self, step: ControlStep) -> Snapshot:
         """Of the newest step."""
@@ -357,6 +363,7 @@ class Pilot:
     def _fly(self, airborne: Airborne, tick: Tick) -> ControlStep:
         machine, state, landing = self._machine, tick.state, self._landing
         descends, estimator = machine.resumed in DESCENTS, self._controller.estimator
+        self._controller.leave = self._leave(tick)
         if landing.touchdown is not None:
             command = self._touch_down(airborne, landing.touchdown, tick)
         elif descends:
@@ -376,6 +383,14 @@ class Pilot:
             (state.position if landing.touchdown else reference).copy(), estimator.gust.copy(),
             command.barrier_m, self._certifies(command, state), self._controller.free_space, not released,
         )  # fmt: skip
+
+    def _leave(self, tick: Tick) -> Leave:
+        """A policy learns from measured states, between the take-off and the descent."""
+        machine = self._machine
+        if self._near_ground(tick.state):
+            return Leave.REST
+        under_way = machine.takeoff_end_s is not None and machine.resumed not in DESCENTS
+        return Leave.LEARN if under_way and tick.measured and self.impact_s is None else Leave.ACT
 
     def _certifies(self, command: Command, state: State) -> bool:
         machine, touchdown = self._machine, self._landing.touchdown

@@ -6,6 +6,8 @@ from constraints.polytope import Polytope
 from mapping.reference import Reference
 from offboard.control.attitude_law import AttitudeLaw
 from offboard.control.force_estimator import ForceEstimator
+from offboard.control.learning.experience import Experience
+from offboard.control.learning.rule import Leave
 from offboard.messages import Setpoint, State
 from offboard.settings import FlightSettings
 
@@ -23,9 +25,15 @@ class TrackingController(ABC):
         self.estimator = ForceEstimator(settings, self.uses_gust)
         self.law = AttitudeLaw(settings, self.estimator)
         self.free_space = Polytope.box([-float("inf")] * 3, [float("inf")] * 3)
+        self.leave = Leave.LEARN
+        """The pilot sets it before each command."""
 
     def confine(self, free_space: Polytope) -> None:
         self.free_space = free_space
+
+    def experience(self) -> Experience | None:
+        """None if it learns no policy."""
+        return None
 
     @abstractmethod
     def command(self, state: State, reference: Reference, dt_s: float) -> tuple[Setpoint, bool]:

@@ -11,6 +11,9 @@ from offboard.settings import ControllerName, FlightSettings
 
 _CONTROLLERS: dict[ControllerName, type[TrackingController]] = {
     "safe-ogd": safe_ogd.SafeOgdController,
+    "safe-ogd-offset": safe_ogd.OffsetController,
+    "fixed-lead": safe_ogd.FixedLeadController,
+    "l1": safe_ogd.L1Controller,
     "safe-ogd-paper": safe_ogd.PaperLossController,
     "geometric": GeometricController,
     "px4": Px4PositionController,

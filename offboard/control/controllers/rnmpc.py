@@ -4,6 +4,7 @@ It takes one Gauss–Newton step for each state (real-time iteration), on deriva
 """
 
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import casadi
@@ -19,22 +20,33 @@ from offboard.settings import GRAVITY, FlightSettings
 
 _INTERVALS_S = (0.03, 0.04, 0.05, 0.06, 0.08, 0.1, 0.12, 0.14, 0.18, 0.2)
 _POSITION_WEIGHT = 250.0
-_VELOCITY_WEIGHT = 10.0
-_JERK_WEIGHT = 0.004
 _SLACK_WEIGHT = 1e5
-"""A jerk weight of 0.0005 tracks closer in direct mode, but crashed on real PX4 on a busy machine."""
-_THRUST_LAG_S = 0.1
 _NEAREST_FACES = 12
 _REFERENCE_STEP_S = 0.01
 _STEPS = len(_INTERVALS_S)
 
 
+@dataclass(frozen=True, slots=True)
+class NmpcTuning:
+    """`python -m scripts.benchmark_learning --tune` searches these."""
+
+    velocity_weight: float = 10.0
+    jerk_weight: float = 0.004
+    """0.0005 tracks closer in direct mode, but crashed on real PX4 on a busy machine."""
+    thrust_lag_s: float = 0.1
+    attitude_lag_share: float = 1.0
+    """The model's attitude lag, as a share of the profile's."""
+
+
 class RobustNmpcController(TrackingController):
     keeps_inside = True
+    tuning = NmpcTuning()
 
     def __init__(self, settings: FlightSettings) -> None:
         super().__init__(settings)
-        self._linearised = _linearisation(settings.vehicle.attitude_lag_s, self.estimator.timing.lookahead_s)
+        self._linearised = _linearisation(
+            self.tuning, settings.vehicle.attitude_lag_s, self.estimator.timing.lookahead_s
+        )
         self._inputs = np.tile([0.0, 0.0, GRAVITY], _STEPS)
         """For each interval: the tilt setpoint's x and y, and the thrust in m/s²."""
         self._tube_m = 0.5 * settings.envelope.residual * np.cumsum(_INTERVALS_S) ** 2
@@ -51,7 +63,7 @@ class RobustNmpcController(TrackingController):
             *(part.full() for part in self._linearised(self._inputs, known))
         )
         lean = estimator.up[:2] + self._inputs[:2] - estimator.predicted_up[:2]
-        thrust += (self._inputs[2] - thrust) * min(dt_s / _THRUST_LAG_S, 1.0)
+        thrust += (self._inputs[2] - thrust) * min(dt_s / self.tuning.thrust_lag_s, 1.0)
         return self.law.lean(lean, thrust, self.law.gentle_yaw_rad(state, reference.yaw_rad)), False
 
     def _correction(self, residuals: Array, jacobian: Array, points: Array, sensitivity: Array) -> Array:
@@ -74,7 +86,7 @@ class RobustNmpcController(TrackingController):
         return np.asarray(change[:count]) if status > 0 else np.zeros(count)
 
 
-def _linearisation(attitude_lag_s: float, lookahead_s: float) -> Any:
+def _linearisation(tuning: NmpcTuning, attitude_lag_s: float, lookahead_s: float) -> Any:
     """From inputs and known values: the cost's residuals, the predicted points, and their Jacobians."""
     inputs, known = casadi.SX.sym("inputs", 3 * _STEPS), casadi.SX.sym("known", 24)
     p, v, lean, thrust, disturbance, goal_p, goal_v, lead, lead_v = casadi.vertsplit(
@@ -92,8 +104,8 @@ def _linearisation(attitude_lag_s: float, lookahead_s: float) -> Any:
     for step, dt in enumerate(_INTERVALS_S):
         wanted_lean, wanted_thrust = inputs[3 * step : 3 * step + 2], inputs[3 * step + 2]
         a, goal_a = acceleration(lean, thrust), goal_acceleration()
-        lean += (wanted_lean - lean) * (1 - math.exp(-dt / attitude_lag_s))
-        thrust += (wanted_thrust - thrust) * (1 - math.exp(-dt / _THRUST_LAG_S))
+        lean += (wanted_lean - lean) * (1 - math.exp(-dt / (tuning.attitude_lag_share * attitude_lag_s)))
+        thrust += (wanted_thrust - thrust) * (1 - math.exp(-dt / tuning.thrust_lag_s))
         next_a = acceleration(lean, thrust)
         p, v = p + dt * v + dt**2 * (a / 3 + next_a / 6), v + dt * (a + next_a) / 2
         for _ in range(parts := math.ceil(dt / _REFERENCE_STEP_S)):
@@ -103,8 +115,8 @@ def _linearisation(attitude_lag_s: float, lookahead_s: float) -> Any:
         jerk_error = (next_a - a - goal_acceleration() + goal_a) / dt
         for weight, error in (
             (_POSITION_WEIGHT, p - goal_p),
-            (_VELOCITY_WEIGHT, v - goal_v),
-            (_JERK_WEIGHT, jerk_error),
+            (tuning.velocity_weight, v - goal_v),
+            (tuning.jerk_weight, jerk_error),
         ):
             residuals.append(math.sqrt(weight * dt) * error)
         points.append(p)

@@ -1,0 +1,58 @@
+"""The paper's desired-force law, which keeps the vehicle stable whatever is added to it."""
+
+import math
+
+import numpy as np
+
+from constraints.kernel import Array, kernel
+from offboard.control.attitude_law import LEAST_THRUST_M_S2
+from offboard.control.timing import slowness
+from offboard.settings import GRAVITY, FlightSettings
+
+POSITION_WEIGHT = 250.0
+VELOCITY_WEIGHT = 10.0
+"""The paper's loss: 250 ‖e_p‖² + 10 ‖e_v‖²."""
+_POSITION_GAIN_PER_S2 = 12.0
+_VELOCITY_GAIN_PER_S = 6.0
+_LEAST_SIDEWAYS_M_S2 = 2.0
+"""The law may always ask for this much more than the gust."""
+
+
+def gains_of(settings: FlightSettings) -> tuple[float, float]:
+    """kp in 1/s², and kv in 1/s."""
+    control, factor = settings.control, slowness(settings.vehicle)
+    return (
+        control.position_gain or _POSITION_GAIN_PER_S2 / factor**2,
+        control.velocity_gain or _VELOCITY_GAIN_PER_S / factor,
+    )
+
+
+@kernel
+def desired_force(
+    state: Array,
+    disturbance: Array,
+    position: Array,
+    velocity: Array,
+    acceleration: Array,
+    jerk: Array,
+    position_gain: float,
+    velocity_gain: float,
+    input_lag_s: float,
+) -> Array:
+    """f_d = −kp e_p − kv e_v + v̇_r + g − f̃_w, led by the reference's jerk."""
+    force = np.empty(3)
+    for axis in range(3):
+        e_p, e_v = state[axis] - position[axis], state[3 + axis] - velocity[axis]
+        forward = acceleration[axis] + input_lag_s * jerk[axis] + GRAVITY * (axis == 2) - disturbance[axis]
+        force[axis] = forward - position_gain * e_p - velocity_gain * e_v
+    return force
+
+
+@kernel
+def keep_height(force: Array, disturbance: Array, most_slope: float, most_thrust: float) -> None:
+    """Saturate sideways first. The projection onto the tilt limit would add thrust instead, and climb."""
+    thrust_m_s2 = max(force[2], LEAST_THRUST_M_S2)
+    most = min(most_slope * thrust_m_s2, math.sqrt(max(most_thrust**2 - thrust_m_s2**2, 0.0)))
+    most = max(most, math.hypot(disturbance[0], disturbance[1]) + _LEAST_SIDEWAYS_M_S2)
+    shrink = min(1.0, most / max(math.hypot(force[0], force[1]), 1e-9))
+    force[0], force[1] = shrink * force[0], shrink * force[1]

@@ -1,0 +1,40 @@
+"""The signals that the policy weighs, on each axis. None of them lasts in a steady state."""
+
+from constraints.kernel import Array, kernel
+
+GUST_SPANS_S = (0.06, 0.15, 0.35, 0.8)
+"""The first features are the gust's change over these times: the gust less its mean over each."""
+SLIP, JERK = len(GUST_SPANS_S), len(GUST_SPANS_S) + 1
+"""Then come the speed at which the position moves beyond what the velocity says, and the reference's jerk."""
+FEATURES = JERK + 1
+SLIP_SPAN_S = 0.25
+_MOST_SLIP_M_S = 0.3
+"""More than this is a jump of the estimate."""
+
+
+@kernel
+def restart_features(memory: Array, disturbance: Array, position: Array) -> None:
+    """`memory` has a row for each axis: the gust's means, and where the velocity says that the vehicle is."""
+    for axis in range(3):
+        memory[axis, :SLIP] = disturbance[axis]
+        memory[axis, SLIP] = position[axis]
+
+
+@kernel
+def advance_features(
+    features: Array,
+    memory: Array,
+    disturbance: Array,
+    position: Array,
+    velocity: Array,
+    jerk: Array,
+    dt_s: float,
+) -> None:
+    for axis in range(3):
+        for index, span_s in enumerate(GUST_SPANS_S):
+            memory[axis, index] += (disturbance[axis] - memory[axis, index]) * dt_s / (span_s + dt_s)
+            features[axis, index] = disturbance[axis] - memory[axis, index]
+        slip_m_s = (position[axis] - memory[axis, SLIP] - dt_s * velocity[axis]) / (SLIP_SPAN_S + dt_s)
+        features[axis, SLIP] = min(max(slip_m_s, -_MOST_SLIP_M_S), _MOST_SLIP_M_S)
+        memory[axis, SLIP] = position[axis] - SLIP_SPAN_S * features[axis, SLIP]
+        features[axis, JERK] = jerk[axis]

@@ -1,0 +1,79 @@
+"""The policies that may be learned: a box of weights round a fixed lead."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from constraints.kernel import Array
+from offboard.control.learning.base_law import POSITION_WEIGHT, VELOCITY_WEIGHT
+from offboard.control.learning.features import FEATURES, GUST_SPANS_S, JERK, SLIP
+from offboard.control.learning.loop_model import Loop
+
+LEVEL, VERTICAL = range(2)
+"""Both level axes share one row of weights, so that what is learned holds when the wind turns."""
+MOST_WEIGHT = 0.5
+"""κ: the bound on each weight."""
+_JERK_UNIT_S = 0.2
+_BAND_RAD_S = 0.1, 60.0
+_BAND_POINTS = 200
+
+
+@dataclass(frozen=True, slots=True)
+class Tuning:
+    """`python -m scripts.benchmark_learning --tune` searches these. Times are the x500's."""
+
+    quick_lead_s: float = 0.2
+    slow_lead_s: float = 0.05
+    """The starting policy leads the gust by their sum, through the first and the third of its spans."""
+    vertical_share: float = 0.7
+    """The vertical lead, as a share of the level one."""
+    slip_share: float = 0.7
+    """The share of the position's slip that the starting policy treats as velocity."""
+    pace: float = 10.0
+    """At a step size of η, one step removes up to this times η of the loss's square root."""
+    ridge: float = 0.02
+    """A blend of gust features with less than this share of the strongest one's effect learns slowly."""
+    quiet_power: float = 0.1
+    """The loss is divided by this plus the features' power, so that calm air teaches little."""
+    memory_s: float = 60.0
+    """At the default step size, the weights return to the starting policy in this time."""
+
+
+@dataclass(frozen=True, slots=True)
+class PolicyClass:
+    """The offset on an axis is features · (start + basis @ weights), with that axis's row of each."""
+
+    start: Array
+    basis: Array
+
+    @staticmethod
+    def of(tuning: Tuning, loop: Loop, slowness: float) -> "PolicyClass":
+        start = np.zeros((2, FEATURES))
+        for index, lead_s in ((0, tuning.quick_lead_s), (2, tuning.slow_lead_s)):
+            start[:, index] = -slowness * lead_s / GUST_SPANS_S[index] * np.array([1, tuning.vertical_share])
+        start[:, SLIP] = -tuning.slip_share * loop.velocity_gain
+        basis = np.zeros((FEATURES, FEATURES))
+        basis[:SLIP, :SLIP] = _whitening(loop, tuning.ridge)
+        basis[SLIP, SLIP], basis[JERK, JERK] = 2 * loop.velocity_gain, _JERK_UNIT_S * slowness
+        return PolicyClass(start, basis)
+
+    def gains(self, weights: Array) -> Array:
+        """The factors on the features themselves."""
+        return self.start + weights @ self.basis.T
+
+    def weights(self, gains: Array) -> Array:
+        return np.linalg.solve(self.basis, (gains - self.start).T).T
+
+
+def _whitening(loop: Loop, ridge: float) -> Array:
+    """Blends of the gust features whose effects on the loss are alike in size, and unrelated, after a step.
+
+    The features themselves are so alike that gradient descent would need minutes to tell them apart.
+    """
+    frequencies = np.geomspace(*_BAND_RAD_S, _BAND_POINTS)
+    position, velocity = loop.response(frequencies)
+    cost = POSITION_WEIGHT * abs(position) ** 2 + VELOCITY_WEIGHT * abs(velocity) ** 2
+    spans_s = np.array(GUST_SPANS_S)[:, None]
+    after_step = spans_s / (1 + 1j * frequencies * spans_s)
+    sizes, blends = np.linalg.eigh(((after_step * cost * frequencies) @ after_step.conj().T).real)
+    return np.asarray(blends / np.sqrt(sizes / sizes[-1] + ridge) @ blends.T)
