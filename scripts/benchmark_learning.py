@@ -36,7 +36,7 @@ FIRST_STRIDE = 0.6
 """A trial multiplies each number by about e to the power of this. The stride shrinks to a third."""
 CONTROLLERS = ("safe-ogd", "no-learner", "safe-ogd-offset", "fixed-lead", "l1", "rnmpc")
 SEARCHED = {
-    "fixed-lead": ("quick_lead_s", "slow_lead_s", "vertical_share", "slip_share"),
+    "fixed-lead": ("lead_s", "quick_share", "vertical_share", "slip_share"),
     "safe-ogd": ("pace", "ridge", "quiet_power", "memory_s"),
     "l1": ("level_cutoff_rad_s", "vertical_cutoff_rad_s", "predictor_pole_per_s", "lag_share"),
     "rnmpc": ("velocity_weight", "jerk_weight", "thrust_lag_s", "attitude_lag_share"),
@@ -65,7 +65,7 @@ def sine(period_s: float, acceleration: tuple[float, float, float] = (2, 0, 0)) 
 def dash(**simulation: Any) -> Case:
     """The racer at 12 m/s, round three sharp corners, in a crosswind."""
     return {
-        "base": "hover", "goal": [0, 0, 3], "waypoints": [[45, 0, 3], [45, 40, 3], [0, 5, 3]], "hold_s": 0,
+        "base": "hover", "waypoints": [[45, 0, 3], [45, 40, 3], [0, 5, 3]], "hold_s": 0,
         "vehicle": "racer", "limits": {"speed": 12, "acceleration": 10, "tilt_deg": 55},
         "envelope": {"gust": 3, "gust_step": 3}, "gust": [{"kind": "dryden", "acceleration": [0, 2.5, 0]}],
         "simulation": simulation, **_BLIND,
@@ -131,6 +131,17 @@ def tuned_part(controller: str) -> Any:
     return L1Augmentation if controller == "l1" else PolicyLearner
 
 
+def score_m(controller: str) -> float:
+    """The geometric mean of the errors in the tuning's winds. It is infinite if a flight fails."""
+    errors_m = []
+    for number, case in enumerate(tuning_cases()):
+        flight = fly(case, controller, TUNING_SEED + number)
+        if not flight.passed:
+            return math.inf
+        errors_m.append(flight.mean_m)
+    return geometric_mean(errors_m)
+
+
 def search(controller: str) -> Iterator[tuple[float, Any]]:
     """The same random search for every controller, from its present tuning. It yields each improvement."""
     part, names, rng = tuned_part(controller), SEARCHED[controller], np.random.default_rng(0)
@@ -140,9 +151,8 @@ def search(controller: str) -> Iterator[tuple[float, Any]]:
         values = (float(f"{getattr(best, n) * math.exp(s):.2g}") for n, s in zip(names, strides, strict=True))
         tuning = replace(best, **dict(zip(names, values, strict=True)))
         with patch.object(part, "tuning", tuning):
-            flights = [fly(case, controller, TUNING_SEED + n) for n, case in enumerate(tuning_cases())]
-        error_m = geometric_mean(flight.mean_m for flight in flights)
-        if error_m < least_m and all(flight.passed for flight in flights):
+            error_m = score_m(controller)
+        if error_m < least_m:
             best, least_m = tuning, error_m
             yield least_m, best
 

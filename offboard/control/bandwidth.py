@@ -17,42 +17,48 @@ _MOST_NOISE_PER_VIBRATION = 0.35
 """What white noise would leave. Anything more is turbulence, which calls for no slower estimate."""
 _STEADYING_S = 0.1
 
-_ONCE, _TWICE, _NOISE = range(3)
+# One array holds all the numbers, so that the estimator's kernel can take them along. These are its rows.
+_ONCE, _TWICE, _NOISE, TIMES, _BOUNDS = range(5)
+"""The times are the two filters' and the steadying's. The bounds are those of a filter, and of the noise."""
 
 
 class Bandwidth:
     def __init__(self, shortest_s: float) -> None:
-        self._shortest_s, self._longest_s = shortest_s, max(shortest_s, LONGEST_FILTER_S)
-        self._rows = np.zeros((3, 3))
-        self._rows[_NOISE] = _LEAST_NOISE_M_S2
-        self._most_noise_m_s2 = 0.0
-        self.filters_s = shortest_s, shortest_s
+        self.rows = np.zeros((5, 3))
+        self.rows[_NOISE] = _LEAST_NOISE_M_S2
+        self.rows[TIMES, :2] = shortest_s
+        self.rows[_BOUNDS, :2] = shortest_s, max(shortest_s, LONGEST_FILTER_S)
+
+    @property
+    def filters_s(self) -> tuple[float, float]:
         """Sideways and vertically."""
-        self.steadying_s = 0.0
-        """How much more smoothing the estimate needs before it is compared with the envelope."""
+        level_s, vertical_s, _ = self.rows[TIMES].tolist()
+        return level_s, vertical_s
 
     def feel_vibration(self, vibration_m_s2: float) -> None:
-        self._most_noise_m_s2 = _MOST_NOISE_PER_VIBRATION * vibration_m_s2
+        self.rows[_BOUNDS, 2] = _MOST_NOISE_PER_VIBRATION * vibration_m_s2
 
     def measure(self, residual: Array, dt_s: float) -> None:
         """`residual` is the unfiltered gust."""
-        noises = _follow_noise(self._rows, residual, dt_s, self._shortest_s)
-        level, vertical = (min(noise, self._most_noise_m_s2) / _WANTED_NOISE_M_S2 for noise in noises)
-        self.filters_s = self._filter_s(level), self._filter_s(vertical)
-        self.steadying_s = _STEADYING_S * min(max(level, vertical), 1.0) ** 2
-
-    def _filter_s(self, excess: float) -> float:
-        return min(self._shortest_s * max(excess, 1.0), self._longest_s)
+        follow_noise(self.rows, residual, dt_s)
 
 
 @kernel
-def _follow_noise(rows: Array, residual: Array, dt_s: float, filter_s: float) -> tuple[float, float]:
-    """Steps toward the median, on each axis, of what an estimate with `filter_s` would jitter by."""
-    blend = 1 - math.exp(-dt_s / filter_s)
+def follow_noise(rows: Array, residual: Array, dt_s: float) -> None:
+    """Steps toward the median, on each axis, of what the quickest estimate would jitter by.
+
+    The steadying is how much more smoothing the estimate needs before it is compared with the envelope.
+    """
+    shortest_s, longest_s, most_noise = rows[_BOUNDS, 0], rows[_BOUNDS, 1], rows[_BOUNDS, 2]
+    blend = 1 - math.exp(-dt_s / shortest_s)
     for axis in range(3):
         rows[_ONCE, axis] += blend * (residual[axis] - rows[_ONCE, axis])
         jitter = _NOISE_PER_MEDIAN * abs(rows[_ONCE, axis] - rows[_TWICE, axis])
         rows[_TWICE, axis] += blend * (rows[_ONCE, axis] - rows[_TWICE, axis])
         step = math.copysign(dt_s / _FOLLOWING_S, jitter - rows[_NOISE, axis])
         rows[_NOISE, axis] = max(rows[_NOISE, axis] * math.exp(step), _LEAST_NOISE_M_S2)
-    return max(rows[_NOISE, 0], rows[_NOISE, 1]), rows[_NOISE, 2]
+    level = min(max(rows[_NOISE, 0], rows[_NOISE, 1]), most_noise) / _WANTED_NOISE_M_S2
+    vertical = min(rows[_NOISE, 2], most_noise) / _WANTED_NOISE_M_S2
+    rows[TIMES, 0] = min(shortest_s * max(level, 1.0), longest_s)
+    rows[TIMES, 1] = min(shortest_s * max(vertical, 1.0), longest_s)
+    rows[TIMES, 2] = _STEADYING_S * min(max(level, vertical), 1.0) ** 2

@@ -6,7 +6,7 @@ import numpy as np
 
 from constraints.kernel import Array, kernel
 from constraints.lifted_barrier import Motion
-from offboard.control.bandwidth import Bandwidth
+from offboard.control.bandwidth import TIMES, Bandwidth, follow_noise
 from offboard.control.timing import timing_of
 from offboard.messages import State
 from offboard.rotations import rotation_matrix
@@ -64,18 +64,11 @@ class ForceEstimator:
         smoothing = 1 - math.exp(-dt_s / _LIFT_OFF_FILTER_S)
         self._smooth_felt += smoothing * (float(state.specific_force[2]) - self._smooth_felt)
         self._smooth_delivered += smoothing * (self._delivered - self._smooth_delivered)
-        level, vertical = (
-            (1 - math.exp(-dt_s / (filter_s - _AVERAGING_LAG_S))) * measured
-            for filter_s in self.bandwidth.filters_s
-        )
-        steadying = 1 - math.exp(-dt_s / max(self.bandwidth.steadying_s, 1e-6))
         _estimate(
-            self._rows, state.position, state.velocity, state.attitude, state.body_rates,
+            self._rows, self.bandwidth.rows, state.position, state.velocity, state.attitude, state.body_rates,
             state.specific_force, self.scale * self._delivered, self.scale * self.commanded, self._drag_per_s,
-            level, vertical, steadying, self.delay_s, self._use_gust,
+            self.delay_s, self._use_gust, dt_s, float(measured),
         )  # fmt: skip
-        if measured:
-            self.bandwidth.measure(self._rows[_RESIDUAL], dt_s)
         if measured and adapt:
             # A lasting vertical residual is taken for an error of the thrust model.
             change = float(self.gust[2]) / GRAVITY * dt_s / _ADAPTATION_S
@@ -113,6 +106,7 @@ class ForceEstimator:
 @kernel
 def _estimate(
     rows: Array,
+    bandwidth: Array,
     position: Array,
     velocity: Array,
     attitude: Array,
@@ -121,12 +115,12 @@ def _estimate(
     delivered: float,
     commanded: float,
     drag_per_s: float,
-    level_blend: float,
-    vertical_blend: float,
-    steadying: float,
     delay_s: float,
     use_gust: float,
+    dt_s: float,
+    measured: float,
 ) -> None:
+    steadying = 1 - math.exp(-dt_s / max(bandwidth[TIMES, 2], 1e-6))
     r = rotation_matrix(attitude)
     along_up = r[0, 2] * velocity[0] + r[1, 2] * velocity[1] + r[2, 2] * velocity[2]
     turn_x, turn_y = delay_s * rates[1], -delay_s * rates[0]
@@ -136,7 +130,7 @@ def _estimate(
         drag = -drag_per_s * (velocity[axis] - along_up * up)
         felt = r[axis, 0] * specific_force[0] + r[axis, 1] * specific_force[1] + up * specific_force[2]
         rows[_RESIDUAL, axis] = felt - delivered * up - drag
-        blend = vertical_blend if axis == 2 else level_blend
+        blend = (1 - math.exp(-dt_s / (bandwidth[TIMES, axis // 2] - _AVERAGING_LAG_S))) * measured
         rows[_GUST, axis] += blend * (rows[_RESIDUAL, axis] - rows[_GUST, axis])
         rows[_STEADY, axis] += steadying * (rows[_GUST, axis] - rows[_STEADY, axis])
         disturbance = use_gust * rows[_GUST, axis] + drag
@@ -146,3 +140,5 @@ def _estimate(
         rows[_ACCELERATION, axis] = commanded * predicted_up + disturbance - gravity
         rows[_THRUST, axis], rows[_DISTURBANCE, axis] = commanded * predicted_up, disturbance
         rows[_UP, axis], rows[_PREDICTED_UP, axis] = up, predicted_up
+    if measured:
+        follow_noise(bandwidth, rows[_RESIDUAL], dt_s)

@@ -1,6 +1,6 @@
 """The flight log's own messages. They are protobuf, which keeps every bit of a double, NaN included."""
 
-from dataclasses import astuple
+from dataclasses import asdict, astuple
 from typing import Any, get_args
 
 import numpy as np
@@ -11,6 +11,7 @@ from constraints.polytope import Polytope
 from mapping.frames import DepthImage, Frame, Pinhole, PointCloud
 from mapping.requests import Plan
 from offboard.commands.orders import Order
+from offboard.control.learning.experience import Learned
 from offboard.messages import AttitudeSetpoint, ControlStep, Phase, PositionSetpoint, Setpoint, State, Status
 
 VERSION = 1
@@ -23,7 +24,7 @@ PRIOR, DROPPED = "/log/prior", "/log/dropped"
 STEP, TIMING, POLYTOPE = "/pilot/step", "/pilot/timing", "/pilot/polytope"
 FRAME, JOB, PLAN = "/pilot/frame", "/pilot/job", "/pilot/plan"
 STOP, EMERGENCY_STOP = "/pilot/stop", "/pilot/emergency_stop"
-ORDER = "/pilot/order"
+ORDER, LEARNING = "/pilot/order", "/pilot/learning"
 VIEW = "/view/"
 POSE, REFERENCE, TRANSFORM = VIEW + "pose", VIEW + "reference", VIEW + "transform"
 SCENE, POINTS, PRIOR_POINTS = VIEW + "scene", VIEW + "points", VIEW + "prior"
@@ -55,6 +56,9 @@ _FIELDS = {
     "Call": "",
     "Order": "string kind, doubles goal, doubles velocity, double yaw_rad, int64 ticket, double forward,"
     "double left, double up, double turn, bool interrupted",
+    "Learning": "double learned_s, double lead_s, double vertical_lead_s, double starting_lead_s,"
+    "double gust_gain, double reference_lead_s, double loss, double regret, double error_m,"
+    "double best_fixed_error_m, double starting_error_m, double no_policy_error_m, doubles gains",
 }
 _ORDERS = {kind.__name__: kind for kind in get_args(Order)}
 
@@ -92,6 +96,7 @@ MESSAGE_OF = {
     JOB: _CLASSES["Call"],
     PLAN: _CLASSES["Plan"],
     ORDER: _CLASSES["Order"],
+    LEARNING: _CLASSES["Learning"],
     STOP: _CLASSES["Call"],
     EMERGENCY_STOP: _CLASSES["Call"],
 }
@@ -201,6 +206,15 @@ def decode_order(message: Message) -> Order:
     given = {f.name: v if isinstance(v, float | int | str) else tuple(v) for f, v in message.ListFields()}
     order: Order = _ORDERS[given.pop("kind")](**given)
     return order
+
+
+def encode_learning(learned: Learned) -> Message:
+    return MESSAGE_OF[LEARNING](**asdict(learned))
+
+
+def decode_learning(message: Message) -> Learned:
+    values = {field.name: getattr(message, field.name) for field in message.DESCRIPTOR.fields}
+    return Learned(**values | {"gains": list(message.gains)})
 
 
 def encode_prior(points: Array) -> Message:

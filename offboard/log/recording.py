@@ -12,6 +12,7 @@ from constraints.kernel import Array
 from mapping.frames import DepthImage, Frame
 from mapping.requests import Plan
 from offboard.commands.orders import Order
+from offboard.control.learning.experience import Experience
 from offboard.log.format import EMERGENCY_STOP, JOB, STOP
 from offboard.log.writer import LogWriter
 from offboard.messages import ControlStep, State, Status
@@ -23,6 +24,7 @@ STUCK_S = 5.0
 """On closing, a writer that gets no further for this long is left behind."""
 _RECORD_BYTES = 1024
 _PLAN_BYTES = 16 * 1024
+_LEARNING_BYTES = 4 * 1024
 _POLL_S = 0.05
 _FLUSH_S = 0.4
 _TURN_S = 2e-4
@@ -87,6 +89,9 @@ class FlightLog:
 
     def order(self, order: Order) -> None:
         self._put(_RECORD_BYTES, LogWriter.order, order)
+
+    def learning(self, experience: Experience) -> None:
+        self._put(_LEARNING_BYTES, LogWriter.learning, experience)
 
     def stop(self) -> None:
         self._put(_RECORD_BYTES, LogWriter.call, STOP)

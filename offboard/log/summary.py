@@ -8,6 +8,7 @@ from typing import Any
 from offboard.commands.desk import Leg
 from offboard.errors import InputError
 from offboard.input_files import read_text
+from offboard.log.learning import stored_learning
 from offboard.log.totals import StepTotals
 from offboard.messages import LAST_PHASES, Phase
 from offboard.mission.takeoff_column import unseen_is_blocked
@@ -56,6 +57,7 @@ class Summary:
     folder: str | None = None
     version: int = VERSION
     legs: list[dict[str, Any]] = field(default_factory=list)
+    learning: dict[str, Any] | None = None
 
     @property
     def passed(self) -> bool:
@@ -120,6 +122,7 @@ def summarise(pilot: Pilot, totals: StepTotals, **context: Any) -> Summary:
         "controller": settings.control.controller,
         "events": [(round(at_s - zero_s, 2), text) for at_s, text in pilot.events],
         "legs": [_stored(leg, zero_s) for leg in pilot.legs],
+        "learning": stored_learning(pilot.experience()),
     }
     return Summary(**rounded(values), **context)
 

@@ -11,6 +11,7 @@ from constraints.polytope import Polytope
 from mapping.frames import Frame
 from mapping.requests import Plan
 from offboard.commands.orders import Order
+from offboard.control.learning.experience import Experience
 from offboard.log import format as wire
 from offboard.log.view import View, point_cloud
 from offboard.messages import ControlStep, State, Status
@@ -72,6 +73,9 @@ class LogWriter:
 
     def order(self, order: Order) -> None:
         self._add(wire.ORDER, wire.encode_order(order))
+
+    def learning(self, experience: Experience) -> None:
+        self._add(wire.LEARNING, wire.encode_learning(experience.learned()))
 
     def call(self, topic: str) -> None:
         self._add(topic, wire.MESSAGE_OF[topic]())

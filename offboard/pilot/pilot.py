@@ -54,6 +54,7 @@ from offboard.settings import FlightSettings
 _READY_AGE_S = 1.0
 _CERTIFIED_AGE_S = 0.1
 _LONGEST_STEP_S = 0.1
+_LEARNING_RECORD_S = 0.5
 _GROUND_PUSH_HEIGHT_M = 0.3
 """With the feet lower than this, the force estimate may hold the ground's push, which is no gust."""
 _GROUND_NORMAL_Z = 0.8
@@ -104,6 +105,7 @@ class Pilot:
         self._lifted_s = math.inf
         self._setpoint: Setpoint | None = None
         self._called_s, self._stepped_s = math.inf, -math.inf
+        self._learning_due_s = -math.inf
         self._on_ground = True
         self._sensor_defect: str | None = None
         self._asked_to_stop = False
@@ -277,7 +279,14 @@ class Pilot:
             )
         if self._recorder:
             self._recorder.step(state, status, now_s, step)
+            self._record_learning(self._recorder, step)
         return step
+
+    def _record_learning(self, recorder: Recorder, step: ControlStep) -> None:
+        if step.counted and step.time_s >= self._learning_due_s:
+            self._learning_due_s = step.time_s + _LEARNING_RECORD_S
+            if (experience := self.experience()) is not None:
+                recorder.learning(experience)
 
     def _task(self) -> tuple[Task, Array]:
         """What the planner should work on in the present stage."""

@@ -5,6 +5,7 @@ from typing import Protocol
 from mapping.frames import Frame
 from mapping.requests import Plan
 from offboard.commands.orders import Order
+from offboard.control.learning.experience import Experience
 from offboard.messages import ControlStep, State, Status
 
 
@@ -21,6 +22,9 @@ class Recorder(Protocol):
     def plan(self, plan: Plan | None) -> None: ...
 
     def order(self, order: Order) -> None: ...
+
+    def learning(self, experience: Experience) -> None:
+        """An output only, twice a second in the air."""
 
     def stop(self) -> None: ...
 

@@ -79,7 +79,9 @@ class FlightProgress:
 
 
 def show_summary(summary: "Summary") -> None:
-    from offboard.log.summary import place_of  # It loads the pilot, which --help must not wait for.
+    # These load the pilot, which --help must not wait for.
+    from offboard.log.learning import learning_in_words
+    from offboard.log.summary import place_of
 
     verdict = summary.outcome.replace("_", " ").capitalize()
     verdict += " after arriving" * (summary.reached_goal and not summary.collided and not summary.passed)
@@ -98,6 +100,7 @@ def show_summary(summary: "Summary") -> None:
         else f"{summary.min_clearance_m:.2f} m",
         "tracking error": f"{summary.tracking_error_mean_m:.3f} m mean, "
         f"{summary.tracking_error_max_m:.3f} m at most",
+        **dict(learning_in_words(summary.learning)),
         "control steps": f"{summary.steps}, of which {summary.uncertified_steps} uncertified",
         "step time": f"{summary.step_ms_p50:.2f} ms median, {summary.step_ms_p99:.2f} ms p99",
         "envelope": f"{envelope}; gusts up to {summary.largest_gust_estimate:.1f} m/s² estimated",

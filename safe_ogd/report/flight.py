@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from safe_ogd.report import charts, verdict
+from safe_ogd.report import charts, learning, verdict
 from safe_ogd.report.flight_folder import FlightFolder, read_flight_folder
 from safe_ogd.report.page import Figure, Page
 from safe_ogd.report.scene import moments, scene
@@ -26,6 +26,11 @@ def write_flight_report(folder: Path) -> Path:
     hint = "Drag to turn the view. Click a name to hide it, or a plot below to go to that time."
     view = page.plot(hint, *scene(flight), wide=True)
     plots = [_add_chart(page, make(flight), flight) for make in _CHARTS]
+    if flight.log.learning:
+        page.heading("What it learned")
+        page.paragraph(learning.EXPLANATION)
+        page.facts(learning.facts(flight))
+        plots += [_add_chart(page, chart, flight) for chart in learning.charts(flight.log)]
     page.script("flight_player.js", moments(flight) | {"view": view, "charts": plots})
     page.heading("Events")
     page.table(("t, s", "What happened"), ((f"{at_s:.2f}", text) for at_s, text in _events(flight)))

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from constraints.kernel import Array
 from constraints.polytope import Polytope
 from mapping.grid import VOXEL_M
+from offboard.control.learning.experience import Learned
 from offboard.log import format as wire
 from offboard.log.geometry import first_in_each_voxel
 from offboard.log.reader import LogReader
@@ -48,6 +49,9 @@ class Timeline:
     """If not, t = 0 is when take-off began, or else the start of the log."""
     complete: bool
     dropped: int
+    learning: list[Learned]
+    learning_time_s: Array
+    """These two have rows of their own, and none if the controller learns no policy."""
 
     @property
     def airborne(self) -> NDArray[np.bool_]:
@@ -68,6 +72,8 @@ def read_timeline(path: Path) -> Timeline:
     numbers, dropped, timed = array("d"), 0, True
     phases: list[str] = []
     polytopes: list[Polytope] = []
+    learning: list[Learned] = []
+    learning_time_s: list[float] = []
     clouds = [np.empty((0, 4))]
     for entry in log.entries():
         match entry.topic:
@@ -87,6 +93,9 @@ def read_timeline(path: Path) -> Timeline:
             case wire.POINTS | wire.PRIOR_POINTS:
                 clouds.append(np.insert(cloud_points(entry.data), 3, entry.time_s, axis=1))
                 clouds = [_merged(clouds)] if len(clouds) > _CLOUDS_A_MERGE else clouds
+            case wire.LEARNING:
+                learning.append(wire.decode_learning(log.parse(entry)))
+                learning_time_s.append(entry.time_s)
             case wire.DROPPED:
                 dropped, timed = dropped + log.parse(entry).records, True
     rows, phase, seen = np.array(numbers).reshape(-1, _COLUMNS), np.array(phases, str), _merged(clouds)
@@ -113,6 +122,8 @@ def read_timeline(path: Path) -> Timeline:
         took_off=len(after_takeoff) > 0,
         complete=log.complete,
         dropped=dropped,
+        learning=learning,
+        learning_time_s=np.array(learning_time_s) - zero_s,
     )
 
 

@@ -49,6 +49,16 @@ def desired_force(
 
 
 @kernel
+def usable_slope(
+    force: Array, acceleration: Array, disturbance: Array, base_slope: float, limit_slope: float
+) -> float:
+    """More than the base law's share of the tilt, up to the limit, if the reference and the gust need it."""
+    needed_m_s2 = math.hypot(acceleration[0] - disturbance[0], acceleration[1] - disturbance[1])
+    slope = (needed_m_s2 + _LEAST_SIDEWAYS_M_S2) / max(force[2], LEAST_THRUST_M_S2)
+    return float(min(max(slope, base_slope), limit_slope))
+
+
+@kernel
 def keep_height(force: Array, disturbance: Array, most_slope: float, most_thrust: float) -> None:
     """Saturate sideways first. The projection onto the tilt limit would add thrust instead, and climb."""
     thrust_m_s2 = max(force[2], LEAST_THRUST_M_S2)

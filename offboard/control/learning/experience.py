@@ -8,7 +8,7 @@ import numpy as np
 from constraints.kernel import Array
 from constraints.polytope import Polytope
 from constraints.projection import project
-from offboard.control.learning.features import FEATURES, GUST_SPANS_S, JERK, SLIP
+from offboard.control.learning.features import FEATURES, JERK, SLIP, gust_response
 from offboard.control.learning.loss import LOSS, SQUARED_ERROR
 from offboard.control.learning.policy_class import LEVEL, MOST_WEIGHT, VERTICAL, PolicyClass
 
@@ -74,8 +74,7 @@ class Experience:
 def _answer(gains: Array) -> tuple[float, float]:
     """How much sooner, and how many times harder, the policy and the base law answer a swinging gust."""
     frequency = math.tau / TELLING_PERIOD_S
-    turns = 1j * frequency * np.array(GUST_SPANS_S)
-    answer = 1 - gains[:SLIP] @ (turns / (1 + turns))
+    answer = 1 - gains[:SLIP] @ gust_response(np.array([frequency]))[:, 0]
     return float(np.angle(answer)) / frequency, float(abs(answer))
 
 

@@ -1,5 +1,8 @@
 """The signals that the policy weighs, on each axis. None of them lasts in a steady state."""
 
+import numpy as np
+from numpy.typing import NDArray
+
 from constraints.kernel import Array, kernel
 
 GUST_SPANS_S = (0.06, 0.15, 0.35, 0.8)
@@ -7,16 +10,25 @@ GUST_SPANS_S = (0.06, 0.15, 0.35, 0.8)
 SLIP, JERK = len(GUST_SPANS_S), len(GUST_SPANS_S) + 1
 """Then come the speed at which the position moves beyond what the velocity says, and the reference's jerk."""
 FEATURES = JERK + 1
+SMOOTHING_S = 0.03
+"""The gust is smoothed for this long first. A lead would otherwise treble the jitter of the tilt setpoint."""
 SLIP_SPAN_S = 0.25
 _MOST_SLIP_M_S = 0.3
 """More than this is a jump of the estimate."""
+_SMOOTH, MEMORIES = SLIP + 1, SLIP + 2
+"""An axis's memory holds the gust's means, where the velocity says that it is, and the smooth gust."""
+
+
+def gust_response(frequencies_rad_s: Array) -> NDArray[np.complex128]:
+    """A row for each gust feature: its size and phase in a gust that swings."""
+    turns = 1j * np.outer(GUST_SPANS_S, frequencies_rad_s)
+    return turns / (1 + turns) / (1 + 1j * SMOOTHING_S * frequencies_rad_s)
 
 
 @kernel
 def restart_features(memory: Array, disturbance: Array, position: Array) -> None:
-    """`memory` has a row for each axis: the gust's means, and where the velocity says that the vehicle is."""
     for axis in range(3):
-        memory[axis, :SLIP] = disturbance[axis]
+        memory[axis] = disturbance[axis]
         memory[axis, SLIP] = position[axis]
 
 
@@ -31,9 +43,10 @@ def advance_features(
     dt_s: float,
 ) -> None:
     for axis in range(3):
+        memory[axis, _SMOOTH] += (disturbance[axis] - memory[axis, _SMOOTH]) * dt_s / (SMOOTHING_S + dt_s)
         for index, span_s in enumerate(GUST_SPANS_S):
-            memory[axis, index] += (disturbance[axis] - memory[axis, index]) * dt_s / (span_s + dt_s)
-            features[axis, index] = disturbance[axis] - memory[axis, index]
+            memory[axis, index] += (memory[axis, _SMOOTH] - memory[axis, index]) * dt_s / (span_s + dt_s)
+            features[axis, index] = memory[axis, _SMOOTH] - memory[axis, index]
         slip_m_s = (position[axis] - memory[axis, SLIP] - dt_s * velocity[axis]) / (SLIP_SPAN_S + dt_s)
         features[axis, SLIP] = min(max(slip_m_s, -_MOST_SLIP_M_S), _MOST_SLIP_M_S)
         memory[axis, SLIP] = position[axis] - SLIP_SPAN_S * features[axis, SLIP]

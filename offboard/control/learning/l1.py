@@ -12,7 +12,7 @@ import numpy as np
 from constraints.kernel import Array
 from mapping.reference import Reference
 from offboard.control.force_estimator import ForceEstimator
-from offboard.control.learning.base_law import keep_height
+from offboard.control.learning.base_law import keep_height, usable_slope
 from offboard.control.learning.rule import InputRule, Leave
 from offboard.control.learning.safe_inputs import SafeInputs
 from offboard.control.timing import slowness
@@ -28,10 +28,10 @@ _WEIGHT = np.array([0.0, 0.0, GRAVITY])
 class L1Tuning:
     """`python -m scripts.benchmark_learning --tune` searches these. Rates and times are the x500's."""
 
-    level_cutoff_rad_s: float = 10.0
-    vertical_cutoff_rad_s: float = 10.0
-    predictor_pole_per_s: float = 5.0
-    lag_share: float = 1.0
+    level_cutoff_rad_s: float = 27.0
+    vertical_cutoff_rad_s: float = 16.0
+    predictor_pole_per_s: float = 4.1
+    lag_share: float = 0.45
     """The predictor's lags, as a share of the vehicle's. A brisker model asks for more lead."""
 
 
@@ -57,7 +57,10 @@ class L1Augmentation(InputRule):
             self._adapt(state.velocity, dt_s)
         self._time_s = state.time_s
         force = self._desired_force(reference) + self._offset
-        keep_height(force, estimator.disturbance, safe.base_slope, safe.base_thrust_m_s2)
+        slope = usable_slope(
+            force, reference.predicted.acceleration, estimator.disturbance, safe.base_slope, safe.limit_slope
+        )
+        keep_height(force, estimator.disturbance, slope, safe.base_thrust_m_s2)
         change, feasible = safe.project(np.zeros(3), force)
         force += change
         self._wanted = force + estimator.disturbance - _WEIGHT

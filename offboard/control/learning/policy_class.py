@@ -6,7 +6,7 @@ import numpy as np
 
 from constraints.kernel import Array
 from offboard.control.learning.base_law import POSITION_WEIGHT, VELOCITY_WEIGHT
-from offboard.control.learning.features import FEATURES, GUST_SPANS_S, JERK, SLIP
+from offboard.control.learning.features import FEATURES, GUST_SPANS_S, JERK, SLIP, gust_response
 from offboard.control.learning.loop_model import Loop
 
 LEVEL, VERTICAL = range(2)
@@ -22,12 +22,13 @@ _BAND_POINTS = 200
 class Tuning:
     """`python -m scripts.benchmark_learning --tune` searches these. Times are the x500's."""
 
-    quick_lead_s: float = 0.2
-    slow_lead_s: float = 0.05
-    """The starting policy leads the gust by their sum, through the first and the third of its spans."""
-    vertical_share: float = 0.7
+    lead_s: float = 0.28
+    """The starting policy leads a slow gust by this."""
+    quick_share: float = 1.2
+    """The shortest span gives this share of the lead, and the third the rest, which may be negative."""
+    vertical_share: float = 0.8
     """The vertical lead, as a share of the level one."""
-    slip_share: float = 0.7
+    slip_share: float = 1.0
     """The share of the position's slip that the starting policy treats as velocity."""
     pace: float = 10.0
     """At a step size of η, one step removes up to this times η of the loss's square root."""
@@ -49,8 +50,9 @@ class PolicyClass:
     @staticmethod
     def of(tuning: Tuning, loop: Loop, slowness: float) -> "PolicyClass":
         start = np.zeros((2, FEATURES))
-        for index, lead_s in ((0, tuning.quick_lead_s), (2, tuning.slow_lead_s)):
-            start[:, index] = -slowness * lead_s / GUST_SPANS_S[index] * np.array([1, tuning.vertical_share])
+        leads_s = slowness * tuning.lead_s * np.array([1, tuning.vertical_share])
+        for index, share in ((0, tuning.quick_share), (2, 1 - tuning.quick_share)):
+            start[:, index] = -share * leads_s / GUST_SPANS_S[index]
         start[:, SLIP] = -tuning.slip_share * loop.velocity_gain
         basis = np.zeros((FEATURES, FEATURES))
         basis[:SLIP, :SLIP] = _whitening(loop, tuning.ridge)
@@ -73,7 +75,6 @@ def _whitening(loop: Loop, ridge: float) -> Array:
     frequencies = np.geomspace(*_BAND_RAD_S, _BAND_POINTS)
     position, velocity = loop.response(frequencies)
     cost = POSITION_WEIGHT * abs(position) ** 2 + VELOCITY_WEIGHT * abs(velocity) ** 2
-    spans_s = np.array(GUST_SPANS_S)[:, None]
-    after_step = spans_s / (1 + 1j * frequencies * spans_s)
+    after_step = gust_response(frequencies) / frequencies
     sizes, blends = np.linalg.eigh(((after_step * cost * frequencies) @ after_step.conj().T).real)
     return np.asarray(blends / np.sqrt(sizes / sizes[-1] + ridge) @ blends.T)

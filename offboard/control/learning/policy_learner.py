@@ -2,7 +2,7 @@
 
 The decision is the policy's weights and a correction, which is the weight of a constant feature. The input is
 linear in both, so U_t is a polytope of decisions. The correction's own loss is so steep that each gradient
-step returns it to zero. A step whose decision then lies in the set already is one kernel call.
+step returns it to zero. A step on which at most one row binds is one kernel call.
 """
 
 import math
@@ -16,21 +16,20 @@ from constraints.projection import project
 from mapping.reference import Reference
 from offboard.control.attitude_law import MOST_TILT_RATE_RAD_S
 from offboard.control.force_estimator import ForceEstimator
-from offboard.control.learning.base_law import desired_force, keep_height
+from offboard.control.learning.base_law import desired_force, keep_height, usable_slope
 from offboard.control.learning.experience import Experience
-from offboard.control.learning.features import FEATURES, SLIP, advance_features, restart_features
+from offboard.control.learning.features import FEATURES, MEMORIES, advance_features, restart_features
 from offboard.control.learning.loop_model import Loop, advance_responses
 from offboard.control.learning.loss import error_terms, follow_power, suffer
 from offboard.control.learning.policy_class import MOST_WEIGHT, PolicyClass, Tuning
 from offboard.control.learning.rule import InputRule, Leave
 from offboard.control.learning.safe_inputs import SafeInputs, offset_rows
+from offboard.control.learning.weight_projection import WEIGHT_UNIT, move_weights, onto_worst_row, reach
 from offboard.control.timing import slowness
 from offboard.messages import State
 from offboard.settings import GRAVITY, FlightSettings
 
 LEARNING_RATE = 0.003
-WEIGHT_UNIT = 0.002
-"""The projection takes a change of this size in a weight to be as far as 1 m/s² of correction."""
 _MOST_OFFSET_M_S2 = 4.0
 """The base law takes back whatever the policy asks for beyond this."""
 _HELD_BACK_M_S2 = 0.5
@@ -46,7 +45,8 @@ _MOST_STEPS_AT_ONCE = 2.0
 _LEARN, _REST = int(Leave.LEARN), int(Leave.REST)
 
 # The entries of the array of constants, and of the array of what is kept between steps.
-_KP, _KV, _INPUT_LAG_S, _DELAY_S, _RESIDUAL, _DECAY, _SLOPE, _STEP_SIZE, _SCALE, _QUIET, _PULL = range(11)
+_KP, _KV, _INPUT_LAG_S, _DELAY_S, _RESIDUAL, _DECAY, _BASE_SLOPE, _LIMIT_SLOPE = range(8)
+_STEP_SIZE, _SCALE, _QUIET, _PULL, _UNIT = range(8, 13)
 _TIME_S, _PAUSED_UNTIL_S, _LEARNED_S, _SUFFERED, _POWERS, _ERROR, _KEPT = 0, 1, 2, 3, 5, 7, 10
 
 
@@ -63,20 +63,20 @@ class PolicyLearner(InputRule):
         self._blends = np.concatenate([self.policies.basis.T, self.policies.start])
         pull = STEP_S / (2 * LEARNING_RATE * tuning.memory_s)
         self._constants = np.array(
-            [*loop, *safe.barrier_terms[:2], safe.base_slope, rate, tuning.pace / 2, tuning.quiet_power, pull]
-        )
-        self._weights = np.zeros((2, 2, FEATURES))
-        """After the projection, and before it."""
+            [*loop, *safe.barrier_terms[:2], safe.base_slope, safe.limit_slope,
+             rate, tuning.pace / 2, tuning.quiet_power, pull, WEIGHT_UNIT * (rate > 0)]
+        )  # fmt: skip
+        self._weights = np.zeros((2, FEATURES))
         self._offsets = np.zeros((3, FEATURES + 1))
         """For each axis: the blends of features, and the starting policy's offset less the applied one."""
-        self._memory, self._responses = np.zeros((3, SLIP + 1)), np.zeros((3, FEATURES + 1, 4))
+        self._memory, self._responses = np.zeros((3, MEMORIES)), np.zeros((3, FEATURES + 1, 4))
         self._forms, self._kept = np.zeros((2, 2, FEATURES + 1, FEATURES + 1)), np.zeros(_KEPT)
         self._kept[_TIME_S] = -math.inf
         self._force = np.zeros(3)
 
     @property
     def weights(self) -> Array:
-        return np.array(self._weights[0])
+        return self._weights.copy()
 
     def choose(self, state: State, reference: Reference, dt_s: float, leave: Leave) -> tuple[Array, bool]:
         estimator, safe = self._estimator, self._safe
@@ -97,19 +97,13 @@ class PolicyLearner(InputRule):
         return Experience(self.policies, self.weights, self._forms.copy(), suffered, learned_s)
 
     def _project(self) -> bool:
-        """Line 10, for a decision that the bounds on the weights alone do not bring into the set."""
-        safe = self._safe
-        if self._constants[_STEP_SIZE] == 0:
-            change, feasible = safe.project(np.zeros(3), self._force)
-        else:
-            rows = safe.around(self._force)
-            point, normals, offsets, entry = _decision_rows(
-                self._weights, self._offsets, rows.normals, rows.offsets
-            )
-            limit_rows = len(offsets) - len(safe.barriers.offsets)
-            move, feasible = project(point, Polytope(normals, offsets), limit_rows, safe.solver)
-            self._weights[0] += WEIGHT_UNIT * move[3:].reshape(2, FEATURES)
-            change = entry @ move
+        """Line 10, where more than one row binds."""
+        safe, unit = self._safe, float(self._constants[_UNIT])
+        rows, factor = safe.around(self._force), reach(self._offsets, unit)
+        shortest, feasible = project(
+            np.zeros(3), Polytope(rows.normals @ factor, rows.offsets), len(safe.limits.offsets), safe.solver
+        )
+        change = move_weights(self._weights, self._offsets, factor, shortest, unit)
         _apply(self._force, self._offsets, self._kept, change)
         return feasible
 
@@ -150,7 +144,7 @@ def _step(
     dt_s: float,
     leave: int,
 ) -> bool:
-    """Lines 4 to 9. It leaves the input in `force`, and returns whether that meets every row of U_t."""
+    """Lines 4 to 10. It leaves the input in `force`, and returns whether that meets every row of U_t."""
     if _is_broken(kept, position, goal, time_s) or leave == _REST:
         restart_features(memory, disturbance, position)
     advance_responses(responses, offsets, c[_KP], c[_KV], c[_INPUT_LAG_S], c[_DELAY_S], dt_s)
@@ -171,21 +165,28 @@ def _step(
         c[_KV],
         c[_INPUT_LAG_S],
     )
-    _act(force, offsets, base, features, blends, weights[0])
+    _act(force, offsets, base, features, blends, weights)
     limited = force.copy()
     for axis in range(3):
         limited[axis] = min(max(force[axis], base[axis] - _MOST_OFFSET_M_S2), base[axis] + _MOST_OFFSET_M_S2)
-    keep_height(limited, disturbance, c[_SLOPE], most_thrust)
+    slope = usable_slope(limited, goal_acceleration, disturbance, c[_BASE_SLOPE], c[_LIMIT_SLOPE])
+    keep_height(limited, disturbance, slope, most_thrust)
     _apply(force, offsets, kept, limited - force)
     turn_m_s2 = math.hypot(force[0] - thrust[0], force[1] - thrust[1])
     if turn_m_s2 > MOST_TILT_RATE_RAD_S * c[_INPUT_LAG_S] * max(thrust[2], GRAVITY):
         _pause(kept, _PAUSE_S)
 
-    _, slacks = offset_rows(
+    normals, slacks = offset_rows(
         limit_normals, limit_offsets, face_normals, face_offsets, state, thrust, force,
         c[_RESIDUAL], c[_DECAY], c[_INPUT_LAG_S],
     )  # fmt: skip
-    return bool((slacks >= 0.0).all())
+    if (slacks >= 0.0).all():
+        return True
+    factor = reach(offsets, c[_UNIT])
+    shortest, inside = onto_worst_row(normals, slacks, factor)
+    if inside:
+        _apply(force, offsets, kept, move_weights(weights, offsets, factor, shortest, c[_UNIT]))
+    return inside
 
 
 @kernel
@@ -215,13 +216,14 @@ def _descend(
     powers = kept[_POWERS:_ERROR]
     follow_power(powers, terms, dt_s)
     scales = learns * c[_SCALE] / (c[_QUIET] + powers)
-    gradient = suffer(forms, kept[_SUFFERED:_POWERS], terms, weights[0], scales, c[_PULL], learns * dt_s)
+    gradient = suffer(forms, kept[_SUFFERED:_POWERS], terms, weights, scales, c[_PULL], learns * dt_s)
     kept[_LEARNED_S] += learns * dt_s
     step_size = c[_STEP_SIZE] * min(dt_s / STEP_S, _MOST_STEPS_AT_ONCE)
     for row in range(2):
         for i in range(FEATURES):
-            weights[1, row, i] = weights[0, row, i] - step_size * gradient[row, i]
-            weights[0, row, i] = min(max(weights[1, row, i], -MOST_WEIGHT), MOST_WEIGHT)
+            weights[row, i] = min(
+                max(weights[row, i] - step_size * gradient[row, i], -MOST_WEIGHT), MOST_WEIGHT
+            )
 
 
 @kernel
@@ -246,32 +248,3 @@ def _apply(force: Array, offsets: Array, kept: Array, change: Array) -> None:
         offsets[axis, FEATURES] -= change[axis]
         if abs(change[axis]) > _HELD_BACK_M_S2:
             _pause(kept, _PAUSE_S)
-
-
-@kernel
-def _decision_rows(
-    weights: Array, offsets: Array, normals: Array, slacks: Array
-) -> tuple[Array, Array, Array, Array]:
-    """In moves of (correction, weights) from the bounded decision: the point to project, and the set's rows.
-
-    The bounds come first. The last result turns a move into a change of the input.
-    """
-    count = 2 * FEATURES
-    point, entry = np.zeros(3 + count), np.zeros((3, 3 + count))
-    rows, bounds = np.zeros((2 * count + len(slacks), 3 + count)), np.empty(2 * count + len(slacks))
-    for index in range(count):
-        bounded, free = weights[:, index // FEATURES, index % FEATURES]
-        point[3 + index] = (free - bounded) / WEIGHT_UNIT
-        for side, sign in enumerate((1.0, -1.0)):
-            rows[2 * index + side, 3 + index] = sign
-            bounds[2 * index + side] = (MOST_WEIGHT - sign * bounded) / WEIGHT_UNIT
-    for axis in range(3):
-        entry[axis, axis] = 1.0
-        for i in range(FEATURES):
-            entry[axis, 3 + axis // 2 * FEATURES + i] = WEIGHT_UNIT * offsets[axis, i]
-    for row in range(len(slacks)):
-        bounds[2 * count + row] = slacks[row]
-        for axis in range(3):
-            for column in range(3 + count):
-                rows[2 * count + row, column] += normals[row, axis] * entry[axis, column]
-    return point, rows, bounds, entry

@@ -16,6 +16,8 @@ from offboard.settings import FlightSettings
 _TILT_SHARE = 0.8
 _THRUST_SHARE = 0.85
 """The base law keeps to these shares of the limits, and leaves the rest to the barriers and PX4's mixer."""
+_INSIDE_TILT_SHARE = 0.96
+"""This share of the tilt limit's slope lies inside its polytope on every side."""
 _SPEED_HEADROOM_M_S = 1.5
 """How far a gust may push the vehicle past its cruise speed before the speed rows act."""
 _THRUST_SLACK = 0.01
@@ -36,6 +38,7 @@ class SafeInputs:
         """The last arguments of `offset_rows`."""
         self.base_slope, self.base_thrust_m_s2 = _TILT_SHARE * math.tan(self._tilt_rad), 0.0
         """The last arguments of `keep_height`."""
+        self.limit_slope = _INSIDE_TILT_SHARE * math.tan(self._tilt_rad)
         self._limited_to = math.inf
 
     def confine(self, free_space: Polytope | None) -> None:
