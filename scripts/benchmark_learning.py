@@ -31,7 +31,7 @@ Case = dict[str, Any]
 HOVER_S = 20.0
 TUNING_SEED = 100
 """The table's seeds count up from 0."""
-TRIALS = 30
+TRIALS = 24
 FIRST_STRIDE = 0.6
 """A trial multiplies each number by about e to the power of this. The stride shrinks to a third."""
 CONTROLLERS = ("safe-ogd", "no-learner", "safe-ogd-offset", "fixed-lead", "l1", "rnmpc")

@@ -22,21 +22,21 @@ _BAND_POINTS = 200
 class Tuning:
     """`python -m scripts.benchmark_learning --tune` searches these. Times are the x500's."""
 
-    lead_s: float = 0.28
+    lead_s: float = 0.23
     """The starting policy leads a slow gust by this."""
-    quick_share: float = 1.2
+    quick_share: float = 1.6
     """The shortest span gives this share of the lead, and the third the rest, which may be negative."""
-    vertical_share: float = 0.8
+    vertical_share: float = 0.59
     """The vertical lead, as a share of the level one."""
     slip_share: float = 1.0
     """The share of the position's slip that the starting policy treats as velocity."""
-    pace: float = 10.0
+    pace: float = 5.2
     """At a step size of η, one step removes up to this times η of the loss's square root."""
-    ridge: float = 0.02
+    ridge: float = 0.013
     """A blend of gust features with less than this share of the strongest one's effect learns slowly."""
-    quiet_power: float = 0.1
+    quiet_power: float = 0.15
     """The loss is divided by this plus the features' power, so that calm air teaches little."""
-    memory_s: float = 60.0
+    memory_s: float = 100.0
     """At the default step size, the weights return to the starting policy in this time."""
 
 
