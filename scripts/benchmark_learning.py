@@ -102,6 +102,7 @@ def tuning_cases() -> list[Case]:
     pulses = {"kind": "pulse", "acceleration": [1, -3.5, 0], "duration_s": 2.3, "period_s": 5}
     return [
         hover(sine(1.4, (-1, 1.2, 0.4))),
+        hover(sine(1.05, (-1.2, 1.6, 0))),
         hover(sine(3, (1.5, -2, 0))),
         hover(turbulence),
         hover(pulses),

@@ -226,9 +226,9 @@ def test_full_reversals_neither_lift_it_nor_swing_it_wide():
 
 def test_each_controller_flies_and_the_estimate_earns_the_most():
     hover = {"hold_s": 8, "sensor": {"source": "none"}, "map": {"unseen": "free"}}
-    names = ["safe-ogd", "safe-ogd-paper", "rnmpc", "no-learner", "no-estimator", "geometric", "px4"]
+    names = ["safe-ogd", "safe-ogd-paper", "l1", "rnmpc", "no-learner", "no-estimator", "geometric", "px4"]
     peak = {
         name: fly("hover", control={"controller": name}, **hover)[0].tracking_error_max_m for name in names
     }
-    assert max(peak[name] for name in names[:4]) < 0.25 < min(peak[name] for name in names[4:])
+    assert max(peak[name] for name in names[:5]) < 0.25 < min(peak[name] for name in names[5:])
     assert peak["px4"] == pytest.approx(2.2, abs=0.25)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from constraints.kernel import Array, kernel
+from constraints.kernel import Array, kernel, length
 
 GUST_SPANS_S = (0.06, 0.15, 0.35, 0.8)
 """The first features are the gust's change over these times: the gust less its mean over each."""
@@ -15,6 +15,10 @@ SMOOTHING_S = 0.03
 SLIP_SPAN_S = 0.25
 _MOST_SLIP_M_S = 0.3
 """More than this is a jump of the estimate."""
+_MOST_CHANGE_M_S2 = 3.0
+"""The gust features fade out as the longest of them grows from this to twice this. The base law alone then
+turns the vehicle as fast as it can, and a lead would only saturate the motors."""
+_RETURN_S = 3.0
 _SMOOTH, MEMORIES = SLIP + 1, SLIP + 2
 """An axis's memory holds the gust's means, where the velocity says that it is, and the smooth gust."""
 
@@ -51,3 +55,12 @@ def advance_features(
         features[axis, SLIP] = min(max(slip_m_s, -_MOST_SLIP_M_S), _MOST_SLIP_M_S)
         memory[axis, SLIP] = position[axis] - SLIP_SPAN_S * features[axis, SLIP]
         features[axis, JERK] = jerk[axis]
+
+
+@kernel
+def fade(features: Array, faded: float, dt_s: float) -> float:
+    """Takes a share off the gust features, and returns it. The share rises at once, and falls slowly."""
+    excess = length(features[:, SLIP - 1]) / _MOST_CHANGE_M_S2 - 1
+    faded = min(max(excess, faded - dt_s / _RETURN_S, 0.0), 1.0)
+    features[:, :SLIP] *= 1 - faded
+    return faded

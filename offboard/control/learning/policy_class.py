@@ -30,13 +30,13 @@ class Tuning:
     """The vertical lead, as a share of the level one."""
     slip_share: float = 1.0
     """The share of the position's slip that the starting policy treats as velocity."""
-    pace: float = 5.2
+    pace: float = 7.0
     """At a step size of η, one step removes up to this times η of the loss's square root."""
-    ridge: float = 0.013
+    ridge: float = 0.0039
     """A blend of gust features with less than this share of the strongest one's effect learns slowly."""
-    quiet_power: float = 0.15
+    quiet_power: float = 0.69
     """The loss is divided by this plus the features' power, so that calm air teaches little."""
-    memory_s: float = 100.0
+    memory_s: float = 440.0
     """At the default step size, the weights return to the starting policy in this time."""
 
 

@@ -18,7 +18,7 @@ from offboard.control.attitude_law import MOST_TILT_RATE_RAD_S
 from offboard.control.force_estimator import ForceEstimator
 from offboard.control.learning.base_law import desired_force, keep_height, usable_slope
 from offboard.control.learning.experience import Experience
-from offboard.control.learning.features import FEATURES, MEMORIES, advance_features, restart_features
+from offboard.control.learning.features import FEATURES, MEMORIES, advance_features, fade, restart_features
 from offboard.control.learning.loop_model import Loop, advance_responses
 from offboard.control.learning.loss import error_terms, follow_power, suffer
 from offboard.control.learning.policy_class import MOST_WEIGHT, PolicyClass, Tuning
@@ -47,7 +47,7 @@ _LEARN, _REST = int(Leave.LEARN), int(Leave.REST)
 # The entries of the array of constants, and of the array of what is kept between steps.
 _KP, _KV, _INPUT_LAG_S, _DELAY_S, _RESIDUAL, _DECAY, _BASE_SLOPE, _LIMIT_SLOPE = range(8)
 _STEP_SIZE, _SCALE, _QUIET, _PULL, _UNIT = range(8, 13)
-_TIME_S, _PAUSED_UNTIL_S, _LEARNED_S, _SUFFERED, _POWERS, _ERROR, _KEPT = 0, 1, 2, 3, 5, 7, 10
+_TIME_S, _PAUSED_UNTIL_S, _LEARNED_S, _SUFFERED, _POWERS, _FADED, _ERROR, _KEPT = 0, 1, 2, 3, 5, 7, 8, 11
 
 
 class PolicyLearner(InputRule):
@@ -154,6 +154,7 @@ def _step(
     features = np.zeros((3, FEATURES))
     if leave != _REST:
         advance_features(features, memory, disturbance, position, velocity, jerk, dt_s)
+        kept[_FADED] = fade(features, kept[_FADED], dt_s)
     base = desired_force(
         state,
         disturbance,
@@ -213,7 +214,7 @@ def _descend(
     weights: Array, forms: Array, kept: Array, terms: Array, c: Array, dt_s: float, learns: bool
 ) -> None:
     """The gradient step, and its projection onto the bounds. In a pause, the loss is the pull alone."""
-    powers = kept[_POWERS:_ERROR]
+    powers = kept[_POWERS:_FADED]
     follow_power(powers, terms, dt_s)
     scales = learns * c[_SCALE] / (c[_QUIET] + powers)
     gradient = suffer(forms, kept[_SUFFERED:_POWERS], terms, weights, scales, c[_PULL], learns * dt_s)

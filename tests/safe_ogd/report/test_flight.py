@@ -1,4 +1,5 @@
 import json
+from dataclasses import asdict
 
 import numpy as np
 import pytest
@@ -42,6 +43,7 @@ def test_the_page_opens_with_the_verdict_and_its_slider_moves_the_scene(folder, 
     assert page["first"][0] == "Arrived without contact" and f"world {NAME}" in page["first"][1]
     assert page["captions"][1:] == [
         "Clearance", "Barrier value", "Tracking error", "Force per kg: estimated and applied", "Step time",
+        "Learned lead", "Modelled RMS error so far, by policy", "Loss and regret so far",
     ]  # fmt: skip
     assert page["lines"] >= 10 and page["canvases"] > 0 and page["noWebGl"] == []
     start, middle = page["start"], page["middle"]
@@ -72,6 +74,15 @@ def test_the_plots_agree_with_the_summary_and_the_gust(folder):
         assert np.interp([0.9, 1.4, 3.4], force[name].time_s, force[name].values) == pytest.approx(
             [0, 2, 0], abs=0.4
         )
+
+
+def test_the_log_holds_what_the_summary_says_was_learned(folder):
+    flight = read_flight_folder(folder)
+    stored, logged = flight.summary.learning, asdict(flight.log.learning[-1])
+    assert stored["learned_s"] > 1 and logged.keys() == stored.keys()
+    for key in ("learned_s", "loss", "regret", "no_policy_error_m"):
+        assert logged[key] == pytest.approx(stored[key], abs=1e-5)
+    assert f"to answer gusts {stored['lead_s']:.2f} s sooner" in write_flight_report(folder).read_text()
 
 
 def test_step_times_reach_their_plot(tmp_path):

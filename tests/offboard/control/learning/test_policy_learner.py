@@ -1,0 +1,77 @@
+"""The learner on made-up states, which do not answer it."""
+
+import math
+
+import numpy as np
+import pytest
+
+from constraints.lifted_barrier import Motion, barrier_rows
+from constraints.polytope import Polytope
+from mapping.reference import Reference
+from offboard.control.controllers.catalogue import make_controller
+from offboard.control.learning.policy_class import MOST_WEIGHT
+from offboard.control.learning.rule import Leave
+from offboard.settings import Control
+from tests.support.states import SETTINGS, state_at
+
+HOME = np.array([0.0, 0.0, 1.0])
+
+
+def drive(steps, goal=HOME, room_m=9.0, leave=Leave.LEARN, gust=1.0, **control):
+    """Yields the controller, its input and its verdict, for a vehicle that sways in a swinging gust."""
+    controller = make_controller(SETTINGS.model_copy(update={"control": Control(**control)}))
+    controller.confine(Polytope.box(HOME - room_m, HOME + room_m))
+    controller.safe_inputs.follow_thrust(controller.law.most_thrust)
+    estimator = controller.estimator
+    reference = Reference(Motion(np.array(goal), np.zeros(3), np.zeros(3)), 0.0, estimator.delay_s, 0.25)
+    for tick in range(steps):
+        swing = math.sin(0.03 * tick)
+        state = state_at(0.01 * tick, (0.03 * swing, 0, 1), force=(gust * swing, gust * swing / 2, 9.8))
+        estimator.shadow(state, 0.01)
+        yield controller, *controller.rule.choose(state, reference, 0.01, leave)
+
+
+@pytest.mark.parametrize("name", ["safe-ogd", "fixed-lead", "l1"])
+def test_an_input_is_certified_exactly_when_it_meets_every_row(name):
+    verdicts, binding = [], set()
+    for controller, force, feasible in drive(400, (0.5, 0.5, 1), 0.15, gust=9.0, controller=name):
+        safe, estimator = controller.safe_inputs, controller.estimator
+        rows = barrier_rows(
+            safe.barriers.normals, safe.barriers.offsets, estimator.state, estimator.thrust, 0.15, 5.0, 0.1
+        )
+        slacks = Polytope(*rows).slack(force)
+        assert safe.limits.contains(force, 1e-5) and feasible == (slacks.min() > -1e-7)
+        verdicts.append(feasible)
+        binding.add(int(np.sum(np.abs(slacks) < 1e-7)))
+    assert 50 < sum(verdicts) < 400 and {1, 2} <= binding
+
+
+def final_weights(*arguments, **changes):
+    *_, (controller, _, _) = drive(*arguments, **changes)
+    return np.abs(controller.rule.weights).max()
+
+
+def test_it_learns_in_free_flight_and_not_against_a_face_or_in_saturation():
+    assert final_weights(600) > 0.1
+    assert final_weights(600, goal=(0.6, 0, 1), room_m=0.1) < 0.01
+    assert final_weights(600, goal=(3, 0, 1)) < 0.01
+
+
+@pytest.mark.parametrize(
+    "changes", [{"leave": Leave.ACT}, {"learning_rate": 0}, {"controller": "fixed-lead"}]
+)
+def test_it_learns_nothing_unless_it_may(changes):
+    assert final_weights(300, **changes) == 0
+
+
+def test_no_step_size_takes_the_weights_out_of_bounds():
+    weights = [controller.rule.weights for controller, _, _ in drive(1500, learning_rate=1e6)]
+    assert np.abs(weights).max() == pytest.approx(MOST_WEIGHT, abs=1e-4)
+
+
+def test_near_the_ground_it_is_the_base_law_alone():
+    resting, plain = (
+        [force.copy() for _, force, _ in drive(100, leave=Leave.REST, controller=name)]
+        for name in ("safe-ogd", "no-learner")
+    )
+    assert np.array(resting) == pytest.approx(np.array(plain))
