@@ -111,7 +111,7 @@ def tuning_cases() -> list[Case]:
 
 
 def fly(case: Case, controller: str, seed: int, sim: Sim = "direct") -> Errors:
-    changes = case | {"seed": seed, "control": {"controller": controller}}
+    changes: Case = case | {"seed": seed, "control": {"controller": controller}}
     changes["simulation"] = {"vibration": "moderate" if sim != "gazebo" else "none"} | case.get(
         "simulation", {}
     )

@@ -214,7 +214,8 @@ def encode_learning(learned: Learned) -> Message:
 
 def decode_learning(message: Message) -> Learned:
     values = {field.name: getattr(message, field.name) for field in message.DESCRIPTOR.fields}
-    return Learned(**values | {"gains": list(message.gains)})
+    values["gains"] = list(message.gains)
+    return Learned(**values)
 
 
 def encode_prior(points: Array) -> Message:

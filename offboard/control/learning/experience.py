@@ -83,5 +83,6 @@ def _least_in_box(form: Array) -> Array:
     curvature = form[:FEATURES, :FEATURES]
     ridge = _LEAST_CURVATURE * max(float(np.trace(curvature)), 1.0)
     back = np.linalg.inv(np.linalg.cholesky(curvature + ridge * np.eye(FEATURES))).T
+    back = np.ascontiguousarray(back)  # Another layout would compile the projection anew, in flight.
     box = Polytope(np.vstack([back, -back]), np.full(2 * FEATURES, MOST_WEIGHT))
     return back @ project(-back.T @ form[:FEATURES, FEATURES], box).point

@@ -26,7 +26,7 @@ _SMOOTH, MEMORIES = SLIP + 1, SLIP + 2
 def gust_response(frequencies_rad_s: Array) -> NDArray[np.complex128]:
     """A row for each gust feature: its size and phase in a gust that swings."""
     turns = 1j * np.outer(GUST_SPANS_S, frequencies_rad_s)
-    return turns / (1 + turns) / (1 + 1j * SMOOTHING_S * frequencies_rad_s)
+    return np.asarray(turns / (1 + turns) / (1 + 1j * SMOOTHING_S * frequencies_rad_s))
 
 
 @kernel

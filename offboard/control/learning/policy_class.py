@@ -64,7 +64,7 @@ class PolicyClass:
         return self.start + weights @ self.basis.T
 
     def weights(self, gains: Array) -> Array:
-        return np.linalg.solve(self.basis, (gains - self.start).T).T
+        return np.asarray(np.linalg.solve(self.basis, (gains - self.start).T).T, np.float64)
 
 
 def _whitening(loop: Loop, ridge: float) -> Array:

@@ -72,7 +72,8 @@ class PolicyLearner(InputRule):
         self._memory, self._responses = np.zeros((3, MEMORIES)), np.zeros((3, FEATURES + 1, 4))
         self._forms, self._kept = np.zeros((2, 2, FEATURES + 1, FEATURES + 1)), np.zeros(_KEPT)
         self._kept[_TIME_S] = -math.inf
-        self._force = np.zeros(3)
+        self._force, self._has_projected = np.zeros(3), False
+        """The first step takes the long way too, so that the warm-up loads its kernels."""
 
     @property
     def weights(self) -> Array:
@@ -88,7 +89,9 @@ class PolicyLearner(InputRule):
             limits.normals, limits.offsets, barriers.normals, barriers.offsets,
             safe.base_thrust_m_s2, state.time_s, dt_s, int(leave),
         )  # fmt: skip
-        return self._force, inside or self._project()
+        if not (inside and self._has_projected):
+            inside, self._has_projected = self._project(), True
+        return self._force, inside
 
     def experience(self) -> Experience | None:
         if not self.learns:
