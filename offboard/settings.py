@@ -12,6 +12,9 @@ GRAVITY = 9.8
 """m/s². The thrust model absorbs the local difference."""
 
 _WIDEST_CAMERA_DEG = 150
+_FARTHEST_D435_M = 10
+_HARDEST_M_S2 = 15.0
+_RUN_UP_S = 1.0
 
 Vector = tuple[float, float, float]
 Positive = Annotated[float, Field(gt=0)]
@@ -81,12 +84,12 @@ class Envelope(Table):
 class Limits(Table):
     """What the vehicle may do. With --connect, unset limits start lower."""
 
-    speed: float = Field(3.5, gt=0, le=12)
+    speed: float = Field(3.5, gt=0, le=20)
     """Cruise speed, m/s."""
     climb_speed: float = Field(1.5, gt=0, le=5)
     """Vertical speed, m/s."""
-    acceleration: float = Field(4.0, gt=0, le=10)
-    """Acceleration of the reference, m/s²."""
+    acceleration: float = Field(4.0, gt=0, le=_HARDEST_M_S2)
+    """Acceleration of the reference, m/s². Unset, it reaches a higher `speed` in 1 s, if the vehicle can."""
     tilt_deg: float = Field(45.0, ge=10, le=55)
     """Largest tilt that the controller aims for."""
     box_min: Vector | None = None
@@ -95,6 +98,13 @@ class Limits(Table):
     """Upper corner of the flight box, m. By default 25 m outside the same, and 3 m above the mission."""
     battery_fraction: float = Field(0.2, ge=0, le=1)
     """It lands when the battery falls below this."""
+
+    @model_validator(mode="after")
+    def _suit_the_speed(self) -> Self:
+        if "acceleration" not in self.model_fields_set:
+            # This way it still counts as unset, so that --connect lowers it.
+            self.__dict__["acceleration"] = min(max(self.acceleration, self.speed / _RUN_UP_S), _HARDEST_M_S2)
+        return self
 
 
 class Sensor(Table):
@@ -120,8 +130,8 @@ class Sensor(Table):
     """Its roll, pitch and yaw on the body. A positive pitch looks down. A simulated `mid360` has 22.5."""
     clock_offset_s: float = Field(0.0, ge=-1, le=1)
     """Added to each frame's time stamp."""
-    range_m: float = Field(8.0, ge=2, le=9)
-    """Readings beyond this only clear space."""
+    range_m: float = Field(8.0, ge=2, le=30)
+    """Readings beyond this only clear space. A `mid360` has 30. Past 9 m, it maps what the speed needs."""
     horizontal_fov_deg: float = Field(105.0, ge=30, le=360)
     """Width of the view. A camera's is at most 150."""
     vertical_fov_deg: float = Field(85.0, ge=30, le=150)
@@ -147,6 +157,10 @@ class Sensor(Table):
             raise ValueError('source = "ros2" needs a topic; add topic = "/camera/depth/image_rect_raw"')
         if model is not None and self.column_m:
             raise ValueError(f"column_m is for planar lidars, and {self.model} sees in 3D; remove it")
+        if self.model == "d435" and self.range_m > _FARTHEST_D435_M:
+            raise ValueError(
+                f"range_m cannot be {self.range_m:g}: a d435 measures at most {_FARTHEST_D435_M} m; lower it"
+            )
         if model is None or not model.scans:
             if self.horizontal_fov_deg > _WIDEST_CAMERA_DEG:
                 raise ValueError(

@@ -15,7 +15,7 @@ import numpy as np
 from constraints.kernel import Array
 from mapping.frames import PointCloud
 from mapping.fusion import Sighting, fuse
-from mapping.grid import OCCUPIED, UNKNOWN, VOXEL_M, OccupancyGrid, voxel_of
+from mapping.grid import SHORTEST_REACH_M, OCCUPIED, UNKNOWN, VOXEL_M, OccupancyGrid, voxel_of
 from mapping.sensing.scan import Sweep
 from sitl.geometry.shapes import Primitive, ground_plane, rotation_from_euler, upright
 from sitl.geometry.world import World
@@ -99,9 +99,8 @@ def _map(world: World, model: str, uses_model: bool, seed: int) -> OccupancyGrid
             0.0, span_s, np.array([e.position for e in eyes]), np.array([e.world_from_sensor for e in eyes])
         )
         sighting = Sighting(frame, eyes[3].position, eyes[3].world_from_sensor, eyes[3].position, sweep)
-        fuse(
-            grid, sighting, scenario.sensor.range_m, 0.3, model=scenario.sensor.traits if uses_model else None
-        )
+        range_m = min(scenario.sensor.range_m, SHORTEST_REACH_M)
+        fuse(grid, sighting, range_m, 0.3, model=scenario.sensor.traits if uses_model else None)
     return grid
 
 

@@ -91,7 +91,8 @@ class SimulatedFlight(Flight):
         self._operator = (
             None if scenario.simulation.operator == "none" else Operator(scenario, self._world, self.desk)
         )
-        self._drift, self._gazebo = DriftJudge(scenario.sensor), None
+        self._drift = DriftJudge(scenario.sensor.model_copy(update={"range_m": self.acuity.mapped_m}))
+        self._gazebo = None
         if sim == "gazebo":
             from sitl.gazebo.launcher import refuse_what_gazebo_cannot_do
 

@@ -58,6 +58,7 @@ class Summary:
     version: int = VERSION
     legs: list[dict[str, Any]] = field(default_factory=list)
     learning: dict[str, Any] | None = None
+    peak_speed_m_s: float | None = None
 
     @property
     def passed(self) -> bool:
@@ -70,6 +71,12 @@ class Summary:
 def has_passed(outcome: str, reached_goal: bool, collided: bool | None) -> bool:
     """It arrived, or landed when told to, without contact, and was not left in the air."""
     return (outcome == "landed" or (reached_goal and outcome == "arrived")) and not collided
+
+
+def course_of(summary: Summary) -> str:
+    """How long, how far and how fast it flew, in words."""
+    words = f"{summary.flight_time_s:.2f} s, {summary.path_length_m:.1f} m"
+    return words + (f", at up to {summary.peak_speed_m_s:.1f} m/s" if summary.peak_speed_m_s else "")
 
 
 def place_of(summary: Summary) -> str:
@@ -108,6 +115,7 @@ def summarise(pilot: Pilot, totals: StepTotals, **context: Any) -> Summary:
         "min_clearance_m": None,
         "flight_time_s": time_s,
         "path_length_m": length_m,
+        "peak_speed_m_s": totals.peak_speed_m_s,
         "tracking_error_mean_m": totals.error_mean_m,
         "tracking_error_max_m": totals.error_max_m,
         "steps": totals.steps,

@@ -6,6 +6,8 @@ from offboard.histogram import Histogram
 from offboard.messages import MISSION_PHASES, ControlStep, Phase
 
 _TRACKED = (*MISSION_PHASES, Phase.BRAKE)
+_SPEED_SPAN_S = 0.25
+"""A speed is the mean over this time, so that the noise of the position does not pass for a peak."""
 
 
 class StepTotals:
@@ -13,13 +15,15 @@ class StepTotals:
 
     def __init__(self) -> None:
         self.steps = self.uncertified_steps = 0
-        self.error_max_m = self.path_m = self.tracked_s = 0.0
+        self.error_max_m = self.path_m = self.tracked_s = self.peak_speed_m_s = 0.0
         self.arrival: tuple[float, float] | None = None
         """Flight time and path length when the estimate first came within reach of the goal."""
         self._error_sum_m, self._error_count = 0.0, 0
         self.durations = Histogram()
         self._started_s = math.inf
         self._last: list[float] = []
+        self._mark = 0.0, 0.0
+        """The time and the path length from which the next speed is measured."""
 
     def add(self, step: ControlStep, seconds: float, at_goal: bool) -> None:
         if step.phase in MISSION_PHASES and not self._last:
@@ -36,6 +40,9 @@ class StepTotals:
             self.error_max_m = max(self.error_max_m, error_m)
             self.path_m, self._last = self.path_m + math.dist(position, self._last), position
             self.tracked_s = step.time_s - self._started_s
+            if (span_s := self.tracked_s - self._mark[0]) >= _SPEED_SPAN_S:
+                self.peak_speed_m_s = max(self.peak_speed_m_s, (self.path_m - self._mark[1]) / span_s)
+                self._mark = self.tracked_s, self.path_m
             if at_goal and self.arrival is None:
                 self.arrival = self.tracked_s, self.path_m
 

@@ -229,6 +229,7 @@ class Pilot:
                 self._mission.leg_number,
                 self._airborne.guarded.course if self._airborne is not None and task is Task.GUARD else None,
             ),
+            None if self._airborne is None else self._airborne.reference.lead_velocity,
         )
 
     def deliver(self, plan: Plan | None) -> None:

@@ -81,7 +81,7 @@ class FlightProgress:
 def show_summary(summary: "Summary") -> None:
     # These load the pilot, which --help must not wait for.
     from offboard.log.learning import learning_in_words
-    from offboard.log.summary import place_of
+    from offboard.log.summary import course_of, place_of
 
     verdict = summary.outcome.replace("_", " ").capitalize()
     verdict += " after arriving" * (summary.reached_goal and not summary.collided and not summary.passed)
@@ -93,7 +93,7 @@ def show_summary(summary: "Summary") -> None:
     arrivals = sum(leg["outcome"] == "arrived" for leg in summary.legs)
     envelope = "held" if summary.envelope_held else "EXCEEDED, so the guarantee did not apply"
     rows = {
-        "flight": f"{summary.flight_time_s:.2f} s, {summary.path_length_m:.1f} m",
+        "flight": course_of(summary),
         **({"goals": f"{arrivals} of {len(summary.legs)} reached"} if summary.legs else {}),
         "least clearance": "not known"
         if summary.min_clearance_m is None

@@ -1,6 +1,6 @@
 """A flight's result in words."""
 
-from offboard.log.summary import place_of
+from offboard.log.summary import course_of, place_of
 from safe_ogd.report.flight_folder import FlightFolder
 from safe_ogd.report.page import Level
 
@@ -40,7 +40,7 @@ def facts(flight: FlightFolder) -> list[tuple[str, str]]:
     error = f"{summary.tracking_error_mean_m:.3f} m mean, {summary.tracking_error_max_m:.3f} m peak"
     envelope = "held" if summary.envelope_held else "exceeded"
     return [
-        ("Flight", f"{summary.flight_time_s:.2f} s, {summary.path_length_m:.1f} m"),
+        ("Flight", course_of(summary)),
         ("Least clearance", clearance),
         ("Tracking error", error),
         ("Control steps", f"{summary.steps}, {summary.uncertified_steps} uncertified"),

@@ -45,6 +45,7 @@ class Record:
     """For a flight that failed or lost its certificate: the command that flies it again."""
     sensor_faults: int = 0
     """How often the pilot called its sensor faulty."""
+    peak_speed_m_s: float | None = None
 
     @property
     def passed(self) -> bool:

@@ -12,7 +12,7 @@ from offboard.settings import FlightSettings, Vector
 from sitl.geometry.outline import Outline
 from sitl.geometry.world import World
 from sitl.referee.judge import judge
-from sitl.referee.truth import GUST, POSITION, TIME
+from sitl.referee.truth import GUST, POSITION, TIME, VELOCITY
 
 _ABOUT_THEN_S = 0.5
 
@@ -38,6 +38,7 @@ def refereed(
         "contact": f"{verdict.contact_with} at {verdict.contact_time_s:.2f} s" if verdict.collided else None,
         "flight_time_s": float(flight[-1, TIME]) if len(flight) else 0.0,
         "path_length_m": float(np.linalg.norm(np.diff(flight[:, POSITION], axis=0), axis=1).sum()),
+        "peak_speed_m_s": float(np.linalg.norm(flight[:, VELOCITY], axis=1).max(initial=0.0)),
         "largest_gust": largest_gust,
         "envelope_held": summary.envelope_held and largest_gust <= settings.envelope.gust + 1e-6,
     }
