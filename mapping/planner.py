@@ -26,6 +26,7 @@ from mapping.route import SPACING_M, resample
 from mapping.sensing.health import SensorHealth
 from mapping.sensing.view import Sight
 from mapping.sliding import way_and_gaze
+from mapping.steering import BRISK_M_S
 
 _KEPT_AFTER_RESET_M = 1.5
 _GAZE_AHEAD_M = 1.2
@@ -244,6 +245,13 @@ class Planner:
         self._shown_s = request.time_s
         return self.grid.occupied_points()
 
+    def _braking_way(self, request: Request) -> Array | None:
+        """A fast lead point needs metres to stop, and the polytope must leave it those."""
+        prowess, lead, velocity = self._settings.prowess, request.stopping_path[-1], request.lead_velocity
+        if prowess is None or (speed_m_s := float(np.linalg.norm(velocity))) <= BRISK_M_S:
+            return None
+        return resample(np.array([lead, lead + velocity * speed_m_s / prowess.acceleration]))
+
     def _free_space(self, request: Request, route: Array | None, site: Site | None) -> Polytope | None:
         settings, seeds, ground_m = self._settings, request.stopping_path, -math.inf
         if request.task is Task.CLIMB:
@@ -253,6 +261,8 @@ class Planner:
                 return None
             needs = Needs.of(request.margin)
             ground_m = float(site.point[2]) + needs.layer + site.slope * (needs.column + 2 * VOXEL_M)
+        if request.task is Task.STAY:
+            route = self._braking_way(request)
         if route is not None:
             ahead = route[1 : round(settings.seed_length_m / SPACING_M) + 1]
             seeds = np.vstack([seeds, ahead[:2], ahead[3::2]])

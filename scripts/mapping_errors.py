@@ -15,7 +15,7 @@ import numpy as np
 from constraints.kernel import Array
 from mapping.frames import PointCloud
 from mapping.fusion import Sighting, fuse
-from mapping.grid import SHORTEST_REACH_M, OCCUPIED, UNKNOWN, VOXEL_M, OccupancyGrid, voxel_of
+from mapping.grid import OCCUPIED, SHORTEST_REACH_M, UNKNOWN, VOXEL_M, OccupancyGrid, voxel_of
 from mapping.sensing.scan import Sweep
 from sitl.geometry.shapes import Primitive, ground_plane, rotation_from_euler, upright
 from sitl.geometry.world import World

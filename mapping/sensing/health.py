@@ -18,6 +18,7 @@ _LEAST_READINGS_SHARE = 0.02
 _STRAY_SHARE = 0.01
 """A real sensor that faces nothing may still return this share of its rays."""
 _RAYS_A_SCAN = 20_000
+_JUST_NOW_S = 0.35
 _MOVED_M = 0.03
 _TURNED_RAD = 0.01
 
@@ -39,7 +40,7 @@ class SensorHealth:
             if self.missed is None:
                 reach_m = _NEAR_SHARE * self._range_m
                 expected, point = expected_surface(self._grid, sighting, self._model, reach_m, margin)
-                self.missed = point if expected > _SOLID_SHARE else None
+                self.missed = point if expected > _SOLID_SHARE else self._just_seen(sighting, reach_m)
             sees_ground = on_ground and isinstance(sighting.frame, DepthImage)
             return (
                 "it sees nothing where something must be" if self.missed is not None or sees_ground else None
@@ -53,6 +54,23 @@ class SensorHealth:
             self._last = ranges, sighting
         self.missed = None
         return None
+
+    def _just_seen(self, sighting: Sighting, reach_m: float) -> Array | None:
+        """A point of a large surface in the last scan, which cannot have left an all-round view since.
+
+        In fast flight the map cannot say so, because it has hit the ground too few times to be sure of it.
+        """
+        if self._last is None or self._model is None or not self._model.scans:
+            return None
+        before = self._last[1]
+        if isinstance(before.frame, DepthImage) or sighting.frame.time_s - before.frame.time_s > _JUST_NOW_S:
+            return None
+        ranges, weight = self._ranges(before)
+        near = np.flatnonzero((ranges > 0) & (ranges <= reach_m))
+        if weight * len(near) <= _SOLID_SHARE:
+            return None
+        point = before.frame.points_m[near[len(near) // 2] * _stride(len(before.frame.points_m))]
+        return np.asarray(before.position + before.world_from_sensor @ point, np.float64)
 
     def _holds_no_readings(self, ranges: Array) -> bool:
         """A real sensor says nothing of open sky either, so for it only a frame full of NaN is senseless."""

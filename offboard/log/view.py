@@ -12,9 +12,9 @@ from foxglove_schemas_protobuf.SceneUpdate_pb2 import SceneUpdate
 
 from constraints.kernel import Array
 from mapping.requests import Plan
-from offboard.log.format import POINTS, POSE, REFERENCE, SCENE, TRANSFORM, Message
 from offboard.control.margins import Margins
 from offboard.control.sight import Acuity
+from offboard.log.format import POINTS, POSE, REFERENCE, SCENE, TRANSFORM, Message
 from offboard.log.geometry import hit_voxels, polytope_edges
 from offboard.messages import ControlStep, State
 from offboard.settings import FlightSettings

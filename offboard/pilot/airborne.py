@@ -27,6 +27,8 @@ from offboard.rotations import yaw_of
 
 _ASTRAY_M = 1.0
 _TOUCHDOWN_SPEED_M_S = 0.45
+_FEELING_SPEED_M_S = 1.5
+"""A descent that feels for the ground sinks no faster, or the flare would come too late."""
 _OVER_AIM_M = 0.3
 _GAZE_M = 1.2
 _SPARE_M = 0.01
@@ -162,8 +164,9 @@ class Airborne:
         level = math.dist(lead[:2], aim[:2]) > _OVER_AIM_M and aim[2] < lead[2] - _OVER_AIM_M
         z = lead[2] if level else max(aim[2], lead[2] - _OVER_AIM_M * 4)
         self.reference.follow(np.array([[aim[0], aim[1], z]]))
-        if descent.flares and descent.feels:
-            pace = replace(pace, climb_speed=min(_TOUCHDOWN_SPEED_M_S, pace.climb_speed))
+        if descent.feels:
+            most_m_s = _TOUCHDOWN_SPEED_M_S if descent.flares else _FEELING_SPEED_M_S
+            pace = replace(pace, climb_speed=min(most_m_s, pace.climb_speed))
         self._was_braking, self._heading_rad = False, heading(self._heading_rad)
         return self._track(state, dt_s, pace, self._heading_rad)
 

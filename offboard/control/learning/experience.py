@@ -85,4 +85,4 @@ def _least_in_box(form: Array) -> Array:
     back = np.linalg.inv(np.linalg.cholesky(curvature + ridge * np.eye(FEATURES))).T
     back = np.ascontiguousarray(back)  # Another layout would compile the projection anew, in flight.
     box = Polytope(np.vstack([back, -back]), np.full(2 * FEATURES, MOST_WEIGHT))
-    return back @ project(-back.T @ form[:FEATURES, FEATURES], box).point
+    return np.asarray(back @ project(-back.T @ form[:FEATURES, FEATURES], box).point)
