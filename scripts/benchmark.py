@@ -1,6 +1,6 @@
 """Times us and each peer on the same inputs, taken from flights through the forest, and prints ratios.
 
-python -m scripts.benchmark
+OPENBLAS_NUM_THREADS=1 python -m scripts.benchmark
 """
 
 import time
@@ -22,6 +22,7 @@ from mapping.navigator import Navigator
 from mapping.reference import Reference
 from offboard.control.controllers.safe_ogd import SafeOgdController
 from offboard.messages import State
+from scripts import benchmark_library
 from scripts import benchmark_peers as peers
 from sitl.flight import SimulatedFlight
 from worlds.scenario_file import DEFAULT_SCENARIO, load_scenario
@@ -82,13 +83,16 @@ def control_step() -> None:
         controller.estimator.update(state, 0.01, measured=True, adapt=False)
         controller.command(state, reference, 0.01)
 
-    ours, theirs, filters, prepare = [], [], [], peers.cbfpy_filter(FACES)
+    ours, states = [], []
     for state, reference, free_space in steps:
         controller.confine(free_space)
         ours.append(timed(partial(step, state, reference)))
-        filters.append(prepare(free_space, controller.estimator.state.copy()))
-    theirs = [timed(safety_filter) for safety_filter in filters]
-    report(f"control step, {FACES} faces", ours, "cbfpy's filter alone", theirs)
+        states.append((free_space, controller.estimator.state.copy()))
+    for backend in peers.CBFPY_TOLERANCES:
+        prepare = peers.cbfpy_filter(FACES, backend)
+        filters = [prepare(*state) for state in states]
+        theirs = [timed(safety_filter) for safety_filter in filters]
+        report(f"control step, {FACES} faces", ours, f"cbfpy's filter alone, with {backend},", theirs)
 
 
 def fusion(width: int, height: int, with_peer: bool) -> None:
@@ -161,13 +165,13 @@ def polytopes() -> None:
 
 
 def replans(scenario: str) -> None:
-    times = []
+    times: list[float] = []
+    between: list[float] = []
 
     def measure(real: Any, navigator: Navigator, time_s: float, *rest: Any) -> Any:
         started_s = time.process_time()
         route = real(navigator, time_s, *rest)
-        if navigator._routed_s == time_s:
-            times.append(1e3 * (time.process_time() - started_s))
+        (times if navigator._routed_s == time_s else between).append(1e3 * (time.process_time() - started_s))
         return route
 
     for seed in range(3):
@@ -175,6 +179,7 @@ def replans(scenario: str) -> None:
     report(f"replan in {scenario}, with its distance field", times)
     period_ms = 1e3 / load_scenario(scenario).simulation.sensor_rate_hz
     print(f"its p99 is {np.percentile(times, 99) / period_ms:.3f} of the frame period")
+    report("the upkeep in a cycle between two replans", between)
 
 
 def main() -> None:
@@ -189,6 +194,7 @@ def main() -> None:
     fusion(160, 120, with_peer=True)
     fusion(640, 480, with_peer=False)
     control_step()
+    benchmark_library.main()
 
 
 if __name__ == "__main__":

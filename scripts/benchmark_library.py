@@ -3,7 +3,6 @@
 OPENBLAS_NUM_THREADS=1 python -m scripts.benchmark_library
 """
 
-import os
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -15,6 +14,7 @@ import numpy as np
 
 from constraints.kernel import Array
 from safe_ogd import Barrier, Controller, Lift, Polytope, System, quadratic_loss
+from scripts.benchmark_peers import CBFPY_TOLERANCES
 
 DT_S = 0.01
 DECAY_PER_S = 5.0
@@ -101,8 +101,6 @@ def our_system(problem: Problem) -> System:
 
 def cbfpy_filter(problem: Problem, backend: str) -> Filter:
     """Jitted, with the problem's data as constants, and with the settings that cbfpy recommends for a CPU."""
-    os.environ.update(JAX_ENABLE_X64="1", JAX_PLATFORMS="cpu", OPENBLAS_NUM_THREADS="1")
-    os.environ.update(XLA_FLAGS="--xla_cpu_multi_thread_eigen=false")
     import cbfpy
     import jax
     import jax.numpy as jnp
@@ -133,9 +131,8 @@ def cbfpy_filter(problem: Problem, backend: str) -> Filter:
             return BRAKING_PER_S * h
 
     most = np.full(problem.axes, INPUT_LIMIT)
-    tolerance = {"qpax": 1e-3, "elastiqp": 1e-5}[backend]  # The loosest that it advises for each.
     cbf = cbfpy.CBF.from_config(
-        Config(len(a), problem.axes, -most, most, solver_tol=tolerance, backend=backend)
+        Config(len(a), problem.axes, -most, most, solver_tol=CBFPY_TOLERANCES[backend], backend=backend)
     )
     jitted = jax.jit(lambda state, wanted: cbf.safety_filter(state, wanted))
     return lambda state, wanted: np.asarray(jitted(state, wanted))

@@ -16,10 +16,13 @@ from mapping.sensing.scan import without_motion
 from offboard.settings import GRAVITY
 
 # The settings that cbfpy recommends for a CPU. JAX reads them when it is imported.
-os.environ.update(JAX_ENABLE_X64="1", JAX_PLATFORMS="cpu", XLA_FLAGS="--xla_cpu_multi_thread_eigen=false")
+os.environ.update(JAX_ENABLE_X64="1", JAX_PLATFORMS="cpu", OPENBLAS_NUM_THREADS="1")
+os.environ.update(XLA_FLAGS="--xla_cpu_multi_thread_eigen=false")
+CBFPY_TOLERANCES = {"qpax": 1e-3, "elastiqp": 1e-5}
+"""For each of its solvers, the loosest that it advises. The first is its default."""
 
 
-def cbfpy_filter(faces: int) -> Callable[[Polytope, Array], Callable[[], object]]:
+def cbfpy_filter(faces: int, backend: str) -> Callable[[Polytope, Array], Callable[[], object]]:
     """A safety filter on the same lifted barriers. Lifting the faces is not timed."""
     import cbfpy
     import jax.numpy as jnp
@@ -38,7 +41,10 @@ def cbfpy_filter(faces: int) -> Callable[[Polytope, Array], Callable[[], object]
             return Timing().decay_per_s * h
 
     most = np.array([GRAVITY, GRAVITY, 6.0])
-    cbf = cbfpy.CBF.from_config(Config(9, 3, -most, most, init_args=(np.ones((faces, 9)), np.ones(faces))))
+    shapes = np.ones((faces, 9)), np.ones(faces)
+    cbf = cbfpy.CBF.from_config(
+        Config(9, 3, -most, most, init_args=shapes, backend=backend, solver_tol=CBFPY_TOLERANCES[backend])
+    )
 
     def prepare(free_space: Polytope, state: Array) -> Callable[[], object]:
         lifted = lift_faces(free_space, Timing().lookahead_s)

@@ -12,12 +12,10 @@ def shared():
 
 
 def pytest_addoption(parser):
-    parser.addoption(
-        "--slow", action="store_true", help="also run the tests that fly many flights in real time"
-    )
+    parser.addoption("--slow", action="store_true", help="also run the tests that fly many or long flights")
 
 
 def pytest_collection_modifyitems(config, items):
     for item in items:
         if "slow" in item.keywords and not config.getoption("--slow"):
-            item.add_marker(pytest.mark.skip(reason="flies in real time: run with --slow"))
+            item.add_marker(pytest.mark.skip(reason="flies for long: run with --slow"))

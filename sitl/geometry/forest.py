@@ -14,7 +14,7 @@ MAX_DENSITY = 13.0
 """Trunks thrown at random do not fit more tightly with their gaps."""
 WEST_M = -6.0
 LENGTH_M = 20.0
-LENGTH_RANGE_M = (5.0, 400.0)
+LENGTH_RANGE_M = (5.0, 1000.0)
 """How far east of the origin it ends."""
 Y_RANGE_M = (-16.0, 16.0)
 RADIUS_RANGE_M = (0.1, 0.35)

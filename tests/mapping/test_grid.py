@@ -1,6 +1,8 @@
 import numpy as np
+import pytest
+from scipy import ndimage
 
-from mapping.grid import OCCUPIED, PINNED, UNKNOWN, OccupancyGrid
+from mapping.grid import OCCUPIED, PINNED, UNKNOWN, VOXEL_M, OccupancyGrid, scroll
 from tests.support.scenes import add_box, new_grid, value_at
 
 
@@ -30,3 +32,21 @@ def test_the_declared_column_does_not_overrule_what_was_seen():
     assert value_at(grid, (0.5, 0, 1)) >= OCCUPIED
     assert value_at(grid, (0, 0.9, 1.9)) < UNKNOWN
     assert value_at(grid, (0.9, 0.9, 1)) == value_at(grid, (0, 0, 2.2)) == UNKNOWN
+
+
+@pytest.mark.parametrize("by", [(0, 0, 0), (2, -1, 3), (-3, 4, -1), (0, 0, -2), (9, 0, 0)])
+def test_scrolling_in_place_agrees_with_a_shifted_copy(by):
+    values = np.arange(1, 5 * 6 * 7 + 1, dtype=np.float32).reshape(5, 6, 7)
+    expected = ndimage.shift(values, np.negative(by), order=0, cval=-1)
+    scroll(values, np.array(by), -1)
+    assert np.array_equal(values, expected)
+
+
+@pytest.mark.parametrize("reach_m", [9, 10.5, 17, 30])
+def test_it_holds_its_reach_on_every_side_wherever_the_vehicle_is(reach_m):
+    grid = OccupancyGrid(reach_m=reach_m)
+    for x in np.r_[0:7:0.13, 7:-7:-0.13]:
+        grid.follow(np.array([x, 0, 1]))
+        west_m, east_m = VOXEL_M * (grid.origin[0] + np.array([0, len(grid.cells)]))
+        assert min(x - west_m, east_m - x) > reach_m - 2 * VOXEL_M
+    assert east_m - west_m < 2 * reach_m + 11

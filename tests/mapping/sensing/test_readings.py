@@ -8,7 +8,8 @@ from scipy.spatial.transform import Rotation
 
 from mapping.frames import DepthImage, Pinhole, PointCloud
 from mapping.fusion import Sighting, fuse
-from mapping.grid import OCCUPIED, UNKNOWN
+from mapping.grid import OCCUPIED, UNKNOWN, OccupancyGrid
+from mapping.sensing.evidence import MOST_OCCUPIED
 from mapping.sensing.health import SensorHealth
 from mapping.sensing.models import SENSOR_MODELS
 from mapping.sensing.no_return import fill_silence, least_within
@@ -16,7 +17,7 @@ from mapping.sensing.scan import Sweep, angle_of
 from scripts.mapping_errors import measure
 from sitl.sensor.lidar import scan_pattern
 from tests.support.paths import hardware
-from tests.support.scenes import MARGIN, centres, new_grid, value_at
+from tests.support.scenes import MARGIN, add_box, centres, new_grid, value_at
 
 CAMERA, LIDAR = SENSOR_MODELS["d435"], SENSOR_MODELS["mid360"]
 EYE, LEVEL = np.array([0.013, 0.021, 1.007]), np.eye(3)
@@ -193,3 +194,28 @@ def test_a_scan_whose_lowest_rows_are_missing_clears_nothing_under_the_floor():
         -0.11 < grid.lowest_free_m(np.array([7.2, 0])) < 0.7
         and grid.lowest_free_m(np.array([6.8, 0])) > -0.11
     )
+
+
+@pytest.mark.parametrize(("after_s", "is_fault"), [(0.1, True), (1.0, False)])
+def test_a_lidar_that_falls_silent_is_faulty_even_where_the_map_is_still_unsure(after_s, is_fault):
+    rays, health = scan_pattern(0, 0.1)[0], SensorHealth(new_grid(), 9, LIDAR)
+    room, nothing = (
+        PointCloud(0, (3 * rays).astype(np.float32)),
+        PointCloud(after_s, np.zeros((0, 3), np.float32)),
+    )
+    assert health.defect(Sighting(room, EYE, LEVEL, EYE), False, MARGIN) is None
+    assert (health.defect(Sighting(nothing, EYE, LEVEL, EYE), False, MARGIN) is not None) == is_fault
+
+
+def test_a_far_scan_clears_nothing_behind_a_wall_and_keeps_a_far_pole():
+    grid, rays = OccupancyGrid(reach_m=25), scan_pattern(0, 0.1)[0]
+    grid.follow(EYE)
+    with np.errstate(divide="ignore"):
+        points = rays * (20 / rays[:, 0])[:, None]
+    points[(rays[:, 0] <= 0) | (np.abs(points[:, 1]) > 6)] = 0
+    add_box(grid, (-18, 0, 1), (-18, 0, 4), MOST_OCCUPIED)
+    fuse(grid, Sighting(PointCloud(0, points.astype(np.float32)), EYE, LEVEL, EYE), 25.0, 0.1, model=LIDAR)
+    free = centres(grid, grid.cells < UNKNOWN)
+    assert 19.5 < free[np.abs(free[:, 1]) < 5.9, 0].max() < 20.1
+    assert 24.5 < np.linalg.norm(free - EYE, axis=1).max() < 25.2
+    assert value_at(grid, (-18, 0, 2)) >= OCCUPIED

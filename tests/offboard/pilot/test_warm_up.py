@@ -18,17 +18,19 @@ def compiled():
     ours = [k for k in kernels if k.py_func.__module__.startswith(("constraints", "mapping", "offboard"))]
     return {(kernel.__name__, str(signature)) for kernel in ours for signature in kernel.signatures}
 
-sensor = {"model": sys.argv[1]}
-warm_up(prepare(load_scenario(sensor=sensor)).settings)
+name, sensor = sys.argv[1], {"model": sys.argv[2]}
+warm_up(prepare(load_scenario(name, sensor=sensor)).settings)
 before = compiled()
 faults = [{"kind": "shove", "t": 1}, {"kind": "emergency_stop", "t": 2}]
-fly(sensor=sensor, simulation=QUICK_SENSOR | {"positioning": "gnss"}, fault=faults, timeout_s=4)
-fly(sensor=sensor, simulation=QUICK_SENSOR, world="open", goal=[0, 0, 3], gust=[], timeout_s=3)
+fly(name, sensor=sensor, simulation=QUICK_SENSOR | {"positioning": "gnss"}, fault=faults, timeout_s=4)
+fly(name, sensor=sensor, simulation=QUICK_SENSOR, world="open", goal=[0, 0, 3], gust=[], timeout_s=3)
 assert before and compiled() == before, compiled() - before
 """
 
 
-@pytest.mark.parametrize("model", ["ideal", "d435", "mid360"])
-def test_no_kernel_is_left_to_compile_in_the_air(model):
+@pytest.mark.parametrize(
+    ("name", "model"), [("paper", "ideal"), ("paper", "d435"), ("paper", "mid360"), ("fast", "mid360")]
+)
+def test_no_kernel_is_left_to_compile_in_the_air(name, model):
     """In a process of its own, since other tests leave their kernels loaded."""
-    subprocess.run([sys.executable, "-c", PROGRAM, model], cwd=ROOT, check=True)
+    subprocess.run([sys.executable, "-c", PROGRAM, name, model], cwd=ROOT, check=True)

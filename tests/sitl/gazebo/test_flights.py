@@ -15,6 +15,7 @@ import pytest
 from pyulog import ULog
 
 import safe_ogd
+from scripts import benchmark_learning
 from scripts.quadrotor import SCENARIOS
 from tests.support.cases import EXPECTED, Flown
 from tests.support.flying import fly, happened, write_world
@@ -77,6 +78,26 @@ def test_hovering_under_a_gust_step(in_gazebo, controller, least_m, most_m):
 def test_round_the_walls_of_px4s_own_world(in_gazebo, shared):
     summary, _ = in_gazebo(world=str(shared / "inputs/worlds/px4_walls.sdf"), goal=[8.5, 0, 2], gust=[])
     assert summary.passed and summary.landed
+
+
+def test_the_x500_crosses_mightys_forest_fast(in_gazebo, shared):
+    summary, _ = in_gazebo(
+        world=str(shared / "inputs/worlds/mighty_easy_forest.world"), goal=[105, 0, 3], gust=[],
+        sensor={"model": "mid360"}, limits={"speed": 10, "climb_speed": 3, "tilt_deg": 50},
+        envelope={"gust": 3.5, "gust_step": 3.5},
+    )  # fmt: skip
+    assert summary.passed and summary.landed and 105 / summary.flight_time_s > 6.5
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("case", "share"), [("sine-2s", 0.4), ("dryden", 0.75)])
+def test_the_learner_earns_its_share(gazebo_stack, case, share):
+    ours, none = (
+        benchmark_learning.fly(benchmark_learning.reported_cases(None)[case], controller, 0, "gazebo")
+        for controller in ("safe-ogd", "no-learner")
+    )
+    print(ours, none)
+    assert ours.passed and ours.mean_m < share * none.mean_m
 
 
 def test_the_forest_from_a_turned_and_offset_start(in_gazebo):

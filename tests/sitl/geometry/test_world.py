@@ -123,6 +123,11 @@ def test_the_seed_and_density_decide_the_forest():
     assert len(trunks(load_world("forest:5:2.5"))) == 21
 
 
+def test_a_long_forest_is_as_dense_to_its_end():
+    east_m = trunks(load_world("forest:5:4:2:94"))[:, 0]
+    assert len(east_m) == 128 and 88 < east_m.max() <= 94 and 40 < np.sum(east_m > 44) < 88
+
+
 @pytest.mark.parametrize("goal", [(10, 10, 1), (14, -10, 1)])
 def test_the_bundled_forest_blocks_the_straight_line_three_times(goal):
     line = np.linspace((0, 0, 1), goal, 400)

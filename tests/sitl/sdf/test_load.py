@@ -187,7 +187,12 @@ def test_entities_are_refused_in_worlds_and_meshes(load, tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "advice"),
-    [("forrest", "did you mean 'forest'"), ("forest:x", "forest:SEED"), ("forest:1:40", "at most 13")],
+    [
+        ("forrest", "did you mean 'forest'"),
+        ("forest:x", "forest:SEED"),
+        ("forest:1:40", "at most 13"),
+        ("forest:1:4:2:5000", "a length from 5 to 1000 m"),
+    ],
 )
 def test_an_unknown_name_gets_advice(name, advice):
     with pytest.raises(InputError, match=advice):
