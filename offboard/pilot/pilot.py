@@ -373,7 +373,7 @@ class Pilot:
     def _fly(self, airborne: Airborne, tick: Tick) -> ControlStep:
         machine, state, landing = self._machine, tick.state, self._landing
         descends, estimator = machine.resumed in DESCENTS, self._controller.estimator
-        self._controller.leave = self._leave(tick)
+        self._controller.allow(self._leave(tick))
         if landing.touchdown is not None:
             command = self._touch_down(airborne, landing.touchdown, tick)
         elif descends:

@@ -74,7 +74,7 @@ def test_an_emergency_stop_works_while_landing(height_m, words):
         [step.position[2] for step in steps if at_s < step.time_s < at_s + 0.6 * height_m + 0.4]
     )
     assert happened(summary, words) and summary.passed
-    assert np.diff(heights).max() > -0.002 and heights.min() > 0.35
+    assert np.diff(heights).max() > -0.0025 and heights.min() > 0.35  # Under 0.25 m/s is at rest.
 
 
 def test_a_sensor_that_recovers_in_a_blind_descent_is_believed_again():

@@ -15,7 +15,7 @@ from mapping.lanes.steps import Prowess
 from mapping.navigator import Navigator
 from mapping.reference import Reference
 from mapping.route import resample
-from mapping.steering import BRISK_M_S, Pace, can_stop_within
+from mapping.steering import Pace, can_stop_within
 from tests.support.scenes import MARGIN, add_box
 
 START, GOAL = np.array([0, 0, 2.0]), np.array([40, 0, 2.0])
@@ -36,7 +36,11 @@ def route_through(grid, velocity=None):
     dash = (
         None if velocity is None else Dash(Prowess(12, 10, 0.15, 0.5), 20, np.array([START, START]), velocity)
     )
-    return Navigator(grid, MARGIN, BOX).route(0.0, START, START, 0.0, GOAL, None, dash=dash)
+    navigator = Navigator(grid, MARGIN, BOX)
+    return [
+        navigator.route(0.1 * n, np.add(START, [0.2 * (n % 2), 0, 0]), START, 0.0, GOAL, None, dash=dash)
+        for n in range(25)
+    ][-1]
 
 
 def test_a_lane_begins_with_the_lead_points_velocity_and_gives_a_trunk_more_room():
@@ -92,7 +96,7 @@ def test_the_lead_point_stops_at_a_face_within_the_braking_that_is_left():
     positions, velocities = flown(resample(np.array([START, [100, 0, 2]])), room, pace, (0, 0, 0), 12)
     speeds = velocities[:, 0]
     assert speeds.max() > 14 and positions[-1, 0] == pytest.approx(59.9, abs=0.01)
-    assert (np.diff(speeds) / DT_S)[speeds[1:] > BRISK_M_S].min() > -1.05 * pace.braking
+    assert (np.diff(speeds) / DT_S)[speeds[1:] > 5].min() > -1.05 * pace.braking
 
 
 def test_a_polytope_is_too_short_for_a_speed_that_it_cannot_brake_from():

@@ -31,6 +31,9 @@ class TrackingController(ABC):
     def confine(self, free_space: Polytope) -> None:
         self.free_space = free_space
 
+    def allow(self, leave: Leave) -> None:
+        self.leave = leave
+
     def experience(self) -> Experience | None:
         """None if it learns no policy."""
         return None
