@@ -16,6 +16,7 @@ def test_a_script_with_the_name_of_a_package_flies(tmp_path, name):
     assert done.stdout.split() == ["arrived", "Controller"]
 
 
+@pytest.mark.slow
 def test_so_do_its_simulator_and_its_workers_among_files_of_every_such_name(tmp_path):
     for name in PACKAGES:
         (tmp_path / f"{name}.py").write_text(NOT_FOR_US)

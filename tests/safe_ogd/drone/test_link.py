@@ -75,6 +75,7 @@ def test_nothing_is_sent_before_takeoff_and_nothing_arms_without_arm():
         assert not vehicle.ever_armed and vehicle.commander.mode is SimulatedMode.HOLD
 
 
+@pytest.mark.slow
 def test_frames_from_the_programs_own_driver_keep_it_off_a_wall(tmp_path):
     world = write_world(tmp_path / "wall.sdf", (3.25, 0, 2, 0.5, 20, 4))
 

@@ -22,6 +22,7 @@ def connect(scenario=None, **changes):
     return safe_ogd.connect(scenario, sim="direct", **({"simulation": QUICK_SENSOR} | changes))
 
 
+@pytest.mark.slow
 def test_twenty_goals_of_which_some_are_replaced_and_some_cannot_be_reached():
     assert_toured(asyncio.run(fly_tour(sim="direct"))[0])
 

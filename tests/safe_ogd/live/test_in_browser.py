@@ -79,6 +79,7 @@ def click_the_vehicle(browser, flight):
     wait_for(hit)
 
 
+@pytest.mark.slow
 def test_only_a_plain_click_on_a_live_picture_is_a_goal(browser):
     with made_up_flight() as flight:
         browser.open(flight.address)
