@@ -42,7 +42,7 @@ SEARCHED = {
     "rnmpc": ("velocity_weight", "jerk_weight", "thrust_lag_s", "attitude_lag_share"),
 }
 BEST_NMPC = NmpcTuning(velocity_weight=6.2, jerk_weight=0.0015, thrust_lag_s=0.12, attitude_lag_share=0.88)
-"""What its search finds. The table flies this, although the controller keeps a tuning that is safer on PX4."""
+"""What its search finds. The table flies this. The controller keeps a gentler one, proven on real PX4."""
 _BLIND = {"sensor": {"source": "none"}, "map": {"unseen": "free"}}
 
 
