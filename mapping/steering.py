@@ -28,8 +28,8 @@ _POKING_M = 0.1
 """A route that passes a face by less than this only grazes it, and the lead point slides along."""
 _LEAST_SPARE_M_S2 = 2.0
 """It may always ask for this much more level thrust than the gust takes."""
-_MOST_LEAN_M_S2 = 8.0
-"""In fast flight it speeds up with no more forward thrust than this. At 39° a lidar still sees the way."""
+_MOST_LEAN_M_S2 = 6.5
+"""In fast flight it speeds up with no more forward thrust than this. At 34° a lidar still sees the way."""
 
 
 @dataclass(frozen=True, slots=True)

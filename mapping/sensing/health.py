@@ -1,9 +1,11 @@
 """Tells a working sensor from one that is frozen, blind, or reports open sky whatever it faces."""
 
+from collections import deque
+
 import numpy as np
 
 from constraints.kernel import Array
-from mapping.frames import DepthImage
+from mapping.frames import DepthImage, PointCloud
 from mapping.fusion import Sighting
 from mapping.grid import OccupancyGrid
 from mapping.margin import Margin
@@ -18,7 +20,10 @@ _LEAST_READINGS_SHARE = 0.02
 _STRAY_SHARE = 0.01
 """A real sensor that faces nothing may still return this share of its rays."""
 _RAYS_A_SCAN = 20_000
-_JUST_NOW_S = 0.35
+_KEPT_SCANS = 20
+_JUST_NOW_S = 2.0
+_SUDDEN_DROP = 20.0
+"""Within that time, the returns from what is in view do not fall by this factor."""
 _MOVED_M = 0.03
 _TURNED_RAD = 0.01
 
@@ -27,6 +32,7 @@ class SensorHealth:
     def __init__(self, grid: OccupancyGrid, range_m: float, model: SensorModel | None) -> None:
         self._grid, self._range_m, self._model = grid, range_m, model
         self._last: tuple[Array, Sighting] | None = None
+        self._scans: deque[Sighting] = deque(maxlen=_KEPT_SCANS)
         self.missed: Array | None = None
         """A mapped surface that it has failed to show. Its empty frames prove nothing until it shows any."""
 
@@ -40,7 +46,7 @@ class SensorHealth:
             if self.missed is None:
                 reach_m = _NEAR_SHARE * self._range_m
                 expected, point = expected_surface(self._grid, sighting, self._model, reach_m, margin)
-                self.missed = point if expected > _SOLID_SHARE else self._just_seen(sighting, reach_m)
+                self.missed = point if expected > _SOLID_SHARE else self._just_seen(sighting, share)
             sees_ground = on_ground and isinstance(sighting.frame, DepthImage)
             return (
                 "it sees nothing where something must be" if self.missed is not None or sees_ground else None
@@ -52,25 +58,32 @@ class SensorHealth:
                 return None if on_ground else "its picture is frozen"
         else:
             self._last = ranges, sighting
+        if self._model is not None and self._model.scans and isinstance(sighting.frame, PointCloud):
+            self._scans.append(sighting)
         self.missed = None
         return None
 
-    def _just_seen(self, sighting: Sighting, reach_m: float) -> Array | None:
-        """A point of a large surface in the last scan, which cannot have left an all-round view since.
+    def _just_seen(self, sighting: Sighting, share: float) -> Array | None:
+        """A return of a recent scan, if far more of those are well in view than this scan's `share`.
 
-        In fast flight the map cannot say so, because it has hit the ground too few times to be sure of it.
+        In fast flight the map cannot tell, because it has hit the ground too few times to be sure of it.
         """
-        if self._last is None or self._model is None or not self._model.scans:
-            return None
-        before = self._last[1]
-        if isinstance(before.frame, DepthImage) or sighting.frame.time_s - before.frame.time_s > _JUST_NOW_S:
-            return None
-        ranges, weight = self._ranges(before)
-        near = np.flatnonzero((ranges > 0) & (ranges <= reach_m))
-        if weight * len(near) <= _SOLID_SHARE:
-            return None
-        point = before.frame.points_m[near[len(near) // 2] * _stride(len(before.frame.points_m))]
-        return np.asarray(before.position + before.world_from_sensor @ point, np.float64)
+        for before in reversed(self._scans):
+            assert self._model is not None and isinstance(before.frame, PointCloud)
+            if sighting.frame.time_s - before.frame.time_s > _JUST_NOW_S:
+                break
+            ranges, weight = self._ranges(before)
+            returns = before.frame.points_m[:: _stride(len(before.frame.points_m))][ranges > 0]
+            points = before.position + returns @ before.world_from_sensor.T
+            x, y, z = ((points - sighting.position) @ sighting.world_from_sensor).T
+            now_m = np.sqrt(x * x + y * y + z * z)
+            off_middle_deg = np.abs(np.degrees(np.arctan2(z, np.hypot(x, y))) - self._model.middle_deg)
+            due = off_middle_deg < self._model.vertical_fov_deg / 2 - self._model.patch_deg
+            due &= (now_m > self._model.blind_m) & (now_m <= _NEAR_SHARE * self._range_m)
+            shrunk = np.minimum(ranges[ranges > 0][due] / now_m[due], 1.0) ** 2
+            if weight * shrunk.sum() > max(_STRAY_SHARE, _SUDDEN_DROP * share):
+                return np.asarray(points[due][len(shrunk) // 2], np.float64)
+        return None
 
     def _holds_no_readings(self, ranges: Array) -> bool:
         """A real sensor says nothing of open sky either, so for it only a frame full of NaN is senseless."""

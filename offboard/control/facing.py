@@ -14,6 +14,8 @@ _ENOUGH_RAD = math.radians(16)
 """This much view above and below the route is all that is needed."""
 _TURN_COST = 0.03
 """Radians of view that are given up to save one of turning, from the present heading or from the route's."""
+_BANK_COST = 0.12
+"""The same, for one of the lidar's tilt across the way, which hides the sides to which a lane may swing."""
 
 
 def steady_attitude(gust: Array, yaw_rad: float) -> Array:
@@ -25,8 +27,8 @@ def steady_attitude(gust: Array, yaw_rad: float) -> Array:
 class Facing:
     """A tilted lidar looks lower ahead than behind, so turning can make up for the lean into a wind."""
 
-    def __init__(self, sensor: Sensor) -> None:
-        self._model = sensor.traits
+    def __init__(self, sensor: Sensor, flies_lanes: bool = False) -> None:
+        self._model, self._bank_cost = sensor.traits, _BANK_COST * flies_lanes
         axis = Rotation.from_euler("xyz", sensor.rotation_deg, degrees=True).as_matrix()[:, 2]
         self._axes = Rotation.from_euler("z", _TURNS_RAD[:, None]).apply(axis)
 
@@ -44,5 +46,6 @@ class Facing:
         lowest_rad, highest_rad = self._model.elevations_rad
         room = np.minimum(np.minimum(elevations - lowest_rad, highest_rad - elevations), _ENOUGH_RAD)
         turning = np.abs((bearing_rad + _TURNS_RAD - present_rad + math.pi) % math.tau - math.pi)
-        best = np.argmax(room - _TURN_COST * (np.abs(_TURNS_RAD) + turning / 2))
+        bank = np.abs(self._axes @ (np.array([-math.sin(bearing_rad), math.cos(bearing_rad), 0.0]) @ leaning))
+        best = np.argmax(room - self._bank_cost * bank - _TURN_COST * (np.abs(_TURNS_RAD) + turning / 2))
         return bearing_rad + float(_TURNS_RAD[best])

@@ -10,8 +10,8 @@ FAST_M_S = 5.0
 """Above this speed limit, routes begin with a lane and a lidar turns for the lean of fast flight."""
 _LEVEL_SHARE = 0.8
 """Of the level thrust. The rest is for the feedback and the barriers."""
-_LEANING_SHARE = 0.05
-"""A lidar is turned for the drag at full speed, plus this share of the acceleration."""
+_CRUISE_SHARE = 0.9
+"""A lidar is turned for the drag at this share of the full speed."""
 _PLAN_AGE_S = 0.15
 
 
@@ -29,7 +29,7 @@ def cruise_pace(settings: FlightSettings) -> Pace:
 
 def cruise_lean_m_s2(pace: Pace) -> float:
     """The headwind that would tilt the vehicle as its own flight does."""
-    return pace.drag_per_s * pace.speed + _LEANING_SHARE * pace.acceleration if pace.speed > FAST_M_S else 0.0
+    return pace.drag_per_s * _CRUISE_SHARE * pace.speed if pace.speed > FAST_M_S else 0.0
 
 
 def prowess_of(settings: FlightSettings, speed_m_s: float) -> Prowess | None:

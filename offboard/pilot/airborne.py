@@ -17,7 +17,7 @@ from offboard.control.active_polytope import ActivePolytope
 from offboard.control.controllers.base import TrackingController
 from offboard.control.facing import Facing
 from offboard.control.guarded_lead import GuardedLead, giving_way
-from offboard.control.pacing import cruise_lean_m_s2, cruise_pace
+from offboard.control.pacing import FAST_M_S, cruise_lean_m_s2, cruise_pace
 from offboard.messages import Setpoint, State
 from offboard.pilot.landing.contact import may_be_touching
 from offboard.pilot.landing.descent import Guidance
@@ -60,7 +60,7 @@ class Airborne:
         self._polytope = ActivePolytope(margin, state.position, self._lookahead_s)
         self._confine()
         self._heading_rad = self.reference.yaw_rad
-        self._facing = Facing(settings.sensor)
+        self._facing = Facing(settings.sensor, settings.limits.speed > FAST_M_S)
         self._was_braking, self.guarded = False, GuardedLead()
         self._must_look = False
         self._own_aim = np.full(2, math.nan)

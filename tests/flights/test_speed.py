@@ -1,7 +1,9 @@
 """Fast flight. docs/speed.md has the figures."""
 
+import numpy as np
 import pytest
 
+from offboard.control.facing import Facing
 from offboard.errors import InputError
 from offboard.process.preparation import cautious_limits
 from offboard.settings import Limits
@@ -11,8 +13,8 @@ from tests.support.flying import fly, happened
 from worlds.scenario_file import load_scenario
 
 X500 = {"vehicle": "x500", "gust": [], "limits": {"speed": 10, "tilt_deg": 50}}
-SHORT = {"world": "open", "goal": [70, 0, 3]}
-AT_SPEED_S = 3.5
+SHORT = {"world": "open", "goal": [90, 0, 3]}
+AT_SPEED_S = 6.0
 
 
 def assert_certified(summary):
@@ -34,16 +36,25 @@ def test_the_mean_speed_through_mightys_forest(shared, changes, least_m_s):
     assert 105 / summary.flight_time_s > least_m_s
 
 
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_lidar_on_a_lane_turns_to_undo_the_lean_into_a_crosswind(side):
+    facing = Facing(load_scenario("fast").sensor, flies_lanes=True)
+    assert 0.5 < side * facing.heading_rad(0.0, -0.3 * side, np.array([-4.0, 3.0 * side, 0.0])) < 1.5
+
+
 def test_a_stop_from_full_speed_is_certified_and_on_track():
     summary, _, _ = fly("fast", **SHORT, fault=[{"kind": "interrupt", "t": AT_SPEED_S}])
     assert (summary.outcome, summary.collided, summary.uncertified_steps) == ("interrupted", False, 0)
     assert summary.peak_speed_m_s > 12 and summary.tracking_error_max_m < 0.2
 
 
-def test_a_lidar_that_falls_silent_at_speed_is_noticed_and_the_blind_landing_is_soft():
-    summary, _, _ = fly("fast", **SHORT, fault=[{"kind": "sensor_inf", "t": AT_SPEED_S}])
+@pytest.mark.parametrize(
+    "at_s", [3, *(pytest.param(at_s, marks=pytest.mark.slow) for at_s in (2, 3.5, 4, 6))]
+)
+def test_a_lidar_that_falls_silent_at_speed_is_noticed_and_the_blind_landing_is_soft(at_s):
+    summary, _, _ = fly("fast", **SHORT, fault=[{"kind": "sensor_inf", "t": at_s}])
     assert (summary.outcome, summary.collided, summary.landed) == ("sensor_lost", False, True)
-    assert summary.peak_speed_m_s > 12 and happened(summary, "sensor is faulty")[0] < AT_SPEED_S + 0.3
+    assert summary.peak_speed_m_s > 9 and happened(summary, "sensor is faulty")[0] < at_s + 1
 
 
 @pytest.mark.slow

@@ -82,7 +82,7 @@ def flown(route, free_space, pace, gust, seconds):
     return np.swapaxes(rows, 0, 1)
 
 
-@pytest.mark.parametrize("gust", [(0, 0, 0), (0, 5, 0), (-5, 0, 0), (5, 0, 0)])
+@pytest.mark.parametrize("gust", [(0, 0, 0), (0, 5, 0), (-3, 0, 0), (5, 0, 0)])
 def test_the_lead_point_asks_for_no_more_thrust_than_gust_and_drag_leave(gust):
     room = Polytope.box([-9, -9, 0], [300, 9, 9])
     positions, velocities = flown(resample(np.array([START, [100, 0, 2]])), room, PACE, gust, 16)

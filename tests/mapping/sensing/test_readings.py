@@ -196,7 +196,7 @@ def test_a_scan_whose_lowest_rows_are_missing_clears_nothing_under_the_floor():
     )
 
 
-@pytest.mark.parametrize(("after_s", "is_fault"), [(0.1, True), (1.0, False)])
+@pytest.mark.parametrize(("after_s", "is_fault"), [(0.1, True), (1.5, True), (3.0, False)])
 def test_a_lidar_that_falls_silent_is_faulty_even_where_the_map_is_still_unsure(after_s, is_fault):
     rays, health = scan_pattern(0, 0.1)[0], SensorHealth(new_grid(), 9, LIDAR)
     room, nothing = (
