@@ -40,6 +40,9 @@ _BETTER_BY_M = 0.4
 _LONG_ROUTE_M = 20
 """A route that ends short of the goal is replaced once it is shorter than this."""
 
+_FOCUS_SPARE_M = 2.5
+"""The field measures well round its focus, so that may stop short by this at each end."""
+
 _BEYOND_BOX_M = np.array([40.0, 40.0, 6.0])
 """To tell whether the flight box closes the way, a route is sought this far outside it."""
 _UNDER_GOAL_M = 0.3
@@ -127,7 +130,7 @@ class Navigator:
         """Bring the clearances up to date, down to that height. With `way`, only those along it matter."""
         self.reach_down_to(down_to_m)
         self.field.follow(position)
-        self.field.refresh(self._grid, self._focus(way))
+        self.field.refresh(self._grid, self._focus(way, position))
 
     def catch_up(self, position: Array) -> None:
         """Use a cycle with no reroute for the upkeep of a wide map's clearances."""
@@ -216,9 +219,13 @@ class Navigator:
         flown = 2 * math.dist(route[0], lead) / SPACING_M
         return nearest_index(route, lead, 0, max(_SEARCHED_POINTS, round(flown)))
 
-    def _focus(self, way: Array | None) -> Array | None:
+    def _focus(self, way: Array | None, position: Array) -> Array | None:
         """A wide map would take too long to measure at once, so the part along the way comes first."""
-        return way[: round(self._grid.reach_m / SPACING_M)] if self._is_wide and way is not None else None
+        if not self._is_wide or way is None:
+            return None
+        in_sight_m = self._grid.reach_m - math.dist(way[0], position) - _FOCUS_SPARE_M
+        part = way[: max(round(in_sight_m / SPACING_M), 1)]
+        return part[min(round(_FOCUS_SPARE_M / SPACING_M), len(part) - 1) :]
 
     def _reroute(self, time_s: float, lead: Array, position: Array) -> None:
         if self._must_follow:
@@ -226,7 +233,7 @@ class Navigator:
         self._must_follow = True
         sets_out = self._route is None and time_s == self._routed_s
         way = resample(np.array([lead, self._goal])) if sets_out else self._route
-        self.field.refresh(self._grid, self._focus(way))
+        self.field.refresh(self._grid, self._focus(way, position))
         self._route = self._best_route(time_s, lead, self._goal)
         if self._route is not None:
             self._routed_s = time_s

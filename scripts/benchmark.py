@@ -98,9 +98,9 @@ def control_step() -> None:
 def fusion(width: int, height: int, with_peer: bool) -> None:
     sightings: list[Sighting] = []
 
-    def record(real: Any, grid: OccupancyGrid, sighting: Sighting, *rest: float) -> None:
+    def record(real: Any, grid: OccupancyGrid, sighting: Sighting, *rest: Any) -> Any:
         sightings.append(sighting)
-        real(grid, sighting, *rest)
+        return real(grid, sighting, *rest)
 
     during_a_flight(planner, "fuse", record, simulation={"sensor_pixels": [width, height]})
     grid, prepare, ours, theirs = OccupancyGrid(), peers.octomap_fusion(8.0), [], []
@@ -146,18 +146,17 @@ def polytopes() -> None:
     """Both get the same points and segment, and are cut to the same box before their volumes are compared."""
     ours, theirs, volumes = [], [], []
 
-    def compare(real: Any, points: Array, seeds: Array, *rest: Any) -> Any:
+    def compare(real: Any, points: Array, radii: Array, seeds: Array, *rest: Any) -> Any:
         segment = np.array([seeds[0], seeds[-1]])
+        separate = partial(real, points, radii, segment, 2, 0.0, 1.0)
         if len(points) and np.linalg.norm(segment[1] - segment[0]) > 0.5:
-            ours.append(timed(partial(real, points, segment, 2, 0.0, 1.0)))
+            ours.append(timed(separate))
             theirs.append(timed(partial(peers.pydecomp_polytope, points, segment, REACH_M)))
             peer = peers.pydecomp_polytope(points, segment, REACH_M)
             box = Polytope(peer.normals[-6:], peer.offsets[-6:])
             box = box.intersect(Polytope.box(seeds.min(axis=0) - REACH_M, seeds.max(axis=0) + REACH_M))
-            volumes.append(
-                [volume(box.intersect(p)) for p in (Polytope(*real(points, segment, 2, 0.0, 1.0)), peer)]
-            )
-        return real(points, seeds, *rest)
+            volumes.append([volume(box.intersect(p)) for p in (Polytope(*separate()), peer)])
+        return real(points, radii, seeds, *rest)
 
     during_a_flight(free_polytope, "separate", compare)
     report("free polytope", ours, "pydecomp", theirs)
