@@ -33,7 +33,7 @@ def way_and_gaze(
     if course is None or (speed_m_s := float(np.linalg.norm(course))) < _STILL_M_S:
         return None, None
     direction, length_m = course / speed_m_s, min(max(_AHEAD_S * speed_m_s, _SHORTEST_M), longest_m)
-    navigator.refresh(start, math.inf, np.array([start, start + length_m * direction]))
+    navigator.refresh(start, math.inf, resample(np.array([start, start + length_m * direction])))
     way = slide(navigator.field, start, direction, length_m, request.margin.route_m + _SPARE_M, navigator.box)
     return way, way[-1] + _GAZE_BEYOND_M * direction
 
