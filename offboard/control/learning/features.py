@@ -18,6 +18,9 @@ _MOST_SLIP_M_S = 0.3
 _MOST_CHANGE_M_S2 = 3.0
 """The gust features fade out as the longest of them grows from this to twice this. The base law alone then
 turns the vehicle as fast as it can, and a lead would only saturate the motors."""
+_STRAINED, _SPENT = 0.78, 0.88
+"""They also fade out between these shares of the thrust that the base law may use. A quick turn of the body
+then costs thrust, which passes for a gust. A lead would answer it by turning faster still."""
 _RETURN_S = 3.0
 _SMOOTH, MEMORIES = SLIP + 1, SLIP + 2
 """An axis's memory holds the gust's means, where the velocity says that it is, and the smooth gust."""
@@ -58,9 +61,10 @@ def advance_features(
 
 
 @kernel
-def fade(features: Array, faded: float, dt_s: float) -> float:
+def fade(features: Array, faded: float, thrust_share: float, dt_s: float) -> float:
     """Takes a share off the gust features, and returns it. The share rises at once, and falls slowly."""
     excess = length(features[:, SLIP - 1]) / _MOST_CHANGE_M_S2 - 1
-    faded = min(max(excess, faded - dt_s / _RETURN_S, 0.0), 1.0)
+    strain = (thrust_share - _STRAINED) / (_SPENT - _STRAINED)
+    faded = min(max(excess, strain, faded - dt_s / _RETURN_S, 0.0), 1.0)
     features[:, :SLIP] *= 1 - faded
     return faded

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from constraints.kernel import Array, kernel
+from constraints.kernel import Array, kernel, length
 from constraints.lifted_barrier import STEP_S
 from constraints.polytope import Polytope
 from constraints.projection import project
@@ -157,7 +157,7 @@ def _step(
     features = np.zeros((3, FEATURES))
     if leave != _REST:
         advance_features(features, memory, disturbance, position, velocity, jerk, dt_s)
-        kept[_FADED] = fade(features, kept[_FADED], dt_s)
+        kept[_FADED] = fade(features, kept[_FADED], length(thrust) / most_thrust, dt_s)
     base = desired_force(
         state,
         disturbance,

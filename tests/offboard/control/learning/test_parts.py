@@ -43,8 +43,13 @@ def test_the_slip_is_the_speed_that_the_velocity_does_not_explain():
 def test_a_reversal_fades_the_gust_features_at_once_and_they_come_back_slowly():
     large, small = np.zeros((3, FEATURES)), np.ones((3, FEATURES))
     large[0] = 7.0
-    assert features.fade(large, 0.0, 0.01) == 1 and large[0].tolist() == [0, 0, 0, 0, 7, 7]
-    assert features.fade(small, 1.0, 1.5) == 0.5 and small[0].tolist() == [0.5, 0.5, 0.5, 0.5, 1, 1]
+    assert features.fade(large, 0.0, 0.7, 0.01) == 1 and large[0].tolist() == [0, 0, 0, 0, 7, 7]
+    assert features.fade(small, 1.0, 0.7, 1.5) == 0.5 and small[0].tolist() == [0.5, 0.5, 0.5, 0.5, 1, 1]
+
+
+def test_they_fade_too_when_the_motors_have_little_to_spare():
+    shares = [features.fade(np.ones((3, FEATURES)), 0.0, thrust, 0.01) for thrust in (0.7, 0.83, 0.95)]
+    assert shares == pytest.approx([0, 0.5, 1])
 
 
 def plain_loss(terms, weights, scales, pull):
