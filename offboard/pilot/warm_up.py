@@ -78,6 +78,7 @@ def _compile_the_rest(margin: Margin) -> None:
     grid.occupied_points()
     nowhere = np.isnan(below.tops_m)
     survey(grid, below.patch, above, 0.0, needs, nowhere, nowhere)
+    grid.touch_all()
     navigator = Navigator(grid, margin, (above - 9, above + 9))
     for goal in np.array([[0.0, 0.0, 7.0], [8.0, 0.0, 3.0]]):
         navigator.route(0.0, above, above, 0.0, goal, Sight(0.5, 0.5))
