@@ -6,10 +6,11 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import timezone
 from pathlib import Path
 
 import numpy as np
+from dateutil.parser import isoparse
 from numpy.typing import NDArray
 
 from offboard.errors import InputError
@@ -37,7 +38,9 @@ _TIME_NAMES = ("t", "time", "times", "timestamp", "datetime", "seconds", "elapse
 _SPEED_UNITS = {"m/s": 1.0, "ms-1": 1.0, "cm/s": 0.01, "km/h": 1 / 3.6, "kmh": 1 / 3.6, "mph": 0.44704}
 _SPEED_UNITS |= {"ft/s": 0.3048} | dict.fromkeys(("kn", "kt", "kts", "knots"), 1852 / 3600)
 _TIME_UNITS = {"ms": 1e-3, "us": 1e-6, "min": 60.0, "h": 3600.0}
-_NO_READING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "inf", "-inf", "-9999", "-7999", "7999"}
+_NO_READING = {"", "nan", "na", "n/a", "null", "none", "-", "inf", "-inf", "-9999", "-7999", "7999"}
+_SPREADSHEET_ERROR = re.compile(r"#(n/?[a-z]|[^\s#]+[!?])", re.IGNORECASE)
+"""#N/A, #DIV/0!, #NAME? and the like, in any language. They are missing readings, and no comments."""
 _HEADER_LINES = 50
 
 Array = NDArray[np.float64]
@@ -150,7 +153,9 @@ def _rows(lines: list[str], first: int, delimiter: str, header: list[str]) -> li
     rows = []
     for number, line in enumerate(lines[first:], first + 1):
         cells = _cells(line, delimiter)
-        if not any(cells) or cells == header or cells[0].startswith("#"):
+        # A row of empty cells among the readings keeps its place, or `rate_hz` would shift all later times.
+        is_blank = not any(cells) and (len(cells) < 2 or not rows)
+        if is_blank or cells == header or (cells[0].startswith("#") and not _is_missing(cells[0])):
             continue
         if any(cells[len(header) :]):
             raise ValueError(
@@ -167,7 +172,7 @@ def _take_units(header: list[str], rows: list[Row], speed_columns: list[int]) ->
     text_rows = 0
     for _, cells in rows[:2]:
         speeds = [cells[column].lower() for column in speed_columns]
-        if any(re.match(r"[-+−.,]*\d", cell) for cell in speeds) or set(speeds) <= _NO_READING:
+        if any(re.match(r"[-+−.,]*\d", cell) for cell in speeds) or all(map(_is_missing, speeds)):
             break
         if text_rows == 0:
             units = [unit or cell.lower().strip("()[]") for unit, cell in zip(units, cells, strict=False)]
@@ -175,8 +180,12 @@ def _take_units(header: list[str], rows: list[Row], speed_columns: list[int]) ->
     return units, rows[text_rows:]
 
 
+def _is_missing(cell: str) -> bool:
+    return cell.lower() in _NO_READING or _SPREADSHEET_ERROR.fullmatch(cell) is not None
+
+
 def _number(cell: str, line: int) -> float:
-    if cell.lower() in _NO_READING:
+    if _is_missing(cell):
         return math.nan
     try:
         return float(cell.replace(",", ".").replace("−", "-"))
@@ -201,13 +210,13 @@ def _seconds(cell: str, line: int, unit_s: float) -> float:
     # Only differences count, so a date whose order of day and month is in doubt need not be read.
     dated = cell if re.match(r"\d{4}-", cell) else f"2000-01-01 {cell.split()[-1]}"
     try:
-        moment = datetime.fromisoformat(dated)
+        moment = isoparse(dated)
     except ValueError:
         raise ValueError(
             f"line {line}: the time {cell!r:.40} is neither seconds nor like 2024-01-31 12:00:00.5; "
             "set rate_hz to ignore the times"
         ) from None
-    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+    return float(moment.replace(tzinfo=moment.tzinfo or timezone.utc).timestamp())
 
 
 def _times(header: list[str], units: list[str], rows: list[Row]) -> Array:

@@ -59,3 +59,9 @@ def test_a_real_anemometers_record(shared):
     series = read_wind_series(shared / "inputs/wind/sonic_anemometer_20hz.dat")
     assert (series.step_s, len(series.air)) == (0.05, 18000)
     assert_allclose(series.air[1], [2.0785, -1.67175, -0.401])
+
+
+@pytest.mark.parametrize("gap", ["#N/A,#N/A", "#N/A,0", "#DIV/0!,0", "#NAME?,0", "#NV,0", "0,#VALUE!", ","])
+def test_a_row_with_no_reading_keeps_its_place_in_time_and_a_comment_takes_none(tmp_path, gap):
+    series = read(tmp_path, f"u,v\n1,0\n# The mast was turned!\n{gap}\n3,0\n#7,0\n4,0\n", rate_hz=10)
+    assert_allclose(series.air[:, 0], [1, 2, 3, 4])
