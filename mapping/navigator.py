@@ -1,7 +1,6 @@
 """Keeps a route to the goal up to date, and finds another way when the vehicle makes no progress."""
 
 import math
-from enum import StrEnum
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from mapping.route import SPACING_M, nearest_index, refine, resample, route_cost
 from mapping.route_search import COMFORT_M, RouteSearch
 from mapping.scene import Scene
 from mapping.sensing.view import Sight
+from mapping.str_enum import StrEnum
 
 _REROUTE_S = 0.17
 _RECONSIDER_S = 0.35

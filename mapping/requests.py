@@ -1,7 +1,6 @@
 """What the planner is asked, and what it answers."""
 
 from dataclasses import dataclass, field
-from enum import StrEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +15,7 @@ from mapping.margin import Margin
 from mapping.navigator import Obstruction
 from mapping.sensing.models import SensorModel
 from mapping.sensing.view import Sight
+from mapping.str_enum import StrEnum
 
 
 class Task(StrEnum):

@@ -4,13 +4,13 @@ import codecs
 import copy
 import difflib
 import re
-import tomllib
 import typing
 import unicodedata
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
+import tomli
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
@@ -81,8 +81,8 @@ def read_toml(path: Path | str) -> dict[str, Any]:
     """The file's tables, with every key in lower case."""
     text = read_text(path, max_bytes=4 * 2**20)
     try:
-        tables: dict[str, Any] = lower_keys(tomllib.loads(text), str(path))
-    except tomllib.TOMLDecodeError as error:
+        tables: dict[str, Any] = lower_keys(tomli.loads(text), str(path))
+    except tomli.TOMLDecodeError as error:
         raise InputError(f"{path}: is not valid TOML: {error}{_toml_hint(text, str(error))}") from None
     except RecursionError:
         raise InputError(f"{path}: is nested too deeply to be a settings file") from None

@@ -1,10 +1,10 @@
 """What passes between the vehicle and the pilot. All of it is ENU, FLU and SI; quaternions are w first."""
 
 from dataclasses import dataclass
-from enum import StrEnum
 
 from constraints.kernel import Array
 from constraints.polytope import Polytope
+from mapping.str_enum import StrEnum
 
 
 @dataclass(frozen=True, slots=True)

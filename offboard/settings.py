@@ -1,8 +1,9 @@
 """Every setting that flight code reads, declared once with its unit and range."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
+from typing_extensions import Self
 
 from constraints.projection import Solver
 from mapping.ground.sites import LOWEST_BUMP_M

@@ -1,10 +1,11 @@
 """A gust as users write it in a scenario."""
 
 import math
-from typing import Literal, Self
+from typing import Literal
 
 import numpy as np
 from pydantic import Field, model_validator
+from typing_extensions import Self
 
 from offboard.settings import Positive, Table, Vector
 

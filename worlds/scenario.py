@@ -1,8 +1,9 @@
 """The scenario file: what to fly, in which world and weather, and what goes wrong on the way."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator, model_validator
+from typing_extensions import Self
 
 from offboard.mission.keys import FlightKeys
 from offboard.settings import (

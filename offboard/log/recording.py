@@ -6,7 +6,9 @@ import time
 from collections import deque
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
+
+from typing_extensions import Self
 
 from constraints.kernel import Array
 from mapping.frames import DepthImage, Frame

@@ -1,9 +1,10 @@
 """The keys of a scenario that a real flight needs too. They say nothing of the world or the weather."""
 
-from typing import Literal, Self
+from typing import Literal
 
 import tomli_w
 from pydantic import Field, model_validator
+from typing_extensions import Self
 
 from offboard.ros2.settings import Ros2
 from offboard.settings import (

@@ -1,9 +1,10 @@
 """The words of the flight's state machine: its stages, what moves it on, and how a mission can end."""
 
 from dataclasses import dataclass
-from enum import StrEnum, auto
+from enum import auto
 from typing import Literal
 
+from mapping.str_enum import StrEnum
 from offboard.messages import Phase
 
 HandOver = Literal["hold", "land"]

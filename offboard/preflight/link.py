@@ -9,7 +9,7 @@ from offboard.px4.link import STREAMS, Link
 from offboard.px4.versions import RELEASES, UNSTATED, Version, release_of
 
 AUTOPILOT_PX4 = 12
-BUILTIN_SIMULATOR_UID = int.from_bytes(b"safe-ogd")
+BUILTIN_SIMULATOR_UID = int.from_bytes(b"safe-ogd", "big")
 SITL_UID = int.from_bytes(b"ONIDLATI", "little")
 """Two words of every SITL's "SIMULATIONID0000". Newer releases add the system id, less one."""
 MOST_SYSTEMS = 255

@@ -11,7 +11,7 @@ class Version(NamedTuple):
 
     @classmethod
     def from_wire(cls, flight_sw_version: int) -> "Version":
-        return cls(*flight_sw_version.to_bytes(4)[:3])
+        return cls(*flight_sw_version.to_bytes(4, "big")[:3])
 
     def __str__(self) -> str:
         return ".".join(map(str, self))

@@ -4,13 +4,13 @@ import asyncio
 import sys
 from contextlib import suppress
 from datetime import datetime
-from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 import typer
 from typer import Argument, Option
 
+from mapping.str_enum import StrEnum
 from offboard.errors import FlightError, InputError
 from offboard.version import pilot_version
 from safe_ogd.cli import console

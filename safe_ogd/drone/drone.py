@@ -7,9 +7,10 @@ from collections.abc import AsyncIterator, Callable
 from numbers import Real
 from pathlib import Path
 from types import TracebackType
-from typing import Any, Literal, Self
+from typing import Any, Literal
 
 from numpy.typing import ArrayLike
+from typing_extensions import Self
 
 from constraints.kernel import Array
 from offboard.commands.desk import Leg

@@ -1,9 +1,10 @@
 """The campaign file."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, model_validator
+from typing_extensions import Self
 
 from offboard.input_files import read_toml, suggestion, validate
 from offboard.settings import ControllerName, Positive, Table

@@ -278,9 +278,9 @@ class TelemetryStreams:
         return mavlink.MAVLink_gps_global_origin_message(*_integers(self._origin), self.time_us)
 
     def _autopilot_version(self) -> Message:
-        version = int.from_bytes(bytes((*self._commander.release.version, 0)))
+        version = int.from_bytes(bytes((*self._commander.release.version, 0)), "big")
         versions, hashes = (version, version, 0, 1), [[0] * 8] * 3
-        uid = int.from_bytes(b"safe-ogd")
+        uid = int.from_bytes(b"safe-ogd", "big")
         return mavlink.MAVLink_autopilot_version_message(CAPABILITIES, *versions, *hashes, 0, 0, uid)
 
     def _has_fix(self) -> bool:

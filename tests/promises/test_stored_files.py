@@ -2,11 +2,11 @@
 
 import json
 import shutil
-import tomllib
 from collections import Counter
 from dataclasses import asdict
 
 import pytest
+import tomli
 
 import safe_ogd
 from offboard.log import format as wire
@@ -54,7 +54,7 @@ def assert_kept(written, read):
 
 def test_a_scenario_keeps_every_value_and_flies(stored):
     path = stored / "flight/scenario.toml"
-    assert_kept(tomllib.loads(path.read_text()), load_scenario(path).model_dump(mode="json"))
+    assert_kept(tomli.loads(path.read_text()), load_scenario(path).model_dump(mode="json"))
     summary = safe_ogd.fly(path, sim="direct")
     assert summary.passed and summary.landed
     assert summary.largest_gust == read_summary(stored / "flight/summary.json").largest_gust
@@ -62,7 +62,7 @@ def test_a_scenario_keeps_every_value_and_flies(stored):
 
 def test_a_profile_keeps_every_value_and_flies(stored):
     path = stored / "profile.toml"
-    assert_kept(tomllib.loads(path.read_text()), load_scenario(vehicle=path).vehicle.model_dump())
+    assert_kept(tomli.loads(path.read_text()), load_scenario(vehicle=path).vehicle.model_dump())
     assert safe_ogd.fly(stored / "flight/scenario.toml", sim="direct", vehicle=path).passed
 
 

@@ -1,10 +1,10 @@
 """docs/real-vehicle.md, word for word, on real PX4."""
 
 import re
-import tomllib
 
 import numpy as np
 import pytest
+import tomli
 
 from tests.support.commands import run, terminal, wait_for
 from tests.support.paths import DOCS
@@ -33,7 +33,7 @@ def test_the_procedure_works_as_written_and_so_does_a_long_hold_with_arm(tree, t
         with terminal(tmp_path, calibrate) as shown:
             hand_over(shown)
         assert "not measured" not in shown.text
-        profile = tomllib.loads((tmp_path / "profile.toml").read_text())
+        profile = tomli.loads((tmp_path / "profile.toml").read_text())
         assert (profile["hover_thrust"], profile["thrust_slope"]) == pytest.approx((0.49, 1.0), rel=0.12)
         wait_for(lambda: px4.mode == "hold")
         px4.command(RADIO["Land"])

@@ -1,8 +1,8 @@
 import struct
-import tomllib
 
 import numpy as np
 import pytest
+import tomli
 
 from offboard.calibration.fit import Samples, Series, fit_profile, write_profile
 from offboard.calibration.ulog import calibrate_from_ulog
@@ -134,7 +134,7 @@ def test_a_file_that_is_no_flight_log_gets_one_line(tmp_path, capsys, content):
 def test_the_profile_reads_back_and_replaces_nothing(tmp_path):
     calibration, path = fit_profile(made_up_flight(), "flight"), tmp_path / "profile.toml"
     write_profile(path, calibration)
-    table = tomllib.loads(path.read_text())
+    table = tomli.loads(path.read_text())
     assert table["version"] == 1
     assert VehicleProfile(**table) == calibration.profile
     path.write_text("mine")

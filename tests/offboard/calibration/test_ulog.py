@@ -1,7 +1,6 @@
-import tomllib
-
 import numpy as np
 import pytest
+import tomli
 from typer.testing import CliRunner
 
 from offboard.calibration.fit import OFFBOARD_PATH_S
@@ -195,7 +194,7 @@ def test_the_command_names_each_default_on_the_console_and_in_the_profile(tmp_pa
     assert {line.split()[0] for line in named} == ATTITUDE
     text = out.read_text(encoding="utf-8")
     assert {name for name in TRUTH if f"# {name} is not measured: the " in text} == ATTITUDE
-    assert VehicleProfile(**tomllib.loads(text)) == calibrate_from_ulog(log).profile
+    assert VehicleProfile(**tomli.loads(text)) == calibrate_from_ulog(log).profile
 
 
 def test_a_real_position_mode_flight_gives_its_hover_and_lag(shared):

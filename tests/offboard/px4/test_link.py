@@ -116,7 +116,10 @@ def recorded_packets(path):
         end = at + 8 + data[at + 9] + (12 if version_2 else 8)
         if data[at + 8 + (5 if version_2 else 3)] == 1:
             packets.append(
-                ((int.from_bytes(data[at : at + 8]) - int.from_bytes(data[:8])) * 1e-6, data[at + 8 : end])
+                (
+                    (int.from_bytes(data[at : at + 8], "big") - int.from_bytes(data[:8], "big")) * 1e-6,
+                    data[at + 8 : end],
+                )
             )
         at = end
     return packets

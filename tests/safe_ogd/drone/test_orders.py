@@ -5,11 +5,11 @@ import json
 import math
 import re
 import time
-import tomllib
 import urllib.request
 
 import numpy as np
 import pytest
+import tomli
 
 import safe_ogd
 from safe_ogd.report import write_flight_report, write_picture
@@ -97,7 +97,7 @@ def test_a_goal_in_the_street_is_not_taken_for_one_under_the_ground():
             await drone.takeoff()
             return await drone.goto(goal)
 
-    goal = tomllib.loads((CASES / "roof_to_street.toml").read_text())["goal"]
+    goal = tomli.loads((CASES / "roof_to_street.toml").read_text())["goal"]
     assert asyncio.run(program()).arrived
 
 

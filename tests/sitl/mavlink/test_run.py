@@ -29,11 +29,13 @@ from worlds.scenario import Scenario
 
 
 async def first(stream, condition):
-    async with asyncio.timeout(90):
+    async def search():
         async for sample in stream:
             if condition(sample):
                 return sample
-    raise AssertionError("the stream ended")
+        raise AssertionError("the stream ended")
+
+    return await asyncio.wait_for(search(), 90)
 
 
 async def fly_with_mavsdks_own_plugins(url):
