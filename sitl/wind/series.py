@@ -238,9 +238,10 @@ def _resample(times: Array, air: Array, rows: list[Row]) -> tuple[float, Array]:
     if len(usable) < 2:
         raise ValueError("has fewer than two complete readings; give a longer record")
     # Seconds since 1970 carry rounding errors of under a microsecond.
-    times = np.round(times[usable] - times[usable[0]], 6)
+    times = np.round(times - times[usable[0]], 6)
+    step_s = max(round(float(np.median(np.diff(times[np.isfinite(times)]))), 6), 1e-3)
+    times = times[usable]
     steps = np.diff(times)
-    step_s = max(round(float(np.median(steps)), 6), 1e-3)
     if steps.max() > max(MAX_GAP_S, 5 * step_s):
         line = rows[usable[steps.argmax() + 1]][0]
         raise ValueError(f"line {line}: follows {steps.max():g} s with no reading; cut the record there")
