@@ -92,6 +92,8 @@ async def wait_until_ready(link: Link, timeout_s: float) -> None:
     if is_simulator(link):
         link.clock.mark_simulated()
     telemetry = link.telemetry
+    if "ODOMETRY" in telemetry.lacking:
+        return
     needed = {"HEARTBEAT", "ODOMETRY", "HIGHRES_IMU", "SYS_STATUS", "EXTENDED_SYS_STATE"}
     await link.until(
         lambda: needed <= telemetry.newest.keys() and not telemetry.missing_estimates(), timeout_s

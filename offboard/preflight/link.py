@@ -5,7 +5,8 @@ import statistics
 
 from offboard.findings import Finding, Level
 from offboard.px4.clock import SETTLE_S
-from offboard.px4.link import STREAMS, Link
+from offboard.px4.link import Link
+from offboard.px4.rates import STREAMS
 from offboard.px4.versions import RELEASES, UNSTATED, Version, release_of
 
 AUTOPILOT_PX4 = 12
@@ -18,7 +19,11 @@ RATE_WINDOW_S = 1.0
 LEAST_RATE_HZ = 40.0
 GOOD_RATE_HZ = 80.0
 PINGS = 15
-FASTER_LINK = "use Ethernet, USB or 921600 baud, with MAV_n_MODE = Onboard and MAV_n_RATE = 0"
+FASTER_LINK = (
+    "use USB, 921600 baud with MAV_n_RATE = 0, or Ethernet with MAV_n_RATE = 100000, and set MAV_n_MODE to "
+    "Onboard (n as in the MAV_n_CONFIG that names the port)"
+)
+"""To PX4 a rate of 0 means half the baud rate, which on Ethernet is taken to be 57600."""
 
 
 def is_simulator(link: Link) -> bool:
@@ -63,6 +68,8 @@ async def check_rates(link: Link) -> list[Finding]:
     elapsed_s, counts = max(RATE_WINDOW_S, clock.newest_stamp_s - start_s), telemetry.counts.copy() - before
     findings = []
     for label, name in (("state rate", "ODOMETRY"), ("IMU rate", "HIGHRES_IMU")):
+        if name == "ODOMETRY" and name in telemetry.lacking:
+            continue  # No link would help, and the estimator's check names the cause.
         rate_hz = counts[name] / elapsed_s
         level: Level = "ok" if rate_hz >= GOOD_RATE_HZ else "warn" if rate_hz >= LEAST_RATE_HZ else "fail"
         detail = f"{name} arrives at {rate_hz:.0f} Hz of the {STREAMS[name][1]:.0f} asked for"

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from offboard.findings import Finding, Level
+from offboard.preflight.vehicle import FILTERED_STICKS, UNFILTER_STICKS
 from offboard.px4.link import Link
 from offboard.px4.parameters import Parameters, Unread
 from offboard.px4.versions import release_of
@@ -128,14 +129,16 @@ async def check_parameters(link: Link, fix: bool, sticks: bool = False) -> list[
     """Changes a parameter only if `fix` is set."""
     telemetry, parameters = link.telemetry, Parameters(link)
     situation = Situation(
-        link.clock.simulated,
-        not telemetry.missing_estimates(),
-        telemetry.has_global_position(),
-        telemetry.throttle_stick() is not None,
-        sticks,
+        simulated=link.clock.simulated,
+        positioned=not telemetry.missing_estimates(),
+        global_position=telemetry.has_global_position(),
+        radio=telemetry.has_radio(),
+        sticks=sticks,
     )
     findings = []
-    if sticks and not situation.radio:
+    if sticks and telemetry.sticks_are_filtered():
+        findings.append(Finding("sticks", "fail", FILTERED_STICKS, UNFILTER_STICKS))
+    elif sticks and not situation.radio:
         advice = "switch the radio on, or enable the gamepad in your ground station"
         findings.append(Finding("sticks", "fail", "commands.sticks is set, and PX4 reports none", advice))
     for label, rules in (RULES | STICK_RULES if sticks else RULES).items():

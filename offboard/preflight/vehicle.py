@@ -14,12 +14,19 @@ INNOVATION_RATIOS = {
     "mag_ratio": "compass",
 }
 BATTERY_RESERVE = 0.1
+FILTERED_STICKS = "PX4 has a radio, but its MANUAL_CONTROL messages do not get here"
+UNFILTER_STICKS = "let message 69 through the router, or connect without one"
 
 
 def check_estimator(telemetry: Telemetry) -> list[Finding]:
     state, missing = telemetry.state(), telemetry.missing_estimates()
+    if "ODOMETRY" in telemetry.lacking:
+        detail = "this firmware has no ODOMETRY stream, which PX4 leaves out for boards with little flash"
+        fix = "flash a build of PX4 without CONSTRAINED_FLASH, or use a board that has room for one"
+        return [Finding("estimator", "fail", detail, fix)]
     if state is None:
-        return [Finding("estimator", "fail", "PX4 sends no ODOMETRY", "use PX4 1.14 or later, with EKF2")]
+        fix = "check that EKF2 runs, and that no router filters that message"
+        return [Finding("estimator", "fail", "PX4 sends no ODOMETRY", fix)]
     fix = "wait for a GNSS fix, or feed PX4 optical flow or visual odometry"
     if missing:
         return [Finding("estimator", "fail", f"it has no valid {', '.join(missing)}", fix)]
@@ -59,7 +66,10 @@ def check_hand_over(telemetry: Telemetry) -> list[Finding]:
         return []
     if Mode.HOLD in holding_modes(telemetry):
         return [Finding("hand-over", "ok", "PX4 has a global position, so it can take over in Hold")]
-    if telemetry.throttle_stick() is not None:
+    if telemetry.sticks_are_filtered():
+        detail = f"{FILTERED_STICKS}, so a stop lands the vehicle where it could have been handed over"
+        return [Finding("hand-over", "warn", detail, UNFILTER_STICKS)]
+    if telemetry.has_radio():
         detail = "with no global position, PX4 takes over in Position mode, if the throttle stick is centred"
         return [Finding("hand-over", "ok", detail)]
     detail = "with neither a global position nor a radio PX4 cannot hold the vehicle, so every stop lands it"

@@ -58,7 +58,7 @@ class GivingBack:
         elif wanted == "hold" and telemetry.mode in (Mode.HOLD, Mode.LAND):
             modes = [Mode(telemetry.mode)]
         elif wanted == "hold":
-            by_sticks = [Mode.POSITION] * (telemetry.throttle_stick() is not None)
+            by_sticks = [Mode.POSITION] if telemetry.has_radio() else []
             holding = sorted(holding_modes(telemetry), key=lambda mode: mode != telemetry.mode)
             modes = holding or by_sticks or modes
             if modes == [Mode.LAND] and self._is_ours():

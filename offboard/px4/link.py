@@ -11,10 +11,10 @@ import logging
 import time
 from collections import defaultdict, deque
 from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager
 from typing import Any
 
-from mavsdk.asyncio import Configuration, Mavsdk, MavsdkConnectionError
+from mavsdk.asyncio import Configuration, ForwardingOption, Mavsdk, MavsdkConnectionError
 from mavsdk.asyncio.plugins.mavlink_direct import MavlinkDirect, MavlinkDirectError, MavlinkMessage
 from mavsdk.logging import log_subscribe
 
@@ -22,6 +22,9 @@ from offboard.errors import InputError
 from offboard.messages import AttitudeSetpoint, Setpoint
 from offboard.px4.clock import Px4Clock
 from offboard.px4.ned import swap_attitude, swap_world, swap_yaw
+from offboard.px4.packets import is_signed, start_announcing
+from offboard.px4.rates import STREAMS as STREAMS
+from offboard.px4.rates import Rates
 from offboard.px4.telemetry import Fields, Mode, Telemetry
 from offboard.px4.url import mavsdk_url
 
@@ -30,10 +33,10 @@ OWN_COMPONENT = 191
 AUTOPILOT_COMPONENT = 1
 DO_SET_MODE = 176
 ARM_DISARM = 400
-SET_MESSAGE_INTERVAL = 511
 REQUEST_MESSAGE = 512
 ACCEPTED = 0
 HEARTBEAT_ID = 0
+GPS_GLOBAL_ORIGIN_ID = 49
 AUTOPILOT_VERSION_ID = 148
 BY_FORCE = 21196
 ATTITUDE_AND_THRUST_MASK = 7
@@ -44,19 +47,7 @@ POLL_S = 0.005
 PING_S = 0.1
 PINGS_PER_HEARTBEAT = 5
 REMEMBERED_PINGS = 50
-STREAMS = {
-    "ODOMETRY": (331, 100.0),
-    "HIGHRES_IMU": (105, 100.0),
-    # PX4 will not raise HEARTBEAT's 1 Hz. It sends CURRENT_MODE on each change, up to this rate.
-    "CURRENT_MODE": (436, 50.0),
-    "EXTENDED_SYS_STATE": (245, 10.0),
-    "ESTIMATOR_STATUS": (230, 10.0),
-    "SYS_STATUS": (1, 5.0),
-    "GLOBAL_POSITION_INT": (33, 5.0),
-    "ATTITUDE_TARGET": (83, 10.0),
-    "MANUAL_CONTROL": (69, 5.0),
-}
-"""Message id and rate in Hz."""
+FIRST_ANSWER_ATTEMPTS = 20
 
 DECODER = json.JSONDecoder(strict=False)
 """PX4 ends some status texts with a tab."""
@@ -88,6 +79,9 @@ class Link:
             self.listen(name, lambda fields, name=name: self._note(name, fields))  # type: ignore[misc]
         self.listen("COMMAND_ACK", self._note_result)
         self.listen("PING", self._note_answer)
+        # Its stamp says when the origin was set, which is no news of the clock.
+        self.listen("GPS_GLOBAL_ORIGIN", self.telemetry.receive_origin)
+        self.rates = Rates(self)
 
     def listen(self, name: str, listener: Callable[[Fields], None]) -> None:
         """Calls `listener`, on MAVSDK's thread, with each such message from this vehicle's autopilot."""
@@ -182,8 +176,9 @@ class Link:
             self.ask_for_heartbeat()
         return False
 
-    async def request_stream(self, message_id: int, rate_hz: float) -> bool:
-        return await self.command(SET_MESSAGE_INTERVAL, message_id, 1e6 / rate_hz) == ACCEPTED
+    async def request_stream(self, message_id: int, rate_hz: float) -> None:
+        """At this rate or faster, until the link closes."""
+        await self.rates.raise_to(message_id, rate_hz)
 
     async def until(self, condition: Callable[[], object], timeout_s: float) -> bool:
         """Whether the condition came true in time."""
@@ -200,6 +195,8 @@ class Link:
             self.ping()
             if "CURRENT_MODE" not in self.telemetry.newest:
                 self.ask_for_heartbeat()  # The only quick news of a mode change, then.
+            if self.telemetry.origin is None and self.telemetry.has_global_position():
+                self.send_command(REQUEST_MESSAGE, GPS_GLOBAL_ORIGIN_ID)  # PX4 streams only its changes.
             if self.clock.simulated and turn % PINGS_PER_HEARTBEAT == 0:
                 # PX4's simulated airframes will not arm without a ground station. On a real vehicle, posing
                 # as one would hide the loss of the real one from PX4's failsafe.
@@ -249,11 +246,11 @@ log_subscribe(_log_quietly)
 
 @asynccontextmanager
 async def connect(url: str, timeout_s: float, simulated: bool) -> AsyncIterator[Link]:
-    """Connects to the first autopilot heard at `url`, and asks for the streams that a flight needs."""
+    """Connects to the first autopilot heard at `url`, and borrows the streams that a flight needs."""
     address = mavsdk_url(url)
     async with Mavsdk(Configuration.create_manual(OWN_SYSTEM, OWN_COMPONENT, True)) as sdk:
         try:
-            await sdk.add_any_connection(address)
+            await sdk.add_any_connection(address, ForwardingOption.ON)
         except MavsdkConnectionError as error:
             raise InputError(
                 f"cannot open {address} ({error}); check that it exists, that you may use it, "
@@ -263,16 +260,30 @@ async def connect(url: str, timeout_s: float, simulated: bool) -> AsyncIterator[
         if system is None:
             raise InputError(
                 f"no vehicle answered on {address} within {timeout_s:g} s; "
-                "check that PX4 runs and sends to that port, and a serial link's baud rate"
+                "check that PX4 runs, that a MAV_n_CONFIG names that port, and its baud rate or UDP port"
             )
         link = Link(sdk, system, await system.get_system_id(), simulated)
-        for message_id, rate_hz in STREAMS.values():
-            await link.request_stream(message_id, rate_hz)
-        link.ask_for_heartbeat()
-        keeping_alive = asyncio.create_task(link.keep_alive())
+        if await link.command(REQUEST_MESSAGE, HEARTBEAT_ID, attempts=FIRST_ANSWER_ATTEMPTS) is None:
+            raise InputError(await _why_unanswered(sdk, link.system_id, address))
+        tasks = [await start_announcing(sdk, link.system_id)]
         try:
+            for message_id, rate_hz in STREAMS.values():
+                await link.request_stream(message_id, rate_hz)
+            tasks.append(asyncio.create_task(link.keep_alive()))
             yield link
         finally:
-            keeping_alive.cancel()
-            with suppress(asyncio.CancelledError):
-                await keeping_alive
+            for task in tasks:
+                task.cancel()
+            await link.rates.restore()
+
+
+async def _why_unanswered(sdk: Any, system_id: int, address: str) -> str:
+    if await is_signed(sdk, system_id):
+        return (
+            f"the vehicle on {address} has MAVLink signing on, so it ignores safe-ogd, which cannot sign; "
+            "switch signing off from the ground station that holds the key"
+        )
+    return (
+        f"the vehicle on {address} is heard, but answers nothing; check the way to it: the wire to its RX "
+        "pin, flow control, a firewall or a router's filters"
+    )

@@ -2,7 +2,8 @@
 
 from offboard.commands.desk import Desk
 from offboard.commands.orders import Sticks
-from offboard.px4.link import STREAMS, Link
+from offboard.px4.link import Link
+from offboard.px4.rates import STREAMS
 from offboard.px4.telemetry import Fields
 from offboard.px4.versions import Release
 

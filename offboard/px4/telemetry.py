@@ -32,6 +32,8 @@ FAILSAFE_STATE = 5
 STREAM_AGE_LIMIT_S = 1.0
 """PX4 stops some streams when it has nothing valid for them."""
 LONGEST_COUNTED_GAP_S = 0.05
+RC_RECEIVER_BIT = 1 << 16
+"""Among the sensors that SYS_STATUS calls present, for as long as PX4 has valid sticks."""
 
 
 class Mode(IntEnum):
@@ -83,6 +85,10 @@ class Telemetry:
         """The mode last chosen, which PX4 goes back to when a failsafe ends. None if that is not known."""
         self.version, self.release = UNSTATED, RELEASES[-1]
         """A version that is not in the table is taken for the newest."""
+        self.lacking: set[str] = set()
+        """The messages that this firmware cannot send."""
+        self.origin: Fix | None = None
+        """Where the origin of PX4's local frame lies. After a reset it is None until PX4 has said again."""
         self._validity = Validity()
         self._listened_s = 0.0
         """For how long states have come. A gap in them, from a cut link or a stall, ages no other stream."""
@@ -97,6 +103,8 @@ class Telemetry:
             self._listened_s += min(
                 (fields["time_usec"] - previous["time_usec"]) * 1e-6, LONGEST_COUNTED_GAP_S
             )
+            if fields["reset_counter"] != previous["reset_counter"]:
+                self.origin = None
         elif name == "CURRENT_MODE":
             self.intended_mode = fields["intended_custom_mode"] or fields["custom_mode"]
         elif name == "HEARTBEAT" and fields["system_status"] < FAILSAFE_STATE:
@@ -114,6 +122,9 @@ class Telemetry:
         self.newest[name] = fields
         self._heard_s[name] = self._listened_s
         self.counts[name] += 1
+
+    def receive_origin(self, fields: Fields) -> None:
+        self.origin = Fix(fields["latitude"] * 1e-7, fields["longitude"] * 1e-7, fields["altitude"] * 1e-3)
 
     def take_state(self) -> State | None:
         """The newest state, unless it has been taken before."""
@@ -146,6 +157,15 @@ class Telemetry:
         """From -1 to 1. None without a radio or a joystick."""
         sticks = self._fresh("MANUAL_CONTROL")
         return None if sticks is None else self.release.throttle_of(sticks["z"])
+
+    def has_radio(self) -> bool:
+        """Or a joystick."""
+        return self.throttle_stick() is not None or self.sticks_are_filtered()
+
+    def sticks_are_filtered(self) -> bool:
+        """PX4 has valid sticks, and no message of theirs has ever got here."""
+        present = (self._fresh("SYS_STATUS") or {}).get("onboard_control_sensors_present", 0)
+        return bool(present & RC_RECEIVER_BIT) and "MANUAL_CONTROL" not in self.newest
 
     def battery_fraction(self) -> float | None:
         percent = self._field("SYS_STATUS", "battery_remaining", -1)

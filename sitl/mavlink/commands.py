@@ -45,6 +45,7 @@ class Commands:
             mavlink.MAV_CMD_NAV_RETURN_TO_LAUNCH: lambda _: self._enter(SimulatedMode.RETURN),
             mavlink.MAV_CMD_DO_REPOSITION: self._reposition,
             mavlink.MAV_CMD_SET_MESSAGE_INTERVAL: self._set_interval,
+            mavlink.MAV_CMD_GET_MESSAGE_INTERVAL: lambda values: self._report_interval(_whole(values[0])),
             mavlink.MAV_CMD_REQUEST_MESSAGE: lambda values: self._request(_whole(values[0])),
             mavlink.MAV_CMD_REQUEST_AUTOPILOT_CAPABILITIES: lambda _: self._request(
                 mavlink.MAVLINK_MSG_ID_AUTOPILOT_VERSION
@@ -101,6 +102,12 @@ class Commands:
         if stream is None or message_id == mavlink.MAVLINK_MSG_ID_HEARTBEAT:
             return int(mavlink.MAV_RESULT_FAILED)
         stream.set_rate(1e6 / interval_us if interval_us else stream.default_hz)
+        return int(ACCEPTED)
+
+    def _report_interval(self, message_id: int) -> int:
+        stream = self._telemetry.streams.get(message_id)
+        interval_us = -1 if stream is None else _whole(stream.period_s * 1e6)
+        self._send(mavlink.MAVLink_message_interval_message(message_id % 2**16, min(interval_us, 2**31 - 1)))
         return int(ACCEPTED)
 
     def _request(self, message_id: int) -> int:

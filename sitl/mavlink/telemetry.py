@@ -96,7 +96,7 @@ class TelemetryStreams:
                 (self._estimator_status, 1),
                 (self._battery_status, 0.5),
                 (self._home_position, 0.5),
-                (self._manual_control, 5),
+                (self._manual_control, 0),
                 (self._timesync, 10),
                 (self._system_time, 1),
                 (self._gps_global_origin, 0),
@@ -230,7 +230,8 @@ class TelemetryStreams:
 
     def _sys_status(self) -> Message:
         ready = 0 if self._commander.arming_refusal() else mavlink.MAV_SYS_STATUS_PREARM_CHECK
-        sensors = SENSORS_PRESENT, SENSORS_ENABLED, SENSORS_HEALTHY | ready
+        radio = mavlink.MAV_SYS_STATUS_SENSOR_RC_RECEIVER if self._commander.radio else 0
+        sensors = SENSORS_PRESENT | radio, SENSORS_ENABLED, SENSORS_HEALTHY | ready | radio
         voltage_mv, percent = self._battery()
         return mavlink.MAVLink_sys_status_message(*sensors, 160, voltage_mv, -1, percent, *[0] * 6)
 
@@ -274,7 +275,9 @@ class TelemetryStreams:
     def _system_time(self) -> Message:
         return mavlink.MAVLink_system_time_message(time.time_ns() // 1000, self.time_ms)
 
-    def _gps_global_origin(self) -> Message:
+    def _gps_global_origin(self) -> Message | None:
+        if not self._commander.global_position:
+            return None
         return mavlink.MAVLink_gps_global_origin_message(*_integers(self._origin), self.time_us)
 
     def _autopilot_version(self) -> Message:

@@ -1,7 +1,7 @@
 import asyncio
 import math
 import socket
-from dataclasses import astuple
+from dataclasses import astuple, replace
 
 import numpy as np
 import pytest
@@ -11,6 +11,7 @@ from offboard.errors import InputError
 from offboard.messages import AttitudeSetpoint, PositionSetpoint
 from offboard.preflight.link import check_identity
 from offboard.px4 import link as link_module
+from offboard.px4 import rates
 from offboard.px4.events import Px4Events
 from offboard.px4.link import connect
 from offboard.px4.telemetry import Mode
@@ -97,6 +98,24 @@ def test_a_mode_change_is_noticed_without_waiting_for_a_heartbeat():
         asyncio.run(watch(vehicle))
 
 
+def test_the_local_frames_place_on_the_earth_is_asked_for_again_after_a_reset():
+    async def watch(vehicle):
+        async with connect(vehicle.url, 30, simulated=True) as link:
+            telemetry, streams = link.telemetry, vehicle.server._telemetry
+            assert await link.until(lambda: telemetry.origin, 20)
+            assert astuple(telemetry.origin) == pytest.approx(astuple(streams._origin), abs=1e-3, rel=0)
+            north_deg = telemetry.origin.latitude_deg + math.degrees(100 / 6_371_000)
+            with vehicle.lock:
+                streams._origin = streams._origin.moved(0, 100, 0)
+                state = vehicle.simulator.published_state
+                vehicle.simulator.published_state = lambda: replace(state(), reset_counter=1)
+            assert await link.until(lambda: telemetry.state().reset_counter and telemetry.origin, 20)
+            assert telemetry.origin.latitude_deg == pytest.approx(north_deg, abs=5e-6)
+
+    with bench() as vehicle:
+        asyncio.run(watch(vehicle))
+
+
 def test_silence_and_a_missing_device_are_input_errors(tmp_path):
     async def attempt(url):
         async with connect(url, 0.2, simulated=False):
@@ -126,7 +145,10 @@ def recorded_packets(path):
 
 
 def test_real_px4s_packets_give_its_refusal_its_hover_and_its_failsafe(monkeypatch):
-    monkeypatch.setattr(link_module, "RETRY_S", 0.01)  # A recording acknowledges nothing.
+    for module in (link_module, rates):
+        monkeypatch.setattr(module, "RETRY_S", 0.01)  # A recording answers nothing.
+    monkeypatch.setattr(link_module, "FIRST_ANSWER_ATTEMPTS", 1000)
+    greeting = mavlink.MAVLink_command_ack_message(link_module.REQUEST_MESSAGE, link_module.ACCEPTED)
     packets, port = (
         recorded_packets(RECORDINGS / "offboard_link.tlog"),
         free_port(socket.SOCK_DGRAM),
@@ -140,6 +162,7 @@ def test_real_px4s_packets_give_its_refusal_its_hover_and_its_failsafe(monkeypat
     async def boot():
         while True:
             await play(0.9, 1.2)
+            px4.sendto(greeting.pack(mavlink.MAVLink(None, 1, 1)), ("127.0.0.1", port))
 
     async def listen():
         booting = asyncio.create_task(boot())
