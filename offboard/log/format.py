@@ -13,8 +13,10 @@ from mapping.requests import Plan
 from offboard.commands.orders import Order
 from offboard.control.learning.experience import Learned
 from offboard.messages import AttitudeSetpoint, ControlStep, Phase, PositionSetpoint, Setpoint, State, Status
+from offboard.sensors.millimetres import NOT_WHOLE, exact_millimetres, metres_of
 
-VERSION = 1
+VERSION = 2
+"""In version 1 no frame has `millimetres`."""
 HEADER = "safe-ogd"
 """The name of the metadata record that holds the format's version, the settings and the writer."""
 FIRST_WRITER = "0.1.0"
@@ -47,7 +49,7 @@ _FIELDS = {
     "Timing": "double step_s",
     "Polytope": "doubles normals, doubles offsets",
     "Frame": "double time_s, doubles pinhole, int64 rows, int64 columns, string dtype, bytes planes,"
-    "bytes delays",
+    "bytes delays, bytes millimetres",
     "Plan": "bool failed, double asked_s, string task, doubles target, string sensor_defect,"
     "double newest_frame_s, Polytope free_space, doubles route, doubles gaze, string obstruction,"
     "doubles landing_site",
@@ -156,10 +158,15 @@ def decode_polytope(message: Message) -> Polytope:
 
 
 def encode_frame(frame: Frame) -> Message:
-    """All first bytes, then all second bytes, and so on: floats compress better that way."""
+    """It loses nothing: each pixel that is no whole number of millimetres has its float in `planes`."""
     values = frame.depth_m if isinstance(frame, DepthImage) else frame.points_m
     delays_s = frame.delays_s if isinstance(frame, PointCloud) else None
-    planes = np.ascontiguousarray(values).reshape(-1).view(np.uint8).reshape(-1, values.itemsize).T
+    floats, millimetres = values, None
+    if isinstance(frame, DepthImage) and values.dtype == np.float32:
+        millimetres = exact_millimetres(values).astype("<u2", copy=False)
+        floats = values[millimetres == NOT_WHOLE]
+    # All first bytes, then all second bytes, and so on: floats compress better that way.
+    planes = np.ascontiguousarray(floats).reshape(-1).view(np.uint8).reshape(-1, floats.itemsize).T
     return MESSAGE_OF[FRAME](
         time_s=frame.time_s,
         pinhole=astuple(frame.pinhole) if isinstance(frame, DepthImage) else (),
@@ -168,13 +175,19 @@ def encode_frame(frame: Frame) -> Message:
         dtype=values.dtype.str,
         planes=planes.tobytes(),
         delays=None if delays_s is None else delays_s.astype("<f4").tobytes(),
+        millimetres=None if millimetres is None else millimetres.tobytes(),
     )
 
 
 def decode_frame(message: Message) -> Frame:
     dtype = np.dtype(message.dtype)
     planes = np.frombuffer(message.planes, np.uint8).reshape(dtype.itemsize, -1)
-    values = planes.T.copy().reshape(-1).view(dtype).reshape(message.rows, message.columns)
+    values = floats = planes.T.copy().reshape(-1).view(dtype)
+    if message.HasField("millimetres"):
+        millimetres = np.frombuffer(message.millimetres, "<u2")
+        values = metres_of(millimetres)
+        values[millimetres == NOT_WHOLE] = floats
+    values = values.reshape(message.rows, message.columns)
     if message.pinhole:
         return DepthImage(message.time_s, values, Pinhole(*message.pinhole))
     delays_s = np.frombuffer(message.delays, "<f4").copy() if message.HasField("delays") else None

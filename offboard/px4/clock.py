@@ -26,6 +26,8 @@ class Px4Clock:
 
     def __init__(self, simulated: bool) -> None:
         self.simulated = simulated
+        self.is_ours = simulated
+        """It is that of a simulator which we started, and not of one that was recognised later."""
         self.one_way_latency_s = 0.0
         self._lock = threading.Lock()
         self._anchor_px4_s = self._anchor_host_s = 0.0

@@ -10,6 +10,7 @@ from offboard.commands.desk import Desk
 from offboard.errors import InputError
 from offboard.px4.clock import Px4Clock
 from offboard.ros2.settings import Ros2
+from offboard.sensors.millimetres import in_whole_millimetres
 from offboard.sensors.realsense import RealSenseCamera
 from offboard.sensors.stream import FrameReceiver
 from offboard.settings import Sensor
@@ -38,7 +39,9 @@ class _FedFrames:
 
     def take(self) -> Frame | None:
         fed = self._desk.take_frame()
-        return None if fed is None else replace(fed[0], time_s=self._px4_time_of(fed[1]))
+        if fed is None:
+            return None
+        return in_whole_millimetres(replace(fed[0], time_s=self._px4_time_of(fed[1])))
 
 
 @contextmanager
@@ -49,7 +52,11 @@ def open_frames(
     ros2: Ros2 | None = None,
     desk: Desk | None = None,
 ) -> Iterator[FrameSource | None]:
-    """`on_message` is called on another thread."""
+    """`on_message` is called on another thread.
+
+    Depth is rounded before the pilot sees it, so that a compact log still replays exactly. That of a
+    simulator which we started is left as direct mode has it.
+    """
     if sensor.source == "none":
         yield None
     elif sensor.source == "program":
@@ -65,5 +72,6 @@ def open_frames(
         with closing(RosSensor(sensor, ros2 or Ros2(), clock.px4_time_of, on_message)) as topic:
             yield topic
     else:
-        with closing(FrameReceiver(sensor.port, clock.px4_time_of, on_message)) as receiver:
+        receiver = FrameReceiver(sensor.port, clock.px4_time_of, on_message, rounds_depth=not clock.is_ours)
+        with closing(receiver):
             yield receiver

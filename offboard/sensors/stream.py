@@ -29,6 +29,7 @@ import numpy as np
 from mapping.frames import DepthImage, Frame, Pinhole, PointCloud
 from offboard.errors import InputError
 from offboard.px4.url import LOOPBACK
+from offboard.sensors.millimetres import in_whole_millimetres
 
 MAGIC = b"SOGD"
 VERSION = 1
@@ -153,7 +154,11 @@ class FrameReceiver:
     """The flight's end: serves one driver at a time on a thread of its own, and keeps the newest frames."""
 
     def __init__(
-        self, port: int, px4_time_of: Callable[[float], float], on_message: Callable[[str], None]
+        self,
+        port: int,
+        px4_time_of: Callable[[float], float],
+        on_message: Callable[[str], None],
+        rounds_depth: bool = False,
     ) -> None:
         try:
             self._server = socket.create_server((LOOPBACK, port))
@@ -165,6 +170,7 @@ class FrameReceiver:
         self.port: int = self._server.getsockname()[1]
         self._px4_time_of = px4_time_of
         self._on_message = on_message
+        self._rounds_depth = rounds_depth
         self._frames: deque[Frame] = deque(maxlen=KEPT_FRAMES)
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._serve, name="sensor-stream", daemon=True)
@@ -199,7 +205,8 @@ class FrameReceiver:
         while True:
             header = bytes(self._read(driver, HEADER.size, between_frames=True))
             data = self._read(driver, data_size(header), between_frames=False)
-            self._frames.append(decode(header, data, self._px4_time_of))
+            frame = decode(header, data, self._px4_time_of)
+            self._frames.append(in_whole_millimetres(frame) if self._rounds_depth else frame)
 
     def _read(self, driver: socket.socket, size: int, between_frames: bool) -> bytearray:
         data = bytearray(size)
