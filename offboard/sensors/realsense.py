@@ -8,20 +8,14 @@ from typing import Any
 import numpy as np
 
 from mapping.frames import DepthImage, Frame, Pinhole
-from offboard.errors import InputError, missing_extra
+from offboard.errors import InputError
+from offboard.sensors.millimetres import in_whole_millimetres
+from offboard.sensors.realsense_library import load_library
 
 MOST_PIXELS = 640 * 480
 WANTED_RATE_HZ = 15
 UNSYNCHRONISED_AGE_S = 0.03
 """The assumed age of a frame whose stamp is not on the host's clock. `clock_offset_s` corrects it."""
-
-
-def _library() -> Any:
-    try:
-        import pyrealsense2
-    except ImportError as error:
-        raise missing_extra(f"The RealSense camera ({error})", "realsense") from error
-    return pyrealsense2
 
 
 def _preference(profile: Any) -> tuple[bool, float, int, int]:
@@ -40,7 +34,7 @@ class RealSenseCamera:
     """
 
     def __init__(self, px4_time_of: Callable[[float], float], device: Any = None) -> None:
-        library = _library()
+        library = load_library()
         self._px4_time_of = px4_time_of
         self._host_domains = (library.timestamp_domain.global_time, library.timestamp_domain.system_time)
         self._frames: deque[Frame] = deque(maxlen=2)
@@ -82,4 +76,5 @@ class RealSenseCamera:
         if frame.get_frame_timestamp_domain() not in self._host_domains or not 0 <= age_s < 5:
             age_s = UNSYNCHRONISED_AGE_S
         time_s = self._px4_time_of(time.monotonic() - age_s)
-        self._frames.append(DepthImage(time_s, np.asarray(frame.get_data()) * self._unit_m, self._pinhole))
+        image = DepthImage(time_s, np.asarray(frame.get_data()) * self._unit_m, self._pinhole)
+        self._frames.append(in_whole_millimetres(image))

@@ -1,12 +1,15 @@
+import platform
 import sys
 import time
-from contextlib import closing
+from contextlib import closing, contextmanager
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from mapping.frames import Pinhole
 from offboard.errors import InputError
+from offboard.sensors import realsense_library
 from offboard.sensors.realsense import RealSenseCamera
 
 
@@ -58,5 +61,52 @@ def test_a_device_without_depth_is_refused(rs):
 
 def test_a_missing_extra_gives_the_command_that_installs_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "pyrealsense2", None)
-    with pytest.raises(InputError, match=r"pip install .*\[realsense\]"):
+    with pytest.raises(InputError, match=r"pip install .*\[realsense\]"), on("aarch64", (3, 12)):
         RealSenseCamera(float)
+
+
+@contextmanager
+def on(machine, python, system="Linux"):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(platform, "system", lambda: system)
+        patch.setattr(platform, "machine", lambda: machine)
+        patch.setattr(platform, "libc_ver", lambda: ("glibc", "2.36"))
+        patch.setattr(realsense_library, "sys", SimpleNamespace(version_info=python))
+        yield
+
+
+@pytest.mark.parametrize(
+    ("computer", "words"),
+    [
+        (("aarch64", (3, 11)), r"no wheel for Python 3\.11 on ARM; use Python 3\.10 with glibc 2\.34"),
+        (("arm64", (3, 12), "Darwin"), "no wheel for macOS"),
+        (("x86_64", (3, 11)), "pip install"),
+    ],
+)
+def test_the_extra_is_advised_only_where_it_has_a_wheel(computer, words, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pyrealsense2", None)
+    with pytest.raises(InputError, match=words), on(*computer):
+        RealSenseCamera(float)
+
+
+@pytest.mark.parametrize(
+    ("error", "words"),
+    [
+        (
+            "/lib/aarch64-linux-gnu/libc.so.6: version `GLIBC_2.38' not found (required by pyrealsense2.so)",
+            r"needs glibc 2\.38, and this system has 2\.36; use Python 3\.10",
+        ),
+        ("/lib/libstdc++.so.6: version `GLIBCXX_3.4.32' not found (required by x.so)", "newer libstdc"),
+        ("libusb-1.0.so.0: cannot open shared object file: No such file", r"apt install libusb-1\.0-0$"),
+        ("libudev.so.1: cannot open shared object file: No such file", "apt install libudev1$"),
+        ("libGL.so.1: cannot open shared object file: No such file", "needs libGL, which this system lacks"),
+        ("undefined symbol: rs2_new", r"does not load \(undefined symbol: rs2_new\)"),
+    ],
+)
+def test_a_library_that_is_installed_and_does_not_load_says_why(error, words, tmp_path, monkeypatch):
+    (tmp_path / "pyrealsense2.py").write_text(f"raise ImportError({error!r})")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "pyrealsense2", raising=False)
+    with pytest.raises(InputError, match=words) as refusal, on("aarch64", (3, 12)):
+        RealSenseCamera(float)
+    assert "pip install" not in str(refusal.value)
