@@ -41,6 +41,22 @@ def cyclone_configuration(environment: Mapping[str, str] = os.environ) -> str:
     return ",".join(filter(None, [*ours, environment.get("CYCLONEDDS_URI")]))
 
 
+def why_nodes_are_hidden(environment: Mapping[str, str] = os.environ) -> tuple[str, str] | None:
+    """Why ROS nodes that were started in this environment cannot be found, and the fix."""
+    middleware = environment.get("RMW_IMPLEMENTATION", "").strip()
+    if "zenoh" in middleware:
+        return (
+            f"with RMW_IMPLEMENTATION={middleware} nodes speak Zenoh, where safe-ogd speaks only DDS",
+            "start them with RMW_IMPLEMENTATION=rmw_fastrtps_cpp or rmw_cyclonedds_cpp",
+        )
+    if environment.get("ROS_DISCOVERY_SERVER", "").strip() and "cyclonedds" not in middleware:
+        return (
+            "with ROS_DISCOVERY_SERVER set, nodes are known only to that server, which safe-ogd cannot ask",
+            "start them without that variable",
+        )
+    return None
+
+
 def receive_buffer_limit() -> float:
     """The most bytes that a socket may ask for, where the system says so."""
     try:

@@ -10,12 +10,13 @@ from mapping.frames import Frame
 from offboard.ros2 import wire
 from offboard.ros2.clocks import CLOCK_TOPIC, SimulatedClock, WallClock
 from offboard.ros2.complaints import Complaints
-from offboard.ros2.environment import receive_buffer_limit
+from offboard.ros2.environment import receive_buffer_limit, why_nodes_are_hidden
 from offboard.ros2.frames import BadStamp, FrameReader, info_topic_of
 from offboard.ros2.images import is_distorted
 from offboard.ros2.node import Node, Subscription
 from offboard.ros2.settings import Ros2
 from offboard.ros2.topics import FRAME_KINDS, Delivery, Offer, full_name, listing
+from offboard.sensors.millimetres import in_whole_millimetres
 from offboard.sensors.stream import KEPT_FRAMES
 from offboard.settings import Sensor
 
@@ -84,6 +85,8 @@ class RosSensor:
         elif any(offer.topic == self._topic for offer in others):
             cause = f"{self._topic} has a publisher, but too few of its messages arrive"
             fix = "check its driver, and raise net.core.rmem_max if the messages are large"
+        elif (hidden := why_nodes_are_hidden()) is not None:
+            cause, fix = f"{self._topic} is not found, and {hidden[0]}", hidden[1]
         else:
             cause = f"nobody publishes {self._topic}"
             fix = "start its driver, or check sensor.topic, ROS_DOMAIN_ID and ROS_AUTOMATIC_DISCOVERY_RANGE"
@@ -147,7 +150,7 @@ class RosSensor:
             return
         if not self._has_delivered:
             self._warn_of_risks(len(data), self._messages.delivery)
-        self._frames.append(frame)
+        self._frames.append(in_whole_millimetres(frame))
         self._has_delivered, self._refused = True, None
 
     def _warn_of_risks(self, size: int, delivery: Delivery) -> None:

@@ -102,6 +102,14 @@ def test_it_outlives_bad_messages_and_a_change_of_qos_and_warns_of_risks(monkeyp
     assert "distorts" in warned[0] and "raise net.core.rmem_max" in warned[1]
 
 
+def test_zenoh_and_a_discovery_server_are_named_when_the_topic_is_not_found(monkeypatch):
+    for name, value in (("ROS_DISCOVERY_SERVER", "127.0.0.1:11811"), ("RMW_IMPLEMENTATION", "rmw_zenoh_cpp")):
+        monkeypatch.setenv(name, value)
+        with listen("/depth") as source:
+            cause, fix = source.why_silent()
+        assert name in cause and fix.startswith("start them")
+
+
 def test_each_mistake_fails_the_check_with_its_cause_its_fix_and_the_topics_that_are_there(monkeypatch):
     monkeypatch.setattr(ros2, "PATIENCE_S", 0.3)
     expected = {

@@ -98,3 +98,10 @@ def test_it_shows_the_flight_on_simulated_time_and_goes_on_past_a_frozen_subscri
             assert read("/uav/map", wire.POINT_CLOUD).width == 39_000
             assert read("/uav/pose", wire.POSE).pose.orientation.w == 0.6
     assert len(said) == 1
+
+
+def test_it_warns_that_nodes_on_zenoh_cannot_see_it(monkeypatch):
+    monkeypatch.setenv("RMW_IMPLEMENTATION", "rmw_zenoh_cpp")
+    said = []
+    with ros2_watcher(Ros2(publish=True))(Desk(), said.append):
+        assert "speak Zenoh" in said[-1]

@@ -2,7 +2,7 @@ import pytest
 from pydantic import ValidationError
 
 from offboard.errors import InputError
-from offboard.ros2.environment import cyclone_configuration, domain_id
+from offboard.ros2.environment import cyclone_configuration, domain_id, why_nodes_are_hidden
 from offboard.ros2.settings import Ros2
 from tests.support.programs import run_script
 
@@ -35,6 +35,15 @@ def test_discovery_reaches_as_far_as_ros_is_told(reach, only, multicast, peers):
 def test_a_range_in_which_nothing_can_be_found_is_refused(reach):
     with pytest.raises(InputError, match="ROS_AUTOMATIC_DISCOVERY_RANGE"):
         cyclone_configuration({"ROS_AUTOMATIC_DISCOVERY_RANGE": reach})
+
+
+def test_a_discovery_server_hides_only_the_nodes_that_can_use_it():
+    server = {"ROS_DISCOVERY_SERVER": "127.0.0.1:11811"}
+    assert "ROS_DISCOVERY_SERVER" in why_nodes_are_hidden(server)[0]
+    assert why_nodes_are_hidden(server | {"RMW_IMPLEMENTATION": "rmw_cyclonedds_cpp"}) is None
+    assert (
+        why_nodes_are_hidden({"RMW_IMPLEMENTATION": "rmw_fastrtps_cpp", "ROS_DISCOVERY_SERVER": ""}) is None
+    )
 
 
 def test_the_users_configuration_has_the_last_word():
