@@ -1,5 +1,6 @@
 """The rates of PX4's messages. All who share the link get the same, so they are only raised, and put back."""
 
+import asyncio
 import math
 from collections.abc import Callable
 from typing import Protocol
@@ -54,17 +55,16 @@ class Rates:
 
     async def raise_to(self, message_id: int, rate_hz: float) -> None:
         """For one of STREAMS. One that is this fast already is left alone."""
-        link, name, wanted_us = self._link, _NAMES[message_id], 1e6 / rate_hz
+        link, wanted_us = self._link, 1e6 / rate_hz
         present_us = await self._read(message_id)
         if 0 < present_us <= wanted_us * (1 + ROUNDING):
             return
-        # PX4 reports a stream that has no limit as it does one that is off.
-        if present_us == OFF_US and await link.until(lambda: name in link.telemetry.newest, UNLIMITED_WAIT_S):
+        if present_us == OFF_US and await self._has_no_limit(message_id):
             return
         self._original_us.setdefault(message_id, present_us)
         if await link.command(SET_MESSAGE_INTERVAL, message_id, wanted_us) == FAILED:
             del self._original_us[message_id]
-            link.telemetry.lacking.add(name)
+            link.telemetry.lacking.add(_NAMES[message_id])
 
     async def restore(self) -> None:
         """All are asked for before it first waits, so that an interrupt costs only the confirmation."""
@@ -86,6 +86,14 @@ class Rates:
         if reported_us is None:
             return False
         return original_us == DEFAULT_US or math.isclose(reported_us, original_us, rel_tol=ROUNDING)
+
+    async def _has_no_limit(self, message_id: int) -> bool:
+        """PX4 reports such a stream as it does one that is off. Only its messages tell them apart."""
+        counts, name = self._link.telemetry.counts, _NAMES[message_id]
+        before = counts[name]
+        await asyncio.sleep(UNLIMITED_WAIT_S)
+        await self._read(message_id)  # Its answer comes after them, however far behind this process is.
+        return counts[name] > before
 
     async def _read(self, message_id: int) -> int:
         """The interval that would set the present rate again. If PX4 does not say, its default will do."""

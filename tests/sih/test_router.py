@@ -11,20 +11,20 @@ from tests.support.sih import sih
 
 pytestmark = pytest.mark.sih
 
+LIST_STREAMS = "mavlink status streams"
 
-def configured_rates(px4):
-    """For each stream of each link, as PX4's console lists them."""
-    rates = re.findall(
-        r"^\s+([A-Z_0-9]+)\s+([\d.]+|unlimited)", px4.px4.ask("mavlink", "status", "streams"), re.M
-    )
-    return sorted(rate for rate in rates if rate[0] != "AUTOPILOT_VERSION")
+
+def listed_rates(console):
+    """Each list of the onboard link's streams that PX4 has printed, as Hz by name."""
+    tables = [table for table in console.split("Rate Config") if "\tODOMETRY" in table]
+    return [dict(re.findall(r"^\t([A-Z_0-9]+) +([\d.]+|unlimited)", table, re.M)) for table in tables]
 
 
 def test_the_radio_comes_and_goes_and_the_rates_are_put_back(tree, tmp_path):
     async def watch(url):
         async with connect(url, 30, simulated=True) as link:
             telemetry = link.telemetry
-            during = configured_rates(px4)
+            px4.command(LIST_STREAMS)
             assert await link.until(lambda: telemetry.origin, 20)
             assert telemetry.origin.latitude_deg == pytest.approx(telemetry.fix(0).latitude_deg, abs=5e-5)
             assert await link.until(lambda: not telemetry.has_radio(), 20)
@@ -32,7 +32,6 @@ def test_the_radio_comes_and_goes_and_the_rates_are_put_back(tree, tmp_path):
             assert await link.until(lambda: telemetry.throttle_stick() == pytest.approx(0.5, abs=0.01), 20)
             px4.throttle = None
             assert await link.until(lambda: not telemetry.has_radio(), 20)
-            return during
 
     async def watch_filtered(url):
         async with connect(url, 30, simulated=True) as link:
@@ -42,10 +41,12 @@ def test_the_radio_comes_and_goes_and_the_rates_are_put_back(tree, tmp_path):
             assert await link.until(lambda: not link.telemetry.has_radio(), 20)
 
     with sih(tree, tmp_path) as px4:
-        before = configured_rates(px4)
+        px4.command(LIST_STREAMS)
         with router_on(px4.url) as router:
-            during = asyncio.run(watch(router.url))
+            asyncio.run(watch(router.url))
         with router_on(px4.url, filtered=["MANUAL_CONTROL"]) as router:
             asyncio.run(watch_filtered(router.url))
-        assert {("ODOMETRY", "100.00"), ("GLOBAL_POSITION_INT", "50.00")} <= set(during)
-        assert configured_rates(px4) == before != during
+        px4.command(LIST_STREAMS)
+    before, during, after = listed_rates((tmp_path / "px4.log").read_text())
+    assert (during["ODOMETRY"], during["GLOBAL_POSITION_INT"]) == ("100.00", "50.00")
+    assert after == before != during
