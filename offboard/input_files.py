@@ -3,10 +3,13 @@
 import codecs
 import copy
 import difflib
+import hashlib
 import re
 import typing
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -17,6 +20,7 @@ from pydantic_core import ErrorDetails
 from offboard.errors import InputError
 
 MAX_TEXT_BYTES = 64 * 2**20
+_MAX_DIGESTED_BYTES = 2**30
 
 Model = TypeVar("Model", bound=BaseModel)
 Location = Sequence[int | str]
@@ -30,9 +34,31 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 
+_listings: ContextVar[tuple[list[Path], ...]] = ContextVar("listings", default=())
+
+
+@contextmanager
+def files_read() -> Iterator[list[Path]]:
+    """Lists the users' files that are read meanwhile, in order and once each."""
+    paths: list[Path] = []
+    token = _listings.set((*_listings.get(), paths))
+    try:
+        yield paths
+    finally:
+        _listings.reset(token)
+
+
+def file_digest(path: Path) -> str:
+    """The SHA-256 of its content."""
+    check_size(path, _MAX_DIGESTED_BYTES)
+    try:
+        return hashlib.sha256(path.read_bytes()).hexdigest()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror})") from None
+
 
 def check_size(path: Path, max_bytes: int) -> None:
-    """Refuse anything but an ordinary file of at most `max_bytes`."""
+    """Refuse anything but an ordinary file of at most `max_bytes`. Every reader begins with this."""
     try:
         if not path.is_file():
             cause = "is not an ordinary file" if path.exists() else "does not exist"
@@ -44,6 +70,9 @@ def check_size(path: Path, max_bytes: int) -> None:
         raise InputError(
             f"{path}: {size / 2**20:.0f} MB is over the limit of {max_bytes / 2**20:.0f} MB; cut it down"
         )
+    for paths in _listings.get():
+        if path not in paths:
+            paths.append(path)
 
 
 def read_text(path: Path | str, max_bytes: int = MAX_TEXT_BYTES) -> str:

@@ -9,12 +9,15 @@ from offboard.errors import InputError, naming
 from offboard.input_files import find_file, match_path, read_toml, suggestion, validate
 from offboard.settings import VehicleProfile
 from worlds import Kind, bundled, bundled_names
+from worlds.pinned_files import without_pins
 from worlds.scenario import VIBRATION_NAMES, Scenario
 from worlds.town import town_of
 
 DEFAULT_SCENARIO = "paper"
 GENERATED = ("forest:", "town:")
 """How the names of generated worlds begin."""
+REPEAT_FOLDER = "repeat"
+"""Where a campaign's results hold the scenario of each flight."""
 
 _STOCK_MODELS: dict[str, dict[str, dict[str, Any]]] = {
     "x500_depth": {
@@ -40,19 +43,29 @@ def locate(reference: str | Path, kind: Kind, folder: Path | None = None) -> Pat
         raise InputError(
             f"there is no {kind} file or bundled {kind} {name!r}; {suggestion(name, bundled_names(kind))}"
         )
+    if Path(name).parent.name == REPEAT_FOLDER:
+        # The nearest name would be that of another flight.
+        raise InputError(
+            f"{name}: does not exist; if the campaign's results have moved, take the command from their "
+            "report.html again"
+        )
     return find_file(name, folder or Path.cwd(), kind)
+
+
+def read_scenario_tables(path: Path) -> dict[str, Any]:
+    return without_pins(read_toml(path), path)
 
 
 def load_scenario(reference: str | Path = DEFAULT_SCENARIO, **changes: Any) -> Scenario:
     """A bundled scenario or a TOML file. `changes` replace its keys; a table's keys are merged."""
     path = locate(reference, "scenario")
-    return build_scenario(merge(read_toml(path), changes), str(path), path.parent)
+    return build_scenario(merge(read_scenario_tables(path), changes), str(path), path.parent)
 
 
 def load_commanded(reference: str | Path | None, **changes: Any) -> Scenario:
     """For a flight that a program commands. It needs no file, and the goal of one is not flown."""
     path = None if reference is None else locate(reference, "scenario")
-    tables = merge({} if path is None else read_toml(path), changes)
+    tables = merge({} if path is None else read_scenario_tables(path), changes)
     tables = merge(tables, {"commands": {"wait": True, "skip_goal": True}})
     return build_scenario(tables, str(path or "connect"), Path.cwd() if path is None else path.parent)
 
