@@ -61,7 +61,8 @@ def stress(
     `on_progress` is given the numbers of finished and of all flights. Workers are new processes that import
     the calling script, so call this under `if __name__ == "__main__":`.
     """
-    return run_campaign(load_campaign(campaign, **changes), Path(out), jobs, scheduler, on_progress)
+    loaded = load_campaign(campaign, **changes)
+    return run_campaign(loaded, Path(out), jobs, scheduler=scheduler, on_progress=on_progress)
 
 
 def write_gusts(

@@ -6,6 +6,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedCo
 
 from offboard.errors import FlightError
 from safe_ogd.cli import console
+from sitl.campaign.repeats import repeat_command
 from sitl.campaign.results import CampaignResult
 from sitl.campaign.runner import run_campaign
 from sitl.campaign.settings import Campaign
@@ -29,6 +30,8 @@ def run_with_progress(
     task = bar.add_task("", total=None)
 
     def on_folder(folder: Path) -> None:
+        if folder != out:
+            console.err.print(f"{out} holds something else, or flights with other settings or files.")
         console.err.print(
             f"Flying into {folder}. If it is stopped, run it again with --out {folder} to resume."
         )
@@ -41,7 +44,15 @@ def run_with_progress(
             console.err.print(f"{done} of {total} flights" + (f", {left_s:.0f} s left" if left_s else ""))
 
     try:
-        return run_campaign(campaign, out, jobs, scheduler, on_progress, px4_dir, on_folder)
+        result = run_campaign(
+            campaign,
+            out,
+            jobs,
+            scheduler=scheduler,
+            on_progress=on_progress,
+            px4_dir=px4_dir,
+            on_folder=on_folder,
+        )
     except KeyboardInterrupt:
         raise FlightError("interrupted; every finished flight is kept") from None
     except OSError as error:
@@ -49,6 +60,9 @@ def run_with_progress(
     finally:
         if bar.live.is_started:
             bar.stop()
+    for note in result.notes:
+        console.err.print(f"Note: {note}.")
+    return result
 
 
 def show_campaign(result: CampaignResult, page: Path) -> None:
@@ -81,9 +95,11 @@ def show_campaign(result: CampaignResult, page: Path) -> None:
         console.out.print(f"{controller}: certified {certification}; no contact {contact}")
     if outside := result.totals().outside_envelope:
         console.out.print(f"The envelope was exceeded in {outside} flights.")
-    for record in result.worst(campaign.controllers[0], _SHOWN_FAILURES):
-        if not record.passed:
-            console.out.print(f"{record.error or record.outcome}: {record.repeat}")
+    failed = [r for r in result.worst(campaign.controllers[0], _SHOWN_FAILURES) if not r.passed]
+    unjudged = [record for record in result.records if record.error is not None]
+    for record in failed + unjudged[:_SHOWN_FAILURES]:
+        command = repeat_command(result.folder, record, campaign.sim)
+        console.out.print(f"{record.error or record.outcome}: {command}")
     verdict = "Passed" if result.passed else f"Failed: {'; '.join(result.shortfalls)}"
     console.out.print(
         f"{verdict}. Flown with --sim {campaign.sim}. Report: {page}",

@@ -3,27 +3,39 @@
 import csv
 import json
 import re
-from dataclasses import asdict, astuple, fields
+from dataclasses import asdict, fields
+from typing import Any
 from xml.etree.ElementTree import Element, ElementTree, SubElement
 
-from sitl.campaign.journal import Record
+from sitl.campaign.journal import MEASURED, Record
 from sitl.campaign.results import VERSION, CampaignResult
 
 
 def write_results(result: CampaignResult) -> None:
     folder = result.folder
     (folder / "summary.json").write_text(result.to_json() + "\n", encoding="utf-8")
-    flights = {"version": VERSION, "flights": [asdict(record) for record in result.records]}
+    entries = [_entry(record) for record in result.records]
+    flights = {"version": VERSION, "flights": entries}
     (folder / "results.json").write_text(json.dumps(flights, indent=1) + "\n", encoding="utf-8")
     with (folder / "results.csv").open("w", newline="", encoding="utf-8") as file:
+        columns = [key.name for key in fields(Record) if key.name != "drawn"]
+        columns += sorted({key for record in result.records for key in record.drawn})
         table = csv.writer(file)
-        table.writerow(key.name for key in fields(Record))
-        table.writerows([_as_cell(value) for value in astuple(record)] for record in result.records)
+        table.writerow(columns)
+        for entry in entries:
+            row = entry | entry["drawn"]
+            table.writerow(_as_cell(row.get(column)) for column in columns)
     ElementTree(_junit(result)).write(folder / "junit.xml", encoding="utf-8", xml_declaration=True)
+
+
+def _entry(record: Record) -> dict[str, Any]:
+    return asdict(record) if record.error is None else asdict(record) | dict.fromkeys(MEASURED)
 
 
 def _as_cell(value: object) -> object:
     """Spreadsheets run text that starts like a formula."""
+    if isinstance(value, list):
+        return json.dumps(value)
     return f"'{value}" if isinstance(value, str) and re.match(r"\s*[=+\-@]|[\t\r]", value) else value
 
 

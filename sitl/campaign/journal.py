@@ -2,8 +2,11 @@
 
 import json
 import os
-from dataclasses import asdict, dataclass
+import re
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
+from typing import Any
 
 from offboard.errors import InputError
 from offboard.input_files import read_text, validate
@@ -12,7 +15,26 @@ from offboard.log.summary import has_passed
 from offboard.settings import ControllerName
 from sitl.campaign.settings import Campaign
 
-CAMPAIGN_FILE, JOURNAL_FILE = "campaign.json", "flights.jsonl"
+CAMPAIGN_FILE = "campaign.json"
+JOURNAL_FILE = "flights.jsonl"
+REPORT_FILE = "report.html"
+MEASURED = (
+    "reached_goal",
+    "collided",
+    "contact",
+    "envelope_held",
+    "largest_gust",
+    "min_clearance_m",
+    "flight_time_s",
+    "path_length_m",
+    "tracking_error_mean_m",
+    "tracking_error_max_m",
+    "steps",
+    "uncertified_steps",
+    "sensor_faults",
+    "peak_speed_m_s",
+)
+"""The fields of a record that mean nothing after an error."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,7 +48,7 @@ class Record:
     world: str
     seed: int
     gust_size: float | None = None
-    """The size asked for in a search for the breaking point."""
+    """The size asked of its largest gust, m/s². `largest_gust` is the most that all together applied."""
     error: str | None = None
     outcome: str = "error"
     reached_goal: bool = False
@@ -42,20 +64,40 @@ class Record:
     steps: int = 0
     uncertified_steps: int = 0
     repeat: str | None = None
-    """For a flight that failed or lost its certificate: the command that flies it again."""
+    """The command that flies it again."""
     sensor_faults: int = 0
     """How often the pilot called its sensor faulty."""
     peak_speed_m_s: float | None = None
+    drawn: dict[str, Any] = field(default_factory=dict, hash=False)
+    """What [vary], the matrix and the turn of the gusts gave it, by column of results.csv."""
+    identity: str | None = None
+    """A digest of its keys and of the content of its files. Earlier releases stored none."""
+    flown_by: str | None = None
+    """The version of safe-ogd."""
 
     @property
     def passed(self) -> bool:
         return has_passed(self.outcome, self.reached_goal, self.collided)
 
+    @property
+    def collided_while_certified(self) -> bool:
+        return self.collided and self.uncertified_steps == 0
 
-def open_folder(campaign: Campaign, wanted: Path) -> Path:
-    """`wanted` if it holds this campaign, however many flights it had; or else a folder of its own."""
-    same = (wanted / CAMPAIGN_FILE).exists() and _identity(read_campaign(wanted)) == _identity(campaign)
-    folder = wanted if same else new_folder(wanted)
+    @property
+    def left_envelope(self) -> bool:
+        return self.error is None and not self.envelope_held
+
+    def is_of(self, planned: "Record") -> bool:
+        """Whether this is the flight that is planned, as far as it tells."""
+        if self.identity is not None:
+            return self.identity == planned.identity
+        same_world = Path(self.world).name == Path(planned.world).name
+        return same_world and self.case == planned.case and self.seed == planned.seed
+
+
+def open_folder(campaign: Campaign, wanted: Path, is_planned: Callable[[Record], bool]) -> Path:
+    """`wanted` if all the flights in it are this campaign's; or else a folder of its own."""
+    folder = wanted if _holds(wanted, campaign, is_planned) else new_folder(wanted)
     draft = folder / f"{CAMPAIGN_FILE}.new"
     try:
         draft.write_text(campaign.model_dump_json(indent=2) + "\n", encoding="utf-8")
@@ -65,8 +107,16 @@ def open_folder(campaign: Campaign, wanted: Path) -> Path:
     return folder
 
 
-def _identity(campaign: Campaign) -> object:
-    return campaign.model_dump(mode="json", exclude={"flights", "require", "controllers"})
+def _holds(folder: Path, campaign: Campaign, is_planned: Callable[[Record], bool]) -> bool:
+    if not (folder / CAMPAIGN_FILE).exists():
+        return False
+    records = read_records(folder).values()
+    keys = {"breaking_point", "logs"}
+    if not records or any(record.identity is None for record in records):
+        # The flights do not tell whose they are, so the settings must.
+        keys = set(Campaign.model_fields) - {"name", "folder", "flights", "require", "controllers"}
+    stored, wanted = (one.model_dump(mode="json", include=keys) for one in (read_campaign(folder), campaign))
+    return stored == wanted and all(map(is_planned, records))
 
 
 def read_campaign(folder: Path) -> Campaign:
@@ -85,6 +135,8 @@ def read_records(folder: Path) -> dict[str, Record]:
             record = Record(**json.loads(line))
         except ValueError:
             continue
+        if re.fullmatch(r"[\w.+-]+", str(record.name)) is None:  # Files are named after it.
+            raise InputError(f"{path}: {record.name!r} is not the name of a flight; remove its line")
         records[record.name] = record
     return records
 

@@ -1,20 +1,31 @@
 """Turns a campaign into the scenario of each of its flights."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pydantic_core import to_jsonable_python
 
 from offboard.errors import InputError
-from offboard.input_files import read_toml
+from offboard.input_files import files_read
 from offboard.settings import ControllerName
+from sitl.campaign.inputs import InputFiles, Inputs, digest_of
+from sitl.campaign.journal import Record
 from sitl.campaign.settings import Campaign
 from sitl.flight import SimulatedFlight
 from worlds.gust import Gust
 from worlds.scenario import Scenario
-from worlds.scenario_file import GENERATED, build_scenario, locate, merge, with_absolute_paths
+from worlds.scenario_file import (
+    GENERATED,
+    build_scenario,
+    locate,
+    merge,
+    read_scenario_tables,
+    with_absolute_paths,
+)
 
 _MOST_CELLS = 1_000_000
 
@@ -35,6 +46,14 @@ class Trial:
         )
 
 
+@dataclass(frozen=True, slots=True)
+class PlannedFlight:
+    scenario: Scenario
+    inputs: Inputs
+    record: Record
+    """All that is known before it flies."""
+
+
 class Matrix:
     """A flight depends only on the campaign and its number, never on who flies it or when."""
 
@@ -43,7 +62,7 @@ class Matrix:
         self._source = f"campaign {campaign.name}"
         if isinstance(campaign.scenario, str):
             path = locate(campaign.scenario, "scenario", self._folder)
-            self._base = with_absolute_paths(read_toml(path), path.parent)
+            self._base = with_absolute_paths(read_scenario_tables(path), path.parent)
         else:
             self._base = campaign.scenario
         self._shape = [*map(len, campaign.matrix.values()), len(campaign.gust_scales)]
@@ -54,6 +73,7 @@ class Matrix:
             )
         self._order = np.random.default_rng(campaign.seed).permutation(cells)
         self.flights = campaign.flights or cells
+        self.files = InputFiles()
 
     def check(self) -> None:
         """Refuse bad input before the first flight: each value of each axis is tried at least once."""
@@ -70,17 +90,68 @@ class Matrix:
 
     def scenario(self, trial: Trial) -> tuple[Scenario, str]:
         """The scenario, and the name of its case."""
+        return self._build(trial, self._choice(trial))
+
+    def plan(self, trial: Trial) -> PlannedFlight:
+        with files_read() as profiles:
+            scenario, case = self.scenario(trial)
+        self.files.watch(profiles)
+        inputs = self.files.of(scenario)
+        sizes = [round(gust.size(scenario.vehicle.mass_kg), 4) for gust in scenario.gust]
+        record = Record(
+            name=trial.name,
+            controller=trial.controller,
+            number=trial.number,
+            case=case,
+            world=scenario.world,
+            seed=scenario.seed,
+            gust_size=trial.gust_size or max(sizes, default=0.0),
+            drawn=self._drawn(trial, scenario, sizes),
+            identity=digest_of([inputs.digest, case, self._campaign.sim]),
+        )
+        return PlannedFlight(scenario, inputs, record)
+
+    def plan_again(self, record: Record) -> PlannedFlight:
+        """The flight that has this record's place in the campaign, with the files as they are now."""
+        size = record.gust_size if self._campaign.breaking_point else None
+        return self.plan(Trial(record.controller, record.number, size))
+
+    def _choice(self, trial: Trial) -> list[int]:
+        """An index for each axis. The last is that of `gust_scales`."""
         cell = self._order[trial.number % len(self._order)]
-        return self._build(trial, [int(index) for index in np.unravel_index(cell, self._shape)])
+        return [int(index) for index in np.unravel_index(cell, self._shape)]
+
+    def _changes(self, choice: list[int]) -> Iterator[dict[str, Any]]:
+        for (key, values), index in zip(self._campaign.matrix.items(), choice, strict=False):
+            yield dict(values[index]) if key == "case" else {key: values[index]}
+
+    def _draw(self, trial: Trial) -> tuple[int, float, dict[str, float]]:
+        """Its seed, the angle for `turn_gusts` in radians, and the values of [vary]."""
+        rng = np.random.default_rng([self._campaign.seed, trial.number])
+        seed, angle = int(rng.integers(2**31)), rng.uniform(0, math.tau)
+        spans = sorted(self._campaign.vary.items())
+        return seed, angle, {key: round(float(rng.uniform(*span)), 5) for key, span in spans}
+
+    def _drawn(self, trial: Trial, scenario: Scenario, gust_sizes: list[float]) -> dict[str, Any]:
+        campaign, choice = self._campaign, self._choice(trial)
+        # From the scenario, since an entry of the matrix overrules what [vary] drew.
+        drawn = {key: getattr(scenario.simulation, key) for key in campaign.vary}
+        if len(gust_sizes) > 1:
+            drawn |= {f"gust_{number}_size": size for number, size in enumerate(gust_sizes, 1)}
+        if campaign.gust_scales != (1.0,) and trial.gust_size is None:
+            drawn["gust_scale"] = campaign.gust_scales[choice[-1]]
+        if campaign.turn_gusts:
+            drawn["gust_turn_deg"] = round(math.degrees(self._draw(trial)[1]), 2)
+        for change in self._changes(choice):
+            change.pop("name", None)
+            drawn |= _dotted("matrix", to_jsonable_python(change))
+        return drawn
 
     def _build(self, trial: Trial, choice: list[int]) -> tuple[Scenario, str]:
-        campaign, tables, case = self._campaign, self._base, ""
-        rng = np.random.default_rng([campaign.seed, trial.number])
-        seed, angle = int(rng.integers(2**31)), rng.uniform(0, math.tau)
-        drawn = {key: round(float(rng.uniform(*span)), 5) for key, span in sorted(campaign.vary.items())}
-        tables = merge(tables, {"seed": seed, "simulation": drawn})
-        for (key, values), index in zip(campaign.matrix.items(), choice, strict=False):
-            change: dict[str, Any] = dict(values[index]) if key == "case" else {key: values[index]}
+        campaign, case = self._campaign, ""
+        seed, angle, varied = self._draw(trial)
+        tables = merge(self._base, {"seed": seed, "simulation": varied})
+        for change in self._changes(choice):
             case = str(change.pop("name", case))
             tables = merge(tables, change)
         tables = merge(tables, {"control": {"controller": trial.controller}})
@@ -97,6 +168,14 @@ class Matrix:
         return scenario.model_copy(update={"gust": gusts}), case or "+".join(
             sorted({g.kind for g in gusts})
         ) or "calm"
+
+
+def _dotted(name: str, value: Any) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        return {name: value}
+    return {
+        key: leaf for part, item in value.items() for key, leaf in _dotted(f"{name}.{part}", item).items()
+    }
 
 
 def _changed(gust: Gust, scale: float, angle_rad: float, mass_kg: float) -> Gust:

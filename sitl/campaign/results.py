@@ -4,14 +4,16 @@ import json
 import math
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from statistics import fmean
 
 from scipy.special import betaincinv
 
-from sitl.campaign.breaking_point import Limit, limits
+from offboard.version import pilot_version
+from sitl.campaign.breaking_point import Limit, limits, next_size
 from sitl.campaign.journal import Record, read_campaign, read_records
+from sitl.campaign.repeats import repeat_command
 from sitl.campaign.settings import Campaign
 
 VERSION = 1
@@ -65,8 +67,8 @@ class Totals:
             safety=Rate.of(len(judged) - collisions, len(judged)),
             arrival=Rate.of(arrivals, len(judged)),
             uncertified_share=sum(r.uncertified_steps for r in judged) / max(sum(r.steps for r in judged), 1),
-            outside_envelope=sum(not r.envelope_held for r in judged),
-            certified_yet_collided=sum(r.collided and r.uncertified_steps == 0 for r in judged),
+            outside_envelope=sum(r.left_envelope for r in judged),
+            certified_yet_collided=sum(r.collided_while_certified for r in judged),
             tracking_error_mean_m=fmean([r.tracking_error_mean_m for r in judged] or [0.0]),
             flight_time_mean_s=fmean([r.flight_time_s for r in judged if r.passed] or [0.0]),
             sensor_faults=sum(r.sensor_faults for r in judged),
@@ -105,26 +107,47 @@ class CampaignResult:
                 f"{totals.sensor_faults} sensor faults": required.sensor_faults is not None
                 and totals.sensor_faults > required.sensor_faults,
             }
+        elif unfinished := self._unfinished_searches():
+            missed[f"an unfinished search for {' and '.join(unfinished)}"] = True
         return [text for text, failed in missed.items() if failed]
 
     @property
     def passed(self) -> bool:
         return not self.shortfalls
 
+    @property
+    def notes(self) -> list[str]:
+        """What the verdict takes on trust."""
+        notes = []
+        if unchecked := sum(record.identity is None for record in self.records):
+            notes.append(
+                f"{unchecked} flights were stored by an earlier release, with no record of their files' "
+                "content, and are taken to be of today's files. If a file has changed since, fly the "
+                "campaign in a new folder"
+            )
+        if others := [r.flown_by for r in self.records if r.flown_by and r.flown_by != pilot_version()]:
+            notes.append(
+                f"{len(others)} flights were flown by safe-ogd {', '.join(sorted(set(others)))}, "
+                f"and this is {pilot_version()}. To judge this version, fly the campaign in a new folder"
+            )
+        return notes
+
     def breaking_points(self) -> dict[str, tuple[Limit, Limit]]:
-        """For each controller, the limits of certification and of contact in its weakest flight."""
+        """The limits of certification and of contact in each controller's weakest flight, once searched."""
         if self.campaign.breaking_point is None:
             return {}
-        found = defaultdict(list)
+        found, unfinished = defaultdict(list), self._unfinished_searches()
         for (controller, _), records in by_flight(self.records).items():
-            found[controller].append(limits(records))
+            if controller not in unfinished:
+                found[controller].append(limits(records))
         return {
             name: (_weakest(p[0] for p in pairs), _weakest(p[1] for p in pairs))
             for name, pairs in found.items()
         }
 
     def worst(self, controller: str, count: int) -> list[Record]:
-        flown = (record for record in self.records if record.controller == controller)
+        """Of the flights that could be judged."""
+        flown = (r for r in self.records if r.controller == controller and r.error is None)
         return sorted(flown, key=lambda r: (not r.collided, r.passed, r.min_clearance_m))[:count]
 
     def to_json(self) -> str:
@@ -133,6 +156,7 @@ class CampaignResult:
             **asdict(self.totals()),
             "passed": self.passed,
             "shortfalls": self.shortfalls,
+            "notes": self.notes,
             "controllers": {name: asdict(self.totals(name)) for name in self.campaign.controllers},
             "breaking_points": {
                 name: {"certification": asdict(certification), "contact": asdict(contact)}
@@ -143,6 +167,17 @@ class CampaignResult:
             "version": VERSION,
         }
         return json.dumps(summary, indent=2)
+
+    def _unfinished_searches(self) -> list[str]:
+        """The controllers that have a gust size still to try."""
+        search, flown = self.campaign.breaking_point, by_flight(self.records)
+        assert search is not None
+        numbers = range(self.campaign.flights or 0)
+        return [
+            name
+            for name in self.campaign.controllers
+            if any(next_size(search, flown.get((name, number), [])) for number in numbers)
+        ]
 
 
 def by_flight(records: Iterable[Record]) -> dict[tuple[str, int], list[Record]]:
@@ -159,7 +194,7 @@ def _weakest(found: Iterable[Limit]) -> Limit:
 def read_result(folder: Path) -> CampaignResult:
     campaign = read_campaign(folder)
     wanted = [
-        r
+        replace(r, repeat=repeat_command(folder, r, campaign.sim)) if r.identity else r
         for r in read_records(folder).values()
         if r.controller in campaign.controllers and r.number < (campaign.flights or 0)
     ]
