@@ -114,3 +114,19 @@ def test_the_page_says_that_earlier_results_are_taken_on_trust(workers, phone, t
     show(phone, write_campaign_report(tmp_path / "res"))
     assert phone.text(".warning").startswith("12 flights were stored by an earlier release")
     assert len(texts(phone, "td code")) == 12
+
+
+def test_a_swipe_over_a_plot_scrolls(workers, phone, tmp_path):
+    show(phone, write_campaign_report(workers.stress("quick", tmp_path / "res").folder))
+    phone.value("document.querySelector('.js-plotly-plot').scrollIntoView({block: 'center'})")
+    before = phone.value("scrollY")
+    phone.call("Input.dispatchTouchEvent", type="touchStart", touchPoints=[{"x": 200, "y": 380}])
+    for y in range(360, 200, -20):
+        phone.call("Input.dispatchTouchEvent", type="touchMove", touchPoints=[{"x": 200, "y": y}])
+    phone.call("Input.dispatchTouchEvent", type="touchEnd", touchPoints=[])
+    wait_for(lambda: phone.value("scrollY") > before + 100, timeout_s=20)
+
+
+def test_the_tables_fit_a_phone(workers, phone, tmp_path):
+    show(phone, write_campaign_report(workers.stress("quick", tmp_path / "res").folder))
+    assert phone.value("document.documentElement.scrollWidth") <= 390
