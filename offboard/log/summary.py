@@ -1,6 +1,7 @@
 """A flight's result. In a simulator, the referee then decides contact, arrival, time and length."""
 
 import json
+import re
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any
@@ -13,10 +14,21 @@ from offboard.log.totals import StepTotals
 from offboard.messages import LAST_PHASES, Phase
 from offboard.mission.takeoff_column import unseen_is_blocked
 from offboard.pilot.pilot import Pilot
-from offboard.pilot.stages import AS_ASKED
+from offboard.pilot.stages import AS_ASKED, SENSOR_FAULTY
 
 VERSION = 1
 GOAL_RADIUS_M = 0.3
+OUTSIDE_ENVELOPE = "outside the envelope: "
+"""Begins each event in which the referee names a broken assumption."""
+_SETBACKS = ("stopping: ", "let go: ", "landing: ", "it has struck", "it has overturned", SENSOR_FAULTY)
+"""How the events begin with which a flight leaves its course for good."""
+_BRAKING = "braking: "
+_AFTER_BRAKING = ("going on", "stopping: ", "landing")
+_WITHOUT_AN_EVENT = {
+    "missed_goal": "the estimated position reached the goal, but the true one missed it or a waypoint",
+    "interrupted": "the program ended before the flight did",
+    "not_started": "it never took off",
+}
 _PLACES = {
     "direct": "direct mode",
     "builtin": "the built-in simulator",
@@ -59,6 +71,9 @@ class Summary:
     legs: list[dict[str, Any]] = field(default_factory=list)
     learning: dict[str, Any] | None = None
     peak_speed_m_s: float | None = None
+    nearest_obstacle: str | None = None
+    nearest_time_s: float | None = None
+    world_digest: str | None = None
 
     @property
     def passed(self) -> bool:
@@ -74,9 +89,47 @@ def has_passed(outcome: str, reached_goal: bool, collided: bool | None) -> bool:
 
 
 def course_of(summary: Summary) -> str:
-    """How long, how far and how fast it flew, in words."""
+    """How long, how far and how fast the mission was, in words."""
+    if summary.flight_time_s == 0:
+        return "began at the goal" if summary.reached_goal else "never began"
     words = f"{summary.flight_time_s:.2f} s, {summary.path_length_m:.1f} m"
     return words + (f", at up to {summary.peak_speed_m_s:.1f} m/s" if summary.peak_speed_m_s else "")
+
+
+def tracking_of(summary: Summary) -> str:
+    if summary.flight_time_s == summary.tracking_error_max_m == 0:
+        return "not measured"
+    return f"{summary.tracking_error_mean_m:.3f} m mean, {summary.tracking_error_max_m:.3f} m peak"
+
+
+def nearest_of(summary: Summary) -> tuple[str, float] | None:
+    """What it hit or came nearest to, and when. Older summaries name only what it hit."""
+    if summary.nearest_obstacle is not None and summary.nearest_time_s is not None:
+        return summary.nearest_obstacle, summary.nearest_time_s
+    parts = re.fullmatch(r"(.*) at (-?\d+\.\d+) s", summary.contact or "", re.DOTALL)
+    return (parts[1], float(parts[2])) if parts else None
+
+
+def setbacks_of(summary: Summary, contact_s: float | None) -> list[tuple[float | None, str]]:
+    """The events that explain why a flight did not pass. What follows a contact is no cause of it."""
+    if summary.passed:
+        return []
+    first_s: dict[str, float] = {}
+    braking = None
+    for time_s, text in summary.events:
+        if (contact_s is not None and time_s > contact_s) or text.endswith("after the impact"):
+            break
+        if text.startswith(_SETBACKS):
+            first_s.setdefault(text, time_s)
+        if text.startswith(_BRAKING):
+            braking = time_s, text
+        elif text.startswith(_AFTER_BRAKING):
+            braking = None
+    if braking is not None:
+        first_s[braking[1]] = braking[0]
+    if not first_s and summary.outcome in _WITHOUT_AN_EVENT:
+        return [(None, _WITHOUT_AN_EVENT[summary.outcome])]
+    return [(time_s, text) for text, time_s in sorted(first_s.items(), key=lambda event: event[1])]
 
 
 def place_of(summary: Summary) -> str:

@@ -5,7 +5,7 @@ import math
 from offboard.histogram import Histogram
 from offboard.messages import MISSION_PHASES, ControlStep, Phase
 
-_TRACKED = (*MISSION_PHASES, Phase.BRAKE)
+TRACKED_PHASES = (*MISSION_PHASES, Phase.BRAKE)
 _SPEED_SPAN_S = 0.25
 """A speed is the mean over this time, so that the noise of the position does not pass for a peak."""
 
@@ -33,7 +33,7 @@ class StepTotals:
         self.steps += 1
         self.uncertified_steps += not step.certified
         self.durations.add(seconds)
-        if self._last and step.phase in _TRACKED:
+        if self._last and step.phase in TRACKED_PHASES:
             position = step.position.tolist()
             error_m = math.dist(position, step.reference.tolist())
             self._error_sum_m, self._error_count = self._error_sum_m + error_m, self._error_count + 1

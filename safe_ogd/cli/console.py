@@ -82,7 +82,7 @@ class FlightProgress:
 def show_summary(summary: "Summary") -> None:
     # These load the pilot, which --help must not wait for.
     from offboard.log.learning import learning_in_words
-    from offboard.log.summary import course_of, place_of
+    from offboard.log.summary import course_of, place_of, setbacks_of, tracking_of
 
     verdict = summary.outcome.replace("_", " ").capitalize()
     verdict += " after arriving" * (summary.reached_goal and not summary.collided and not summary.passed)
@@ -91,16 +91,23 @@ def show_summary(summary: "Summary") -> None:
         f"\n{verdict}{contact}, in {place_of(summary)}",
         style="bold green" if summary.passed else "bold red",
     )
+    # If take-off never ended, the referee's clock is not that of the events.
+    contact_s = summary.nearest_time_s if summary.collided and summary.flight_time_s > 0 else None
+    for time_s, text in setbacks_of(summary, contact_s):
+        show_rows([("cause", text if time_s is None else f"at {time_s:.2f} s, {text}")])
+    clearance = "not known"
+    if summary.min_clearance_m is not None:
+        clearance = "nothing came near"
+        if summary.nearest_obstacle is not None:
+            nearest = f"{summary.nearest_obstacle} at {summary.nearest_time_s:.2f} s"
+            clearance = f"{summary.min_clearance_m:.2f} m from {nearest}"
     arrivals = sum(leg["outcome"] == "arrived" for leg in summary.legs)
     envelope = "held" if summary.envelope_held else "EXCEEDED, so the guarantee did not apply"
     rows = {
-        "flight": course_of(summary),
+        "mission": course_of(summary),
         **({"goals": f"{arrivals} of {len(summary.legs)} reached"} if summary.legs else {}),
-        "least clearance": "not known"
-        if summary.min_clearance_m is None
-        else f"{summary.min_clearance_m:.2f} m",
-        "tracking error": f"{summary.tracking_error_mean_m:.3f} m mean, "
-        f"{summary.tracking_error_max_m:.3f} m at most",
+        "least clearance": clearance,
+        "tracking error": tracking_of(summary),
         **dict(learning_in_words(summary.learning)),
         "control steps": f"{summary.steps}, of which {summary.uncertified_steps} uncertified",
         "step time": f"{summary.step_ms_p50:.2f} ms median, {summary.step_ms_p99:.2f} ms p99",

@@ -1,5 +1,7 @@
 """The true geometry of a place. Only the simulator and the referee may look at it."""
 
+import hashlib
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -20,6 +22,8 @@ DOWN = np.array([0.0, 0.0, -1.0])
 _PLANE_MARGIN_M = 15.0
 """Planes are drawn and sampled this far past the other solids and the origin."""
 _OUTLINE_POINTS = 30_000
+_DIGEST_STEP = 1e-4 * math.pi
+"""Round numbers do not fall halfway between its multiples, where a processor's last bit would tip them."""
 # Slanted, so that no ray runs along the edges of a mesh that is square to the axes.
 _PROBES = np.array([[2, 3, 6], [-6, 2, -3], [3, -6, -2], [-2, -3, 6]]) / 7
 
@@ -48,6 +52,19 @@ class World:
     def obstacles(self) -> "World":
         """The same world without its ground plane."""
         return replace(self, shapes=tuple(shape for shape in self.shapes if not shape.is_ground))
+
+    @cached_property
+    def digest(self) -> str:
+        """Of the solids' names and geometry, whichever files they came from. Summaries store it."""
+        digest = hashlib.sha256()
+        for shape in self.shapes:
+            digest.update(f"{shape.kind} {shape.name!a}".encode())
+            if isinstance(shape, Mesh):
+                numbers = shape.triangles
+            else:
+                numbers = np.vstack([shape.position, shape.half_size, shape.rotation])
+            digest.update(np.rint(numbers / _DIGEST_STEP).astype("<i8").tobytes())
+        return digest.hexdigest()[:16]
 
     def distance(self, points: ArrayLike) -> Array:
         """From (N, 3) points to the nearest surface, the ground included: negative inside a solid."""

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -36,12 +37,29 @@ class Verdict:
     collided: bool
     min_clearance_m: float
     """The least gap between the body and any surface: 0 after a collision, and at most MAX_CLEARANCE_M."""
-    contact_time_s: float | None
-    """When the first collision began."""
-    contact_with: str | None
-    """The name of the shape that was hit."""
+    nearest_time_s: float | None
+    """When the gap was least, or the first collision began. None if nothing came within MAX_CLEARANCE_M."""
+    nearest_obstacle: str | None
+    """The name of the shape that was nearest then."""
     clearance_m: Array
     """The gap at each row of the truth."""
+    ground_left_out: Mask
+    """The rows of the take-off and the landing, whose gaps leave out the ground that carries the vehicle."""
+
+    @property
+    def contact_time_s(self) -> float | None:
+        return self.nearest_time_s if self.collided else None
+
+    @property
+    def contact_with(self) -> str | None:
+        return self.nearest_obstacle if self.collided else None
+
+
+class _Approach(NamedTuple):
+    gap_m: float
+    time_s: float
+    shape: int
+    """−1 if nothing came within MAX_CLEARANCE_M."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,18 +76,30 @@ def judge(world: World, truth: Array, start: ArrayLike, outline: Outline = X500)
     """`truth` has the columns of `sitl.referee.truth`; `start` is where the vehicle stood."""
     if len(truth) == 0 or not np.isfinite(truth[:, : VELOCITY.stop]).all():
         raise ValueError("the truth is empty or not finite, so the flight cannot be judged")
+    clearance, ground_left_out = np.zeros(len(truth)), np.zeros(len(truth), bool)
+
+    def verdict(nearest: _Approach, collided: bool) -> Verdict:
+        return Verdict(
+            collided=collided,
+            min_clearance_m=nearest.gap_m,
+            nearest_time_s=None if nearest.shape < 0 else nearest.time_s,
+            nearest_obstacle=None if nearest.shape < 0 else world.shapes[nearest.shape].name,
+            clearance_m=clearance,
+            ground_left_out=ground_left_out,
+        )
+
     if world.distance(truth[0, POSITION])[0] < 0:
         # A mesh is only its skin, which a vehicle that starts inside it may never touch.
         around = world.tree.nearest_to_points(truth[:1, POSITION]).shape[0]
-        return Verdict(True, 0.0, float(truth[0, TIME]), world.shapes[around].name, np.zeros(len(truth)))
-    clearance = np.full(len(truth), MAX_CLEARANCE_M)
-    hull, least, contacts = hull_of(outline), MAX_CLEARANCE_M, []
+        return verdict(_Approach(0.0, float(truth[0, TIME]), around), collided=True)
+    hull, approaches, contacts = hull_of(outline), [], []
     for stretch in _stretches(world, hull, truth, np.asarray(start, dtype=float)):
         rows = truth[stretch.rows]
-        clearance[stretch.rows], closest, contact = _sweep(
+        clearance[stretch.rows], approach, contact = _sweep(
             world, hull.whole, hull.reach_m, rows, ~stretch.support
         )
-        least = min(least, closest)
+        ground_left_out[stretch.rows] = stretch.support.any()
+        approaches.append(approach)
         contacts.append(contact)
         if stretch.support.any():
             contacts += [
@@ -77,10 +107,10 @@ def judge(world: World, truth: Array, start: ArrayLike, outline: Outline = X500)
                 _bad_footing(world, hull, rows, stretch),
             ]
     if not any(contacts):
-        return Verdict(False, least, None, None, clearance)
+        return verdict(min(approaches), collided=False)
     time_s, shape = min(contact for contact in contacts if contact)
     clearance[min(int(np.searchsorted(truth[:, TIME], time_s)), len(truth) - 1)] = 0.0
-    return Verdict(True, 0.0, time_s, world.shapes[shape].name, clearance)
+    return verdict(_Approach(0.0, time_s, shape), collided=True)
 
 
 Contact = tuple[float, int]
@@ -164,8 +194,8 @@ def _bad_footing(world: World, hull: Hull, rows: Array, stretch: _Stretch) -> Co
 
 def _sweep(
     world: World, body: Pieces, reach_m: float, rows: Array, among: Mask
-) -> tuple[Array, float, Contact | None]:
-    """The gap at each row, the least gap, and the first contact, of `body` with the pieces marked.
+) -> tuple[Array, _Approach, Contact | None]:
+    """The gap at each row, the nearest approach, and the first contact, of `body` with the pieces marked.
 
     No point of the body moves faster than its centre plus its turning, so the gaps at two poses bound the gap
     between them. Wherever that bound leaves room for contact, the pose halfway is judged too.
@@ -194,7 +224,9 @@ def _sweep(
         doubtful = np.flatnonzero((bound < max(gaps.min() - SWEEP_ERROR_M, 0.0)) & (travel > CONTACT_M))
         if doubtful.size == 0:
             contact = (float(poses[-1, TIME]), int(shapes[-1])) if touching.size else None
-            return at_rows, float(gaps.min()), contact
+            least = gaps.argmin()
+            approach = _Approach(float(gaps[least]), float(poses[least, TIME]), int(shapes[least]))
+            return at_rows, approach, contact
         halfway = poses[doubtful] + steps[doubtful] / 2
         halfway[:, QUATERNION] /= np.linalg.norm(halfway[:, QUATERNION], axis=1, keepdims=True)
         new_gaps, new_shapes = measure(halfway)

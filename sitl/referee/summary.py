@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from constraints.kernel import Array
-from offboard.log.summary import GOAL_RADIUS_M, Summary, rounded
+from offboard.log.summary import GOAL_RADIUS_M, OUTSIDE_ENVELOPE, Summary, rounded
 from offboard.settings import FlightSettings, Vector
 from sitl.geometry.outline import Outline
 from sitl.geometry.world import World
@@ -36,6 +36,9 @@ def refereed(
         "collided": bool(verdict.collided),
         "min_clearance_m": float(min(verdict.min_clearance_m, 1e3)),
         "contact": f"{verdict.contact_with} at {verdict.contact_time_s:.2f} s" if verdict.collided else None,
+        "nearest_obstacle": verdict.nearest_obstacle,
+        "nearest_time_s": verdict.nearest_time_s,
+        "world_digest": world.digest,
         "flight_time_s": float(flight[-1, TIME]) if len(flight) else 0.0,
         "path_length_m": float(np.linalg.norm(np.diff(flight[:, POSITION], axis=0), axis=1).sum()),
         "peak_speed_m_s": float(np.linalg.norm(flight[:, VELOCITY], axis=1).max(initial=0.0)),
@@ -47,7 +50,7 @@ def refereed(
 
 def with_breaches(summary: Summary, breaches: Iterable[tuple[float, str]]) -> Summary:
     """Each is a time and an assumption of the guarantee that the simulator knows to have been broken then."""
-    events = [(time_s, f"outside the envelope: {text}") for time_s, text in breaches]
+    events = [(time_s, OUTSIDE_ENVELOPE + text) for time_s, text in breaches]
     if not events:
         return summary
     return replace(

@@ -44,6 +44,18 @@ def test_take_off_and_a_gentle_landing_are_no_contact(ground):
     assert len(result.clearance_m) == len(truth)
 
 
+def test_the_nearest_approach_has_its_obstacle_and_its_time():
+    truth = flight(*TAKEOFF, (2, 4.2, 0, 1.227), (4, 0, 0, 1.227), (6, 0, 0, STANDING))
+    result = verdict(on_ground(WALL), truth)
+    assert (result.nearest_obstacle, result.nearest_time_s) == (WALL.name, pytest.approx(2))
+    assert np.interp([-1, 2, 5.9], truth[:, 0], result.ground_left_out).tolist() == [1, 0, 1]
+
+
+def test_a_vehicle_that_only_stood_on_open_ground_came_near_nothing():
+    result = verdict(on_ground(), flight(*TAKEOFF[:2]))
+    assert (result.nearest_obstacle, result.nearest_time_s) == (None, None)
+
+
 @pytest.mark.parametrize(("yaw_deg", "reach"), [(0, 0.314), (45, 0.174 * 2**0.5 + 0.14)])
 def test_clearance_is_from_the_blade_tips_at_the_true_heading(yaw_deg, reach):
     assert verdict(on_ground(WALL), hover(4, yaw_deg=yaw_deg)).min_clearance_m == pytest.approx(
