@@ -136,8 +136,10 @@ def test_a_world_that_has_changed_is_not_drawn_as_the_truth(folder):
 @pytest.mark.parametrize("name", ["summary.json", "truth.csv", "scenario.toml"])
 def test_a_damaged_file_is_named_and_left_out(folder, name):
     (folder / name).write_text('{"t": ')
-    [warning] = read_flight_folder(folder).warnings
+    warning, *others = read_flight_folder(folder).warnings
     assert name in warning
+    # The summary holds the record of the world.
+    assert ["as it is now" in other for other in others] == ([True] if name == "summary.json" else [])
 
 
 def test_a_collision_leads_the_page_and_the_slider_starts_there(folder, tmp_path):
