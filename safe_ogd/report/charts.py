@@ -6,11 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from constraints.kernel import Array
+from safe_ogd.report.clearance import Approach, Clearance
 from safe_ogd.report.flight_folder import FlightFolder
-from safe_ogd.report.page import BLUE, GREEN, GREY, ORANGE, RED
+from safe_ogd.report.page import BLUE, GREEN, GREY, ORANGE, PALE, PURPLE, RED
 
+RELEASED = "let go"
 _BUCKETS = 1500
-_GROUND_M = 0.35
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,6 +23,8 @@ class Curve:
     dashed: bool = False
     dots: bool = False
     weight: float = 1.0
+    twin_of: str | None = None
+    """The curve whose entry in the legend stands for this one too."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,48 +32,97 @@ class Chart:
     title: str
     unit: str
     curves: list[Curve]
+    note: str = ""
+    """How to read it, and what it leaves out."""
+    mark: Approach | None = None
+    shaded_below_zero: bool = False
 
 
-def clearance(flight: FlightFolder) -> Chart:
-    if flight.referee is not None:
-        return Chart("Clearance", "m", [_curve("true", flight.track[0], flight.referee.clearance_m)])
-    from scipy.spatial import KDTree
-
-    (time_s, track), log = flight.track, flight.log
-    obstacles = log.map_points[np.abs(log.map_points[:, 2] - log.settings.mission.start[2]) > _GROUND_M]
-    gap_m = KDTree(obstacles).query(track)[0] - log.settings.vehicle.radius_m
-    curve = _curve("from the map", time_s, np.where(np.isfinite(gap_m), gap_m, np.nan))
-    return Chart("Clearance from the map, ground left out", "m", [curve])
+def clearance(flight: FlightFolder, found: Clearance) -> Chart:
+    time_s, gap_m = flight.track[0], found.gap_m
+    if flight.referee is None:
+        note = "To the nearest point of the map, less the vehicle's radius. The ground is left out."
+        if np.isnan(gap_m).all():
+            note = "The map holds nothing but the ground, which is left out."
+        if flight.summary is not None and flight.summary.min_clearance_m is not None:
+            note += " The result is from the true world, and may differ."
+        curves = [_curve("from the map", time_s, gap_m)]
+        return Chart("Clearance from the map", "m", curves, note, mark=found.approach)
+    pale = flight.referee.ground_left_out
+    curves = [
+        _curve("ground counted", time_s, np.where(pale, np.nan, gap_m)),
+        _curve("ground left out", time_s, np.where(pale, gap_m, np.nan), PALE),
+    ]
+    note = (
+        "From the body to the nearest surface. The ground is left out of the take-off and the last descent."
+    )
+    if np.isnan(gap_m).any():
+        note += " Blank where nothing else is near."
+    return Chart("Clearance", "m", curves, note, mark=found.approach)
 
 
 def barrier(flight: FlightFolder) -> Chart:
-    log = flight.log
+    log, lost = flight.log, flight.log.uncertified
     curves = [_curve("least over the faces", log.time_s, log.barrier_m, GREEN)]
-    if (lost := log.uncertified).any():
-        kept = extremes(log.barrier_m[lost])
-        curves.append(Curve("uncertified", log.time_s[lost][kept], log.barrier_m[lost][kept], RED, dots=True))
-    return Chart("Barrier value", "m", curves)
+    if lost.any():
+        # Steps on the ground have no barrier value, but count after an upset touchdown.
+        values = np.nan_to_num(log.barrier_m[lost])
+        kept = extremes(values)
+        curves.append(Curve("uncertified", log.time_s[lost][kept], values[kept], RED, dots=True))
+    note, below = "Room left to stop in, before the safety margin begins.", log.barrier_m < 0
+    if (below & lost).any():
+        note += " Below 0 that room is used up. Red steps have no guarantee."
+    elif below.any():
+        note += (
+            " Below 0 it uses the part of that margin that is kept for gusts: those steps stayed certified."
+        )
+    return Chart("Barrier value", "m", curves, note, shaded_below_zero=bool(below.any()))
 
 
 def tracking_error(flight: FlightFolder) -> Chart:
-    return Chart("Tracking error", "m", [_curve("error", flight.log.time_s, flight.log.tracking_error_m)])
+    log, error_m = flight.log, flight.log.tracking_error_m
+    curves = [
+        _curve("mission", log.time_s, np.where(log.tracked, error_m, np.nan)),
+        _curve("take-off and landing", log.time_s, np.where(log.tracked, np.nan, error_m), PALE),
+    ]
+    note = "From the estimated position to the reference. The result leaves out the grey."
+    return Chart("Tracking error", "m", curves, note)
 
 
 def force(flight: FlightFolder) -> Chart:
     log, truth, curves = flight.log, flight.truth, []
-    estimate = np.where(log.airborne[:, None], log.gust_estimate, np.nan)
-    for axis, (name, colour) in enumerate(zip("xyz", (BLUE, ORANGE, GREY), strict=True)):
+    estimate = _with_size(np.where(log.airborne[:, None], log.gust_estimate, np.nan))
+    applied = None if truth is None else _with_size(truth.gust)
+    for column, (name, colour) in enumerate((("size", PURPLE), ("x", BLUE), ("y", ORANGE), ("z", GREY))):
+        curve = _curve(name, log.time_s, estimate[:, column], colour)
         # x is drawn wider, so that it shows from under an equal y.
-        curves.append(
-            replace(_curve(name, log.time_s, estimate[:, axis], colour), weight=1 + 1.2 * (axis == 0))
-        )
-        if truth is not None:
-            curves.append(_curve(f"{name} applied", truth.time_s, truth.gust[:, axis], colour, dashed=True))
-    return Chart("Force per kg: estimated" + ("" if truth is None else " and applied"), "m/s²", curves)
+        curves.append(replace(curve, weight=2.2) if name == "x" else curve)
+        if truth is not None and applied is not None:
+            twin = _curve(f"{name} applied", truth.time_s, applied[:, column], colour)
+            curves.append(replace(twin, dashed=True, twin_of=name))
+    if truth is None:
+        return Chart("Force per kg: estimated", "m/s²", curves)
+    return Chart("Force per kg: estimated and applied", "m/s²", curves, "Dashed: what the simulator applied.")
 
 
 def step_time(flight: FlightFolder) -> Chart:
     return Chart("Step time", "ms", [_curve("step", flight.log.time_s, 1e3 * flight.log.step_s, GREY)])
+
+
+def of_flight(flight: FlightFolder, found: Clearance) -> list[Chart]:
+    """Those that both the page and the picture show."""
+    return [clearance(flight, found), barrier(flight), tracking_error(flight), force(flight)]
+
+
+def time_range_s(flight: FlightFolder) -> tuple[float, float]:
+    time_s = flight.track[0]
+    return time_s[0], max(time_s[-1], time_s[0] + 1)
+
+
+def released_s(flight: FlightFolder) -> float | None:
+    """From when the track goes on without the pilot, and so without most curves."""
+    since_s = flight.log.released_s
+    return since_s if since_s is not None and since_s < flight.track[0][-1] else None
 
 
 def extremes(values: Array) -> NDArray[np.int64]:
@@ -84,6 +136,10 @@ def extremes(values: Array) -> NDArray[np.int64]:
     return np.unique(np.concatenate([first + lowest, first + highest]))
 
 
-def _curve(name: str, time_s: Array, values: Array, colour: str = BLUE, dashed: bool = False) -> Curve:
+def _with_size(vectors: Array) -> Array:
+    return np.column_stack([np.linalg.norm(vectors, axis=1), vectors])
+
+
+def _curve(name: str, time_s: Array, values: Array, colour: str = BLUE) -> Curve:
     kept = extremes(values)
-    return Curve(name, time_s[kept], values[kept], colour, dashed)
+    return Curve(name, time_s[kept], values[kept], colour)

@@ -5,33 +5,40 @@ from pathlib import Path
 import numpy as np
 
 from safe_ogd.report import charts, learning, verdict
+from safe_ogd.report.causes import causes
+from safe_ogd.report.clearance import clearance_of
 from safe_ogd.report.flight_folder import FlightFolder, read_flight_folder
-from safe_ogd.report.page import Figure, Page
+from safe_ogd.report.page import AMBER, SHADE, Figure, Page
 from safe_ogd.report.scene import moments, scene
 
-_CHARTS = (charts.clearance, charts.barrier, charts.tracking_error, charts.force, charts.step_time)
 _CURSOR = {"type": "line", "x0": 0, "x1": 0, "yref": "paper", "y0": 0, "y1": 1, "line": {"width": 1}}
+_BAND = {"type": "rect", "layer": "below", "line": {"width": 0}}
+_HINT = (
+    "Drag to turn the view, and Ctrl-scroll to zoom. Click a name to hide it, or a plot to go to that time."
+)
 
 
 def write_flight_report(folder: Path) -> Path:
     flight = read_flight_folder(Path(folder))
-    (level, headline), name = verdict.headline(flight), flight.path.resolve().name
+    clearance, name = clearance_of(flight), flight.path.resolve().name
+    approach = clearance.approach
+    level, headline = verdict.headline(flight, approach)
     page = Page(f"{headline} · {name}")
-    page.verdict(level, headline, f"{name} · {verdict.setting(flight)}")
+    page.verdict(level, headline, f"{name} · {verdict.setting(flight)}", causes(flight, approach))
     if flight.summary is not None and not flight.summary.envelope_held:
         page.warning("The envelope was exceeded, so the guarantee did not apply.")
     for warning in flight.warnings:
         page.warning(warning)
-    page.facts(verdict.facts(flight))
-    hint = "Drag to turn the view. Click a name to hide it, or a plot below to go to that time."
-    view = page.plot(hint, *scene(flight), wide=True)
-    plots = [_add_chart(page, make(flight), flight) for make in _CHARTS]
+    page.facts(verdict.facts(flight, approach))
+    view = page.plot("The flight in 3D", *scene(flight, approach), wide=True, note=_HINT)
+    shown = [*charts.of_flight(flight, clearance), charts.step_time(flight)]
+    plots = [_add_chart(page, chart, flight) for chart in shown]
     if flight.log.learning:
         page.heading("What it learned")
         page.paragraph(learning.EXPLANATION)
         page.facts(learning.facts(flight))
         plots += [_add_chart(page, chart, flight) for chart in learning.charts(flight.log)]
-    page.script("flight_player.js", moments(flight) | {"view": view, "charts": plots})
+    page.script("flight_player.js", moments(flight, approach) | {"view": view, "charts": plots})
     page.heading("Events")
     page.table(("t, s", "What happened"), ((f"{at_s:.2f}", text) for at_s, text in _events(flight)))
     if flight.scenario_text is not None:
@@ -42,23 +49,37 @@ def write_flight_report(folder: Path) -> Path:
 
 
 def _add_chart(page: Page, chart: charts.Chart, flight: FlightFolder) -> str:
-    time_s = flight.track[0]
+    start_s, end_s = charts.time_range_s(flight)
+    traces = [_trace(curve) for curve in chart.curves]
+    shapes: list[Figure] = [_CURSOR]
+    note = chart.note
+    if chart.shaded_below_zero:
+        lowest = np.nanmin(chart.curves[0].values)
+        shapes.append(_BAND | {"x0": start_s, "x1": end_s, "y0": lowest, "y1": 0, "fillcolor": AMBER})
+    if (released_s := charts.released_s(flight)) is not None:
+        label = {"text": charts.RELEASED, "textposition": "top left", "font": {"size": 11}}
+        span = {"x0": released_s, "x1": end_s, "yref": "paper", "y0": 0, "y1": 1}
+        shapes.append(_BAND | span | {"fillcolor": SHADE, "label": label})
+    if (mark := chart.mark) is not None:
+        marker = {"color": mark.colour, "size": 10, "symbol": "x" if mark.is_contact else "circle"}
+        point = {"x": [mark.time_s], "y": [mark.gap_m], "mode": "markers", "cliponaxis": False}
+        traces.append({"name": mark.name, "showlegend": False, "marker": marker, **point})
+        note = f"Marked: {mark.words}. {note}"
     layout = {
-        "xaxis": {
-            "title": {"text": "t, s"},
-            "range": [time_s[0], max(time_s[-1], time_s[0] + 1)],
-            "zeroline": False,
-        },
+        "xaxis": {"title": {"text": "t, s"}, "range": [start_s, end_s], "zeroline": False},
         "yaxis": {"title": {"text": chart.unit}, "rangemode": "tozero"},
+        "showlegend": len(chart.curves) > 1,
         "hovermode": "x",
-        "shapes": [_CURSOR],
+        "shapes": shapes,
     }
-    return page.plot(chart.title, [_trace(curve) for curve in chart.curves], layout)
+    return page.plot(chart.title, traces, layout, note=note)
 
 
 def _trace(curve: charts.Curve) -> Figure:
     return {
         "name": curve.name,
+        "legendgroup": curve.twin_of or curve.name,
+        "showlegend": curve.twin_of is None,
         "x": curve.time_s,
         "y": curve.values,
         "mode": "markers" if curve.dots else "lines",

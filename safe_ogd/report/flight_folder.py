@@ -4,7 +4,7 @@ The simulator is imported only for a simulated flight.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from sitl.referee.judge import Verdict
 
 T = TypeVar("T")
-_SAME_CLEARANCE_M = 0.005
+_NO_WORLD = "The true obstacles are left out"
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,11 +31,13 @@ class FlightFolder:
     log: Timeline
     summary: Summary | None
     scenario_text: str | None
-    world: "World | None"
-    truth: TrueTrack | None
-    """On the log's time axis."""
-    referee: "Verdict | None"
     warnings: tuple[str, ...]
+    world: "World | None" = None
+    world_is_sure: bool = False
+    """It is known to be the one that was flown in."""
+    truth: TrueTrack | None = None
+    """On the log's time axis."""
+    referee: "Verdict | None" = None
 
     @property
     def track(self) -> tuple[Array, Array]:
@@ -92,22 +94,34 @@ def read_flight_folder(folder: Path) -> FlightFolder:
 
     summary = optional("summary.json", read_summary, "The summary is left out")
     scenario_text = optional("scenario.toml", read_text, "The scenario is left out")
+    flight = FlightFolder(folder, log, summary, scenario_text, tuple(warnings))
     if log.settings.sensor.source != "simulator" and not (folder / "truth.csv").exists():
-        return FlightFolder(folder, log, summary, scenario_text, None, None, None, tuple(warnings))
+        return flight
 
     from safe_ogd.report import simulated
 
     truth = optional("truth.csv", simulated.read_sound_truth, "The true track is left out")
+    digest = None if summary is None else summary.world_digest
     world, referee = None, None
     if truth is not None or log.settings.sensor.source == "simulator":
-        world = optional("scenario.toml", simulated.read_world, "The true obstacles are left out")
+        world = optional("scenario.toml", lambda path: simulated.read_world(path, digest), _NO_WORLD)
     if truth is not None and world is not None:
         referee = simulated.judge_again(world, truth, log.settings, folder / "scenario.toml")
-        if (
-            summary is not None
-            and abs(referee.min_clearance_m - (summary.min_clearance_m or 0.0)) > _SAME_CLEARANCE_M
-        ):
-            warnings.append("The true obstacles are left out: the world has changed since the flight.")
+        if summary is not None and not simulated.agrees(referee, summary):
+            changed = "the world" if digest is None else "truth.csv or scenario.toml"
+            warnings.append(f"{_NO_WORLD}: {changed} has changed since the flight.")
             world, referee = None, None
-    track = None if truth is None else simulated.on_log_time(truth, log)
-    return FlightFolder(folder, log, summary, scenario_text, world, track, referee, tuple(warnings))
+    is_sure = world is not None and (digest is not None or simulated.is_built_in(world))
+    if world is not None and not is_sure:
+        warnings.append(
+            f"The obstacles are drawn from {world.source} as it is now. The folder holds no record of the "
+            "world, so they may not be those of the flight."
+        )
+    return replace(
+        flight,
+        warnings=tuple(warnings),
+        world=world,
+        world_is_sure=is_sure,
+        truth=None if truth is None else simulated.on_log_time(truth, log),
+        referee=referee,
+    )

@@ -1,4 +1,4 @@
-// The time slider of the 3D view. `data` holds scene.py's moments, and the ids of the view and the charts.
+// The camera and the time slider of the 3D view. `data` holds scene.py's moments, and the ids of the view and the charts.
 const ARROW_M_PER_GUST = 0.5;
 const view = document.getElementById(data.view);
 const traces = ["map", "polytope", "gust", "vehicle"].map((name) => view.data.findIndex((t) => t.meta === name));
@@ -11,6 +11,54 @@ const readout = make("output");
 const player = make("div", { className: "player" });
 player.append(button, slider, readout);
 view.after(player);
+
+// The camera looks at the box of the axes from just far enough to show its corners.
+const ELEVATION = 0.8;
+const TAN_HALF_VIEW = Math.tan(Math.PI / 8); // Vertically. plotly fixes it.
+const ROOM_FOR_LABELS = 1.15;
+const AIM_Z = -0.2; // Perspective enlarges the near side, which a lower aim makes room for.
+const TURN_PER_PX = 0.01;
+let azimuth = -1.37;
+
+function aim() {
+  const [c, s, level, up] = [Math.cos(azimuth), Math.sin(azimuth), Math.cos(ELEVATION), Math.sin(ELEVATION)];
+  const box = view.layout.scene.aspectratio;
+  const canvas = view.querySelector("#scene").getBoundingClientRect();
+  const tanUp = TAN_HALF_VIEW / ROOM_FOR_LABELS;
+  const tanAside = (tanUp * canvas.width) / canvas.height;
+  let distance = 0;
+  for (const x of [-box.x / 2, box.x / 2]) {
+    for (const y of [-box.y / 2, box.y / 2]) {
+      for (const z of [-box.z / 2 - AIM_Z, box.z / 2 - AIM_Z]) {
+        const [toward, aside] = [c * x + s * y, c * y - s * x];
+        const needed = Math.max(Math.abs(aside) / tanAside, Math.abs(level * z - up * toward) / tanUp);
+        distance = Math.max(distance, level * toward + up * z + needed);
+      }
+    }
+  }
+  const eye = { x: distance * level * c, y: distance * level * s, z: distance * up + AIM_Z };
+  Plotly.relayout(view, { "scene.camera": { eye, center: { x: 0, y: 0, z: AIM_Z }, up: { x: 0, y: 0, z: 1 } } });
+}
+
+let aimedWidth = null;
+function aimAtNewWidth() {
+  const width = view.querySelector("#scene")?.clientWidth; // There is none without WebGL.
+  if (!width || width === aimedWidth) return;
+  aimedWidth = width;
+  aim();
+}
+view.on("plotly_afterplot", aimAtNewWidth);
+aimAtNewWidth();
+
+// A finger that moves up or down scrolls the page. One that moves sideways turns the view.
+let fingerX = 0;
+view.onpointerdown = (event) => (fingerX = event.clientX);
+view.onpointermove = (event) => {
+  if (event.pointerType !== "touch" || !event.isPrimary || aimedWidth === null) return;
+  azimuth -= TURN_PER_PX * (event.clientX - fingerX);
+  fingerX = event.clientX;
+  aim();
+};
 
 const GAP = [null, null, null];
 const columns = (points) => [0, 1, 2].map((axis) => points.map((point) => point[axis]));

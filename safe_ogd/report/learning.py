@@ -8,7 +8,7 @@ from offboard.control.learning.experience import TELLING_PERIOD_S
 from offboard.log.learning import learning_in_words
 from safe_ogd.report.charts import Chart, Curve
 from safe_ogd.report.flight_folder import FlightFolder
-from safe_ogd.report.page import BLUE, GREEN, GREY, ORANGE, RED
+from safe_ogd.report.page import BLUE, GREEN, GREY, ORANGE, RED, Fact
 from safe_ogd.report.timeline import Timeline
 
 EXPLANATION = (
@@ -19,10 +19,10 @@ EXPLANATION = (
 )
 
 
-def facts(flight: FlightFolder) -> list[tuple[str, str]]:
+def facts(flight: FlightFolder) -> list[Fact]:
     """Without a summary, from the log's last record."""
     learning = (flight.summary and flight.summary.learning) or asdict(flight.log.learning[-1])
-    return [(name.capitalize(), text) for name, text in learning_in_words(learning)]
+    return [Fact(name.capitalize(), text) for name, text in learning_in_words(learning)]
 
 
 def charts(log: Timeline) -> list[Chart]:

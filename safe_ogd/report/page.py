@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from html import escape
 from importlib.resources import files
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,9 @@ Figure = dict[str, Any]
 
 BLUE, ORANGE, GREEN, RED, PURPLE, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#a5509a", "#5b6670"
 """Told apart with any common colour blindness."""
+PALE, ALARM, INK = "#aab2ba", "#b3261e", "#26313a"
+AMBER, SHADE = "#ffe9b8", "#e6e9ec"
+"""For backgrounds."""
 
 _POLICY = (
     "default-src 'none'; script-src 'unsafe-inline' 'unsafe-eval'; "
@@ -26,13 +29,20 @@ _POLICY = (
 )
 """The browser itself then keeps the page off the network."""
 _LAYOUT = {
-    "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#26313a"},
+    "font": {"family": "system-ui, sans-serif", "size": 12, "color": INK},
     "colorway": [BLUE, ORANGE, GREEN, RED, PURPLE, GREY],
     "margin": {"l": 56, "r": 32, "t": 30, "b": 42},
     "modebar": {"orientation": "v"},
-    "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
+    "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "tracegroupgap": 0},
 }
 _CONFIG = {"responsive": True, "displaylogo": False, "modeBarButtonsToRemove": ["sendChartToCloud"]}
+_KEEP_SCROLLING = """for (const kind of ["touchstart", "touchmove", "touchend", "wheel"]) {
+  const hide = (event) => {
+    if (!event.ctrlKey) event.stopPropagation();
+  };
+  addEventListener(kind, hide, { capture: true, passive: true });
+}"""
+"""plotly would take a swipe or the wheel for itself. It still gets the click that a tap becomes."""
 _PLOT_TEXT = ("name", "text", "hovertext", "ticktext", "title")
 """Keys whose strings plotly would read as markup."""
 
@@ -44,6 +54,14 @@ class Code:
     text: str
 
 
+class Fact(NamedTuple):
+    """A tile."""
+
+    name: str
+    value: str
+    note: str = ""
+
+
 class Page:
     """Parts appear in the order in which they are added."""
 
@@ -52,9 +70,11 @@ class Page:
         self._body: list[str] = []
         self._scripts: list[str] = []
 
-    def verdict(self, level: Level, headline: str, detail: str) -> None:
+    def verdict(self, level: Level, headline: str, detail: str, causes: Iterable[str] = ()) -> None:
+        lines = "".join(f'<p class="cause">{escape(cause)}</p>' for cause in causes)
         self._body.append(
-            f'<header class="{escape(level)}"><h1>{escape(headline)}</h1><p>{escape(detail)}</p></header>'
+            f'<header class="{escape(level)}"><h1>{escape(headline)}</h1>{lines}'
+            f"<p>{escape(detail)}</p></header>"
         )
 
     def warning(self, text: str) -> None:
@@ -66,24 +86,34 @@ class Page:
     def paragraph(self, text: str) -> None:
         self._body.append(f"<p>{escape(text)}</p>")
 
-    def facts(self, facts: Iterable[tuple[str, str]]) -> None:
-        """Tiles of a name and a value."""
-        tiles = (f"<div><dt>{escape(name)}</dt><dd>{escape(value)}</dd></div>" for name, value in facts)
+    def facts(self, facts: Iterable[Fact | tuple[str, str]]) -> None:
+        tiles = (
+            f"<div><dt>{escape(name)}</dt><dd>{escape(value)}{_small(note)}</dd></div>"
+            for name, value, note in (Fact(*fact) for fact in facts)
+        )
         self._body.append(f"<dl>{''.join(tiles)}</dl>")
 
     def table(self, header: Sequence[str], rows: Iterable[Sequence[str | Code]]) -> None:
+        """On a narrow screen, each row of over two cells becomes a list of names and values."""
+        stacks = len(header) > 2
         head = "".join(f"<th>{escape(name)}</th>" for name in header)
-        body = "".join(f"<tr>{''.join(map(_cell, row))}</tr>" for row in rows)
-        self._body.append(f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>")
+        cells = [f'<td data-name="{escape(name)}">' if stacks else "<td>" for name in header]
+        body = "".join(f"<tr>{''.join(map(_cell, cells, row))}</tr>" for row in rows)
+        self._body.append(
+            f'<div class="{"table stacks" if stacks else "table"}">'
+            f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>"
+        )
 
     def listing(self, title: str, text: str) -> None:
         """Folded away until it is clicked."""
         self._body.append(f"<details><summary>{escape(title)}</summary><pre>{escape(text)}</pre></details>")
 
-    def plot(self, title: str, traces: Sequence[Figure], layout: Figure, wide: bool = False) -> str:
+    def plot(
+        self, title: str, traces: Sequence[Figure], layout: Figure, wide: bool = False, note: str = ""
+    ) -> str:
         """Unless `wide`, plots stand two in a row. Tags in any string stay text. Returns its id."""
         name = f"plot-{len(self._body)}"
-        caption = f"<figcaption>{escape(title)}</figcaption>"
+        caption = f"<figcaption>{escape(title)}</figcaption>{_small(note)}"
         self._body.append(f'<figure class="{"wide" * wide}">{caption}<div id="{name}"></div></figure>')
         figure = {"data": traces, "layout": _LAYOUT | layout, "config": _CONFIG}
         self._scripts.append(f'Plotly.newPlot("{name}", {_json(_without_markup(figure))});')
@@ -96,7 +126,7 @@ class Page:
     def write(self, path: Path) -> Path:
         from plotly.offline import get_plotlyjs
 
-        scripts = [get_plotlyjs(), *self._scripts] if self._scripts else []
+        scripts = [get_plotlyjs(), _KEEP_SCROLLING, *self._scripts] if self._scripts else []
         parts = [
             '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
             f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
@@ -120,12 +150,13 @@ def _asset(name: str) -> str:
     return files("safe_ogd.report").joinpath(name).read_text(encoding="utf-8")
 
 
-def _cell(value: str | Code) -> str:
-    return (
-        f"<td><code>{escape(value.text)}</code></td>"
-        if isinstance(value, Code)
-        else f"<td>{escape(value)}</td>"
-    )
+def _small(text: str) -> str:
+    return f"<small>{escape(text)}</small>" if text else ""
+
+
+def _cell(opening: str, value: str | Code) -> str:
+    content = f"<code>{escape(value.text)}</code>" if isinstance(value, Code) else escape(value)
+    return f"{opening}{content}</td>"
 
 
 def _without_markup(value: Any, shown: bool = False) -> Any:

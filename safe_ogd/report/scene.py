@@ -7,6 +7,7 @@ import numpy as np
 from constraints.kernel import Array
 from mapping.grid import VOXEL_M
 from offboard.log.geometry import first_in_each_voxel, polytope_edges
+from safe_ogd.report.clearance import Approach
 from safe_ogd.report.flight_folder import FlightFolder
 from safe_ogd.report.page import BLUE, GREEN, ORANGE, PURPLE, RED, Figure
 from safe_ogd.report.track import sample
@@ -14,21 +15,24 @@ from safe_ogd.report.track import sample
 _MOST_MAP_POINTS = 25_000
 _MOST_LINE_POINTS = 3000
 _MOST_MOMENTS = 600
+_CALLOUT_LETTERS = 40
+"""More would not fit a phone."""
 _MOMENT_S = 0.1
 _GROUND_M = 0.15
 _LID = np.array([0, 0, 1.5])
 """The top of the view holds no map and no ceiling, which would hide the flight."""
 
 
-def scene(flight: FlightFolder) -> tuple[list[Figure], Figure]:
-    """Traces and layout. flight_player.js fills the empty traces, which it finds by their `meta`."""
+def scene(flight: FlightFolder, approach: Approach | None) -> tuple[list[Figure], Figure]:
+    """Traces and layout. flight_player.js places the camera, and fills the empty traces by their `meta`."""
     log, track = flight.log, flight.track[1]
     low, high = _box(flight)
     traces = []
     if flight.world is not None:
         from safe_ogd.report.obstacles import surface
 
-        traces.append(_obstacles(*surface(flight.world, low, high - _LID)))
+        name = "obstacles" if flight.world_is_sure else "obstacles as they are now"
+        traces.append(_obstacles(name, *surface(flight.world, low, high - _LID)))
     nothing = np.empty((0, 3))
     heights = {"colorscale": [[0, "#9fc5dd"], [1, "#27415a"]], "cmin": low[2], "cmax": high[2]}
     traces += [
@@ -43,31 +47,38 @@ def scene(flight: FlightFolder) -> tuple[list[Figure], Figure]:
     if log.uncertified.any():
         lost = sample(*flight.track, log.time_s[log.uncertified])
         traces.append(_dots("uncertified", _thinned(lost), {"size": 3, "color": RED}))
+    if approach is not None:
+        marker = {"size": 7, "color": approach.colour, "symbol": "circle-open"}
+        if approach.is_contact:
+            marker |= {"size": 5, "symbol": "x"}
+        traces.append(_dots(approach.name, approach.position[None], marker))
     size = high - low
     axes = {
         f"{axis}axis": {"title": {"text": title}, "range": [low[i], high[i]], "showspikes": False}
         for i, (axis, title) in enumerate(zip("xyz", ("east, m", "north, m", "up, m"), strict=True))
     }
     axes["zaxis"] |= {"showbackground": True, "backgroundcolor": "#f0f2ee", "nticks": 4}
-    view = {
+    view: Figure = {
         "aspectmode": "manual",
         "aspectratio": dict(zip("xyz", 2 * size / size.max(), strict=True)),
-        "camera": {"eye": {"x": 0.3, "y": -1.5, "z": 1.75}, "center": {"x": 0, "y": 0, "z": -0.3}},
         "uirevision": "kept",
     }
+    if approach is not None:
+        view["annotations"] = [_callout(approach)]
     legend = {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "itemsizing": "constant"}
     return traces, {"scene": view | axes, "legend": legend, "margin": {"l": 0, "r": 0, "t": 30, "b": 0}}
 
 
-def moments(flight: FlightFolder) -> dict[str, Any]:
-    """For each position of the slider. It starts at the first contact, or else halfway along the track."""
+def moments(flight: FlightFolder, approach: Approach | None) -> dict[str, Any]:
+    """For each position of the slider. It starts at any contact, or else halfway along the track."""
     log, (time_s, track) = flight.log, flight.track
     flown_m = np.append(0, np.cumsum(np.linalg.norm(np.diff(track, axis=0), axis=1)))
     first_s = time_s[np.searchsorted(flown_m, flown_m[-1] / 2)]
-    if flight.referee is not None and flight.referee.collided:
-        first_s = time_s[np.argmin(flight.referee.clearance_m > 0)]
+    marked_s = first_s if approach is None else approach.time_s
+    if approach is not None and approach.is_contact:
+        first_s = marked_s
     period_s = max(_MOMENT_S, (time_s[-1] - time_s[0]) / _MOST_MOMENTS)
-    at_s = np.unique(np.append(np.arange(time_s[0], time_s[-1], period_s), [first_s, time_s[-1]]))
+    at_s = np.unique(np.append(np.arange(time_s[0], time_s[-1], period_s), [first_s, marked_s, time_s[-1]]))
     position = sample(time_s, track, at_s)
     states, edges = [], []
     for moment_s, centre in zip(at_s, position, strict=True):
@@ -77,7 +88,10 @@ def moments(flight: FlightFolder) -> dict[str, Any]:
         ends = polytope_edges(log.polytopes[log.polytope_index[row]], centre) if flying else np.empty(0)
         edges.append(ends.reshape(-1, 3).round(2))
         certified = ("certified" if log.certified[row] else "not certified") if flying else ""
-        states.append(f"{log.phase[row]}, {certified}".strip(", ") if logged else "not in the log")
+        if log.released_s is not None and moment_s >= log.released_s:
+            states.append("the pilot has let go")
+        else:
+            states.append(f"{log.phase[row]}, {certified}".strip(", ") if logged else "not in the log")
     points, seen_s = _map(flight)
     return {
         "time": at_s,
@@ -110,12 +124,25 @@ def _map(flight: FlightFolder) -> tuple[Array, Array]:
     return points, seen_s
 
 
-def _obstacles(vertices: Array, faces: Any) -> Figure:
+def _obstacles(name: str, vertices: Array, faces: Any) -> Figure:
     return {
-        "type": "mesh3d", "name": "obstacles", "meta": "obstacles", "showlegend": True, "hoverinfo": "skip",
+        "type": "mesh3d", "name": name, "meta": "obstacles", "showlegend": True, "hoverinfo": "skip",
         "color": "#9aa4ad", "opacity": 0.3, "flatshading": True,
         **dict(zip("xyz", vertices.T, strict=True)), **dict(zip("ijk", faces.T, strict=True)),
     }  # fmt: skip
+
+
+def _callout(approach: Approach) -> Figure:
+    return {
+        **dict(zip("xyz", approach.position, strict=True)),
+        "text": approach.words if len(approach.words) <= _CALLOUT_LETTERS else approach.name,
+        "font": {"color": approach.colour},
+        "bgcolor": "rgba(255, 255, 255, 0.85)",
+        "arrowcolor": approach.colour,
+        "arrowwidth": 1,
+        "ax": 0,
+        "ay": 50,
+    }
 
 
 def _line(name: str, points: Array, colour: str, width: float) -> Figure:

@@ -15,11 +15,12 @@ from offboard.control.learning.experience import Learned
 from offboard.log import format as wire
 from offboard.log.geometry import first_in_each_voxel
 from offboard.log.reader import LogReader
+from offboard.log.totals import TRACKED_PHASES
 from offboard.log.view import cloud_points
 from offboard.messages import MISSION_PHASES, Phase
 from offboard.settings import FlightSettings
 
-_COLUMNS = 15
+_COLUMNS = 16
 _UNCOUNTED_TAKEOFF = ("0.1.", "0.2.")
 """The summaries of these versions count from the end of take-off."""
 _CLOUDS_A_MERGE = 200
@@ -35,6 +36,8 @@ class Timeline:
     position: Array
     reference: Array
     gust_estimate: Array
+    accuracy_m: Array
+    """Of the position, as PX4 reports it. 0 is unknown."""
     barrier_m: Array
     certified: NDArray[np.bool_]
     counted: NDArray[np.bool_]
@@ -63,8 +66,22 @@ class Timeline:
         return np.asarray(self.counted & ~self.certified)
 
     @property
+    def tracked(self) -> NDArray[np.bool_]:
+        """The steps of the summary's tracking error."""
+        after_takeoff = (self.time_s >= 0) & self.took_off
+        return np.asarray(self.counted & after_takeoff & np.isin(self.phase, TRACKED_PHASES))
+
+    @property
+    def released_s(self) -> float | None:
+        """When the pilot let go of the vehicle."""
+        released = self.time_s[self.phase == Phase.RELEASED]
+        return float(released[0]) if len(released) else None
+
+    @property
     def tracking_error_m(self) -> Array:
-        return np.where(self.airborne, np.linalg.norm(self.position - self.reference, axis=1), np.nan)
+        """NaN where there is no reference. In the drop onto the site, the position is logged in its place."""
+        error_m = np.linalg.norm(self.position - self.reference, axis=1)
+        return np.where(self.tracked | (self.airborne & (error_m > 0)), error_m, np.nan)
 
 
 def read_timeline(path: Path) -> Timeline:
@@ -81,10 +98,10 @@ def read_timeline(path: Path) -> Timeline:
                 step = log.parse(entry)
                 phases.append(step.phase)
                 numbers.extend([entry.time_s, *step.position, *step.reference, *step.gust_estimate])
+                accuracy_m = max(step.state.horizontal_accuracy_m, step.state.vertical_accuracy_m)
                 polytope_index = len(polytopes) - 1 if step.has_polytope else -1
-                numbers.extend(
-                    [step.barrier_m, step.certified, polytope_index, wire.is_counted(step), math.nan]
-                )
+                numbers.extend([step.barrier_m, step.certified, polytope_index, wire.is_counted(step)])
+                numbers.extend([accuracy_m, math.nan])
                 timed = False
             case wire.TIMING if not timed:
                 numbers[-1], timed = log.parse(entry).step_s, True
@@ -115,7 +132,8 @@ def read_timeline(path: Path) -> Timeline:
         certified=rows[:, 11] > 0,
         polytope_index=rows[:, 12].astype(np.int64),
         counted=counted,
-        step_s=rows[:, 14],
+        accuracy_m=rows[:, 14],
+        step_s=rows[:, 15],
         polytopes=polytopes,
         map_points=seen[:, :3],
         map_time_s=seen[:, 3] - zero_s,

@@ -11,6 +11,10 @@ class TrueTrack(NamedTuple):
     time_s: Array
     position: Array
     gust: Array
+    speed_m_s: Array
+    tilt_deg: Array
+    delay_s: float
+    """What to add to a time of the referee's to get the log's. 0 unless take-off never ended."""
 
 
 def sample(times_s: Array, values: Array, at_s: Array) -> Array:

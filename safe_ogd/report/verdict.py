@@ -1,16 +1,21 @@
 """A flight's result in words."""
 
-from offboard.log.summary import course_of, place_of
+import numpy as np
+
+from offboard.log.summary import Summary, course_of, place_of, tracking_of
+from safe_ogd.report.clearance import Approach
 from safe_ogd.report.flight_folder import FlightFolder
-from safe_ogd.report.page import Level
+from safe_ogd.report.page import Fact, Level
 
 
-def headline(flight: FlightFolder) -> tuple[Level, str]:
+def headline(flight: FlightFolder, approach: Approach | None) -> tuple[Level, str]:
     summary = flight.summary
     if summary is None:
         return "unknown", "No verdict: the flight left no summary"
+    if summary.collided and approach is not None:
+        return "bad", f"Collided with {approach.obstacle} at {approach.time_s:.2f} s"
     if summary.collided:
-        return "bad", f"Collided with {summary.contact}"
+        return "bad", "Collided"
     contact = " without contact" if summary.reached_goal else ", no contact"
     text = summary.outcome.replace("_", " ").capitalize() + ("" if summary.collided is None else contact)
     return "good" if summary.passed else "bad", text
@@ -29,23 +34,87 @@ def setting(flight: FlightFolder) -> str:
     return " · ".join(filter(None, parts))
 
 
-def facts(flight: FlightFolder) -> list[tuple[str, str]]:
-    summary = flight.summary
+def facts(flight: FlightFolder, approach: Approach | None) -> list[Fact]:
+    """The tiles. Each says what it covers, where that is less than its plot shows."""
+    summary, log = flight.summary, flight.log
     if summary is None:
-        return [("Steps in the log", f"{len(flight.log.time_s)}, {flight.log.uncertified.sum()} uncertified")]
-    clearance = "not known without a simulator"
-    if summary.min_clearance_m is not None:
-        clearance = f"{summary.min_clearance_m:.2f} m"
+        steps = Fact("Steps in the log", f"{len(log.time_s)}, {log.uncertified.sum()} uncertified")
+        return [steps] if approach is None else [steps, _least_clearance(flight, approach)]
     applied = "" if summary.largest_gust is None else f"{summary.largest_gust:.1f} applied, "
-    error = f"{summary.tracking_error_mean_m:.3f} m mean, {summary.tracking_error_max_m:.3f} m peak"
     envelope = "held" if summary.envelope_held else "exceeded"
     return [
-        ("Flight", course_of(summary)),
-        ("Least clearance", clearance),
-        ("Tracking error", error),
-        ("Control steps", f"{summary.steps}, {summary.uncertified_steps} uncertified"),
-        ("Largest gust, m/s²", f"{applied}{summary.largest_gust_estimate:.1f} estimated"),
-        ("Envelope", f"{envelope}; declared {flight.log.settings.envelope.gust:g} m/s²"),
-        ("Step time", f"{summary.step_ms_p50:.2f} ms median, {summary.step_ms_p99:.2f} ms p99"),
-        ("Unseen space", f"taken as {summary.unseen}"),
+        _mission(flight, summary),
+        _least_clearance(flight, approach),
+        Fact("Tracking error", tracking_of(summary), _untracked(flight)),
+        Fact("Control steps", f"{summary.steps}, {summary.uncertified_steps} uncertified", _counted(flight)),
+        Fact(
+            "Largest gust, m/s²",
+            f"{applied}{summary.largest_gust_estimate:.1f} estimated",
+            "The estimate is smoothed, and left out within 0.3 m of the ground",
+        ),
+        Fact(
+            "Envelope",
+            f"{envelope}; declared {log.settings.envelope.gust:g} m/s²",
+            f"The estimate may be {log.settings.envelope.residual:g} m/s² more",
+        ),
+        Fact(
+            "Step time",
+            f"{summary.step_ms_p50:.2f} ms median, {summary.step_ms_p99:.2f} ms p99",
+            _slowest(flight),
+        ),
+        Fact("Unseen space", f"taken as {summary.unseen}"),
     ]
+
+
+def _mission(flight: FlightFolder, summary: Summary) -> Fact:
+    notes = []
+    if summary.flight_time_s > 0:
+        to_goal = summary.reached_goal and not flight.log.settings.commands.wait
+        notes.append("From the end of take-off " + ("to the goal" if to_goal else "until it ended"))
+    if summary.legs:
+        arrivals = sum(leg["outcome"] == "arrived" for leg in summary.legs)
+        notes.append(f"{arrivals} of {len(summary.legs)} goals reached")
+    airborne_s = flight.log.time_s[flight.log.airborne]
+    if len(airborne_s) and flight.log.complete:
+        until = "" if flight.log.released_s is None else " until the pilot let go"
+        notes.append(f"{np.ptp(airborne_s):.1f} s in the air{until}")
+    return Fact("Mission", course_of(summary), ". ".join(notes))
+
+
+def _least_clearance(flight: FlightFolder, approach: Approach | None) -> Fact:
+    name, least_m = "Least clearance", None if flight.summary is None else flight.summary.min_clearance_m
+    if approach is not None and approach.is_contact:
+        return Fact(name, approach.words, "Felt as an impact" if least_m is None else "")
+    if least_m is None and approach is None:
+        return Fact(name, "not known", "There is no simulator's truth, and no obstacle in the map")
+    if least_m is None and approach is not None:
+        return Fact(name, f"about {approach.words}", "Estimated, with the ground left out")
+    note = "The ground is left out of the take-off and the last descent"
+    if approach is not None:
+        return Fact(name, approach.words, note)
+    if flight.referee is not None:
+        return Fact(name, "nothing came near", note)
+    return Fact(name, f"{least_m:.2f} m", note)
+
+
+def _untracked(flight: FlightFolder) -> str:
+    error_m = flight.log.tracking_error_m[~flight.log.tracked]
+    if np.isnan(error_m).all():
+        return ""
+    return f"Leaves out take-off and landing, where it reached {np.nanmax(error_m):.3f} m"
+
+
+def _counted(flight: FlightFolder) -> str:
+    log = flight.log
+    time_s = log.time_s[log.counted]
+    if len(time_s) == 0 or not log.complete:
+        return ""
+    words = f"From {time_s[0]:.1f} to {time_s[-1]:.1f} s"
+    return words if log.released_s is None else f"{words}. None counts once the pilot has let go"
+
+
+def _slowest(flight: FlightFolder) -> str:
+    step_s = flight.log.step_s
+    if np.isnan(step_s).all():
+        return ""
+    return f"In the air. The longest of all took {1e3 * np.nanmax(step_s):.2f} ms"

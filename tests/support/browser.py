@@ -40,14 +40,19 @@ class Browser:
         tab = self.call("Target.createTarget", url="about:blank")["targetId"]
         self._session = self.call("Target.attachToTarget", targetId=tab, flatten=True)["sessionId"]
         self.call("Emulation.setFocusEmulationEnabled", enabled=True)
+        self.resize(size)
+
+    def resize(self, size: tuple[int, int], touch: bool = False) -> None:
+        """With `touch`, it is a phone."""
         width, height = size
         self.call(
             "Emulation.setDeviceMetricsOverride",
             width=width,
             height=height,
             deviceScaleFactor=1,
-            mobile=False,
+            mobile=touch,
         )
+        self.call("Emulation.setTouchEmulationEnabled", enabled=touch)
 
     def call(self, method: str, **parameters: Any) -> Any:
         number = self._send(self._session, method, parameters)
@@ -107,6 +112,16 @@ class Browser:
                 clickCount=1,
                 timestamp=stamp_s,
             )
+
+    def swipe(self, start: Point, end: Point, moves: int = 6) -> None:
+        """With one finger, which rests before it lifts so that the page is not flung. No `moves` is a tap."""
+        (x, y), now_s = start, time.time()
+        shares = [move / moves for move in range(1, moves + 1)]
+        path = [{"x": x + share * (end[0] - x), "y": y + share * (end[1] - y)} for share in shares]
+        strokes = [("touchStart", [{"x": x, "y": y}]), *(("touchMove", [point]) for point in path)]
+        for kind, points in strokes:
+            self.call("Input.dispatchTouchEvent", type=kind, touchPoints=points, timestamp=now_s)
+        self.call("Input.dispatchTouchEvent", type="touchEnd", touchPoints=[], timestamp=now_s + 0.1)
 
     def click(self, point: Point) -> None:
         self.drag([point])

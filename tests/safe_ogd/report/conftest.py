@@ -23,9 +23,28 @@ def flown(tmp_path_factory):
     (root / "yard.sdf").write_text(yard())
     (root / "run").mkdir()
     gust = {"acceleration": (0, 2, 0), "t": (1, 3)}
-    scenario = Scenario(world=str(root / "yard.sdf"), goal=(5, 0, 1.2), gust=[gust])
+    scenario = Scenario(
+        world=str(root / "yard.sdf"), goal=(5, 0, 1.6), map={"takeoff_height_m": 1.6}, gust=[gust]
+    )
     assert SimulatedFlight(scenario, "direct").run(root / "run").passed
     return root
+
+
+@pytest.fixture(scope="session")
+def stalled(tmp_path_factory):
+    """The folder of a flight that PX4 lets drift into a wall after a stall, with every step certified."""
+    root = tmp_path_factory.mktemp("stalled")
+    (root / "yard.sdf").write_text(yard(post_y=1.6).replace("0.4 0.4 4", "20 0.2 4").replace("post", "wall"))
+    (root / "run").mkdir()
+    scenario = Scenario(
+        world=str(root / "yard.sdf"),
+        goal=(12, 0, 1.5),
+        gust=[{"acceleration": (0, 4, 0)}],
+        fault=[{"kind": "control_stall", "t": 1, "duration_s": 0.6}],
+    )
+    summary = SimulatedFlight(scenario, "direct").run(root / "run")
+    assert summary.collided and summary.uncertified_steps == 0
+    return root / "run"
 
 
 @pytest.fixture

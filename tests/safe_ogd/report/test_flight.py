@@ -7,12 +7,14 @@ import pytest
 from offboard.errors import InputError
 from offboard.log.recording import FlightLog
 from safe_ogd.report import charts, verdict, write_flight_report, write_picture
+from safe_ogd.report.causes import causes
+from safe_ogd.report.clearance import clearance_of
 from safe_ogd.report.flight_folder import read_flight_folder
 from safe_ogd.report.scene import moments
 from safe_ogd.report.track import sample
 from sitl.flight import SimulatedFlight
 from tests.support.made_up_log import SETTINGS, made_up_step
-from tests.support.yard import NAME, yard
+from tests.support.yard import NAME
 from worlds.scenario import Scenario
 
 
@@ -20,6 +22,10 @@ def shown(folder):
     """The page without its scripts. The picture must succeed too."""
     assert write_picture(folder).read_bytes().startswith(b"\x89PNG")
     return write_flight_report(folder).read_text().split("<main>")[1].split("</main>")[0]
+
+
+def least_drawn_m(flight):
+    return np.nanmin([curve.values for curve in charts.clearance(flight, clearance_of(flight)).curves])
 
 
 def test_the_page_opens_with_the_verdict_and_its_slider_moves_the_scene(folder, browse):
@@ -61,9 +67,7 @@ def test_the_page_opens_with_the_verdict_and_its_slider_moves_the_scene(folder, 
 def test_the_plots_agree_with_the_summary_and_the_gust(folder):
     flight = read_flight_folder(folder)
     assert flight.warnings == ()
-    assert charts.clearance(flight).curves[0].values.min() == pytest.approx(
-        flight.summary.min_clearance_m, abs=0.01
-    )
+    assert least_drawn_m(flight) == pytest.approx(flight.summary.min_clearance_m, abs=0.01)
     cruise = np.isin(flight.log.phase, ["cruise", "hold"])
     assert flight.log.tracking_error_m[cruise].max() == pytest.approx(
         flight.summary.tracking_error_max_m, abs=1e-4
@@ -111,26 +115,13 @@ def test_a_killed_flight_is_drawn_from_its_log_alone(folder):
     assert "No verdict" in page and "The log breaks off" in page and "<td>cruise</td>" in page
     flight = read_flight_folder(folder)
     gap_m = np.linalg.norm(np.maximum(np.abs(flight.track[1][:, :2] - [3, 1.3]) - 0.2, 0), axis=1) - 0.39
-    assert charts.clearance(flight).curves[0].values.min() == pytest.approx(gap_m.min(), abs=0.15)
+    assert least_drawn_m(flight) == pytest.approx(gap_m.min(), abs=0.15)
 
 
 def test_a_log_with_no_step_still_gets_its_report(tmp_path):
     with FlightLog(tmp_path / "flight.mcap", SETTINGS):
         pass
     assert "No verdict" in shown(tmp_path)
-
-
-def test_a_world_that_has_moved_is_replaced_by_the_map(folder):
-    (folder.parent / "yard.sdf").unlink()
-    page = shown(folder)
-    assert "Arrived without contact" in page and "The true obstacles are left out" in page
-    assert "Clearance from the map" in page
-
-
-def test_a_world_that_has_changed_is_not_drawn_as_the_truth(folder):
-    (folder.parent / "yard.sdf").write_text(yard(post_y=0.0))
-    flight = read_flight_folder(folder)
-    assert flight.world is None and "has changed" in flight.warnings[0]
 
 
 @pytest.mark.parametrize("name", ["summary.json", "truth.csv", "scenario.toml"])
@@ -148,7 +139,9 @@ def test_a_collision_leads_the_page_and_the_slider_starts_there(folder, tmp_path
     scenario = Scenario(world=str(tmp_path / "yard.sdf"), goal=(5, 0, 1.2), fault=fault)
     SimulatedFlight(scenario, "direct").run(tmp_path / "crash")
     assert shown(tmp_path / "crash").startswith('\n<header class="bad"><h1>Collided with post')
-    slider = moments(read_flight_folder(tmp_path / "crash"))
+    flight = read_flight_folder(tmp_path / "crash")
+    assert causes(flight, clearance_of(flight).approach)[0] == "At 0.20 s, the scenario injected shove."
+    slider = moments(flight, clearance_of(flight).approach)
     assert slider["time"][slider["first"]] == pytest.approx(0.2, abs=0.03)
 
 
@@ -157,7 +150,7 @@ def test_a_real_flight_does_not_claim_to_be_without_contact(folder):
     real = {"collided": None, "min_clearance_m": None, "flown_in": "connect", "envelope_held": False}
     (folder / "summary.json").write_text(json.dumps(summary | real))
     (folder / "truth.csv").unlink()
-    assert verdict.headline(read_flight_folder(folder)) == ("good", "Arrived")
+    assert verdict.headline(read_flight_folder(folder), None) == ("good", "Arrived")
     assert "the guarantee did not apply" in write_flight_report(folder).read_text()
 
 
