@@ -38,7 +38,7 @@ def stalled(tmp_path_factory):
     (root / "run").mkdir()
     scenario = Scenario(
         world=str(root / "yard.sdf"),
-        goal=(12, 0, 1.5),
+        goal=(60, 0, 1.5),
         gust=[{"acceleration": (0, 4, 0)}],
         fault=[{"kind": "control_stall", "t": 1, "duration_s": 0.6}],
     )
