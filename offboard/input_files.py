@@ -7,7 +7,7 @@ import hashlib
 import re
 import typing
 import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
@@ -23,6 +23,7 @@ MAX_TEXT_BYTES = 64 * 2**20
 _MAX_DIGESTED_BYTES = 2**30
 
 Model = TypeVar("Model", bound=BaseModel)
+Stamp = tuple[int, int] | None
 Location = Sequence[int | str]
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
@@ -48,6 +49,21 @@ def files_read() -> Iterator[list[Path]]:
         _listings.reset(token)
 
 
+def list_as_read(paths: Collection[Path]) -> None:
+    """For files that are answered from a cache, or that a library opens for itself."""
+    for listing in _listings.get():
+        listing.extend(path for path in paths if path not in listing)
+
+
+def file_stamp(path: Path) -> Stamp:
+    """It changes whenever the file does. None if that is gone."""
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_ctime_ns, status.st_size
+
+
 def file_digest(path: Path) -> str:
     """The SHA-256 of its content."""
     check_size(path, _MAX_DIGESTED_BYTES)
@@ -70,9 +86,7 @@ def check_size(path: Path, max_bytes: int) -> None:
         raise InputError(
             f"{path}: {size / 2**20:.0f} MB is over the limit of {max_bytes / 2**20:.0f} MB; cut it down"
         )
-    for paths in _listings.get():
-        if path not in paths:
-            paths.append(path)
+    list_as_read([path])
 
 
 def read_text(path: Path | str, max_bytes: int = MAX_TEXT_BYTES) -> str:

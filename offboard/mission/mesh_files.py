@@ -1,9 +1,12 @@
 """Triangles from users' mesh files, and points spread over them."""
 
 import io
+import json
+import struct
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 from xml.etree.ElementTree import tostring
 
 import numpy as np
@@ -12,13 +15,15 @@ from defusedxml.ElementTree import fromstring
 from numpy.typing import NDArray
 
 from offboard.errors import InputError
-from offboard.input_files import check_size
+from offboard.input_files import check_size, list_as_read
 
 MESH_SUFFIXES = (".dae", ".stl", ".obj", ".ply", ".off", ".glb", ".gltf")
 MAX_MESH_BYTES = 256 * 2**20
 MAX_TRIANGLES = 2_000_000
 MAX_POINTS = 30_000_000
 _MAX_COLLADA_NODES = 100_000
+_GLB_HEADER = struct.Struct("<12xI4x")
+"""It gives the length of the JSON that follows it."""
 
 Array = NDArray[np.float64]
 Part = tuple[set[str], Array, Array]
@@ -75,7 +80,20 @@ def _trimesh_parts(path: Path, submesh: str | None) -> tuple[list[Part], str]:
         transform, name = scene.graph[node]
         if isinstance(geometry := scene.geometry[name], trimesh.Trimesh):
             parts.append(({str(node), str(name)}, np.asarray(geometry.triangles), np.asarray(transform)))
-    return parts, "Y_UP" if path.suffix.lower() in (".glb", ".gltf") else "Z_UP"
+    if path.suffix.lower() not in (".glb", ".gltf"):
+        return parts, "Z_UP"
+    list_as_read(_gltf_buffers(path))
+    return parts, "Y_UP"
+
+
+def _gltf_buffers(mesh: Path) -> list[Path]:
+    """The other files in which it keeps its triangles."""
+    text = mesh.read_bytes()
+    if mesh.suffix.lower() == ".glb":
+        text = text[_GLB_HEADER.size :][: _GLB_HEADER.unpack_from(text)[0]]
+    uris = [buffer.get("uri", "") for buffer in json.loads(text.decode(errors="replace")).get("buffers", [])]
+    names = {name for uri in uris if not uri.startswith("data:") for name in (uri, unquote(uri))}
+    return [path.resolve() for name in sorted(names) if (path := mesh.parent / name).is_file()]
 
 
 def _collada_parts(path: Path) -> tuple[list[Part], str]:

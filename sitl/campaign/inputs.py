@@ -2,23 +2,19 @@
 
 import hashlib
 import json
-import struct
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
-from urllib.parse import unquote
 
 from offboard.errors import FlightError
-from offboard.input_files import file_digest, files_read
+from offboard.input_files import Stamp, file_digest, file_stamp, files_read
 from offboard.mission.prior_map import load_prior
-from sitl.sdf import load, load_world, sample_world
+from sitl.sdf import load_world, sample_world
 from worlds.scenario import VIBRATION_NAMES, Scenario
 from worlds.scenario_file import GENERATED
 
 _DIGEST_LENGTH = 16
-_GLB_HEADER = struct.Struct("<12xI4x")
-"""It gives the length of the JSON that follows it."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,17 +31,12 @@ def digest_of(value: object) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:_DIGEST_LENGTH]
 
 
-def forget_worlds() -> None:
-    """A loaded world is kept until its own file changes, whatever becomes of its models and meshes."""
-    load._read.cache_clear()
-
-
 class InputFiles:
     """The files of one run of a campaign, as they were when it first met them."""
 
     def __init__(self) -> None:
         self._digests: dict[Path, str] = {}
-        self._stamps: dict[Path, tuple[int, int] | None] = {}
+        self._stamps: dict[Path, Stamp] = {}
         self._parts: dict[str, list[Path]] = {}
 
     def of(self, scenario: Scenario) -> Inputs:
@@ -76,13 +67,13 @@ class InputFiles:
     def watch(self, paths: Iterable[Path]) -> None:
         for path in paths:
             if path not in self._digests:
-                self._stamps[path] = _stamp(path)
+                self._stamps[path] = file_stamp(path)
                 self._digests[path] = file_digest(path)
 
     def refuse_changes(self) -> None:
         """Workers read the files for themselves, so an edit would mix two campaigns."""
         for path, stamp in self._stamps.items():
-            if (now := _stamp(path)) == stamp:
+            if (now := file_stamp(path)) == stamp:
                 continue
             if now is None or file_digest(path) != self._digests[path]:
                 raise FlightError(
@@ -93,29 +84,7 @@ class InputFiles:
     def _parts_of(self, name: str, read: Callable[[], object]) -> list[Path]:
         """The file of a world or a map, and all that it includes."""
         if name not in self._parts:
-            forget_worlds()
             with files_read() as paths:
                 read()
-            self._parts[name] = [part for path in paths for part in (path, *_buffers_of(path))]
+            self._parts[name] = paths
         return self._parts[name]
-
-
-def _stamp(path: Path) -> tuple[int, int] | None:
-    try:
-        status = path.stat()
-    except OSError:
-        return None
-    return status.st_ctime_ns, status.st_size
-
-
-def _buffers_of(mesh: Path) -> list[Path]:
-    """A glTF mesh may keep its triangles in other files, which its library opens for itself."""
-    suffix = mesh.suffix.lower()
-    if suffix not in (".gltf", ".glb"):
-        return []
-    text = mesh.read_bytes()
-    if suffix == ".glb":
-        text = text[_GLB_HEADER.size :][: _GLB_HEADER.unpack_from(text)[0]]
-    uris = [buffer.get("uri", "") for buffer in json.loads(text.decode(errors="replace")).get("buffers", [])]
-    names = {name for uri in uris if not uri.startswith("data:") for name in (uri, unquote(uri))}
-    return [path.resolve() for name in sorted(names) if (path := mesh.parent / name).is_file()]

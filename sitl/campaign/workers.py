@@ -15,7 +15,6 @@ from typing import Any
 from offboard.errors import InputError, missing_extra
 from offboard.log.folder import new_folder
 from offboard.log.summary import Summary
-from sitl.campaign.inputs import forget_worlds
 from sitl.flight import Sim, SimulatedFlight
 from sitl.process.bootstrap import FIND_OUR_PACKAGES
 from worlds.scenario import Scenario
@@ -107,7 +106,6 @@ class DaskWorkers:
             self._client: Any = distributed.Client(address, timeout=10)
         except (OSError, ValueError) as error:
             raise InputError(f"no Dask scheduler answers at {address} ({error}); check the address") from None
-        self._client.run(forget_worlds, on_error="ignore")  # Its workers outlive a campaign.
 
     def fly(self, orders: Iterable[tuple[str, Order]]) -> Iterator[tuple[str, Answer]]:
         names = {self._client.submit(fly_order, order, pure=False): name for name, order in orders}
