@@ -62,6 +62,7 @@ BODY = np.dtype(
         ("contacts", "f8", 3 * CONTACTS),
         ("contact_reach_m", "f8"),
         ("scale", "f8"),
+        ("centre_of_mass", "f8", 3),
         ("speed_squared", "f8", 3),
         ("hover_rad_s", "f8"),
         ("spin_up", "f8"),
@@ -77,13 +78,17 @@ def step_body(body: Record, motors: Quaternion, armed: bool) -> None:
     """Advance by STEP_S under four motor commands from 0 to 1."""
     attitude, rates, before = quaternion(body.attitude), triple(body.rates), triple(body.velocity)
     airspeed = rotate(conjugate(attitude), add_scaled(before, -1.0, triple(body.wind)))
-    force = torque = (0.0, 0.0, 0.0)
+    # A gust pushes on the frame's middle, and the rotors stand round that. A payload moves the mass away.
+    middle = add_scaled((0.0, 0.0, 0.0), -1.0, triple(body.centre_of_mass))
+    push = rotate(conjugate(attitude), triple(body.gust))
+    force = (0.0, 0.0, 0.0)
+    torque = add_scaled(force, body.mass_kg, cross(middle, push))
     for index in range(4):
         curve, command = body.speed_squared, motors[index]
         wanted = math.sqrt(max(curve[0] + command * (curve[1] + command * curve[2]), 0.0)) if armed else 0.0
         change = wanted - body.rotor_rad_s[index]
         body.rotor_rad_s[index] += change * (body.spin_up if change > 0 else body.spin_down)
-        hub = add_scaled((0.0, 0.0, 0.0), body.scale, ROTORS[index])
+        hub = add_scaled(middle, body.scale, ROTORS[index])
         speed = body.rotor_rad_s[index]
         thrust_n = body.thrust_scale * body.thrust_n_s2 * speed * speed
         flow = add_scaled(airspeed, 1.0, cross(rates, hub))

@@ -13,7 +13,13 @@ from sitl.model.px4_loops import TILT_P
 from sitl.model.tuple_algebra import Record, Triple
 from worlds.scenario import Simulation
 
-MASS_KG = {"x500": 2.064, "x500_depth": 2.125, "x500_lidar_2d": 2.434}
+_X500_MASS_KG = 2.064
+_PAYLOADS = {
+    "x500": (0.0, (0.0, 0.0, 0.0)),
+    "x500_depth": (0.061, (0.124, 0.0, 0.016)),
+    "x500_lidar_2d": (0.37, (0.12, 0.0, 0.064)),
+}
+"""What PX4's models carry, in kg, and where, in m from the frame's middle."""
 _X500_PROFILE = VehicleProfile()
 _X500_INERTIA_KG_M2 = (0.0239, 0.0239, 0.0440)
 _X500_MOTOR_LAGS_S = (0.0125, 0.025)
@@ -40,6 +46,8 @@ class Build:
     tilt_gain: float = TILT_P
     rate_gain_scale: float = 1.0
     """PX4's rate loop as its owner would have tuned it: a factor on the default gains."""
+    centre_of_mass_m: Triple = (0.0, 0.0, 0.0)
+    """The motors on its side work harder, and so saturate sooner."""
 
     def hover_thrust(self, mass_scale: float, thrust_scale: float) -> float:
         """The normalised motor command that carries the weight."""
@@ -54,6 +62,7 @@ class Build:
         body["contacts"] = contacts.ravel()
         body["contact_reach_m"] = np.linalg.norm(contacts, axis=1).max() + _CONTACT_SPARE_M
         body["scale"], body["mass_kg"] = scale, self.mass_kg * mass_scale
+        body["centre_of_mass"] = self.centre_of_mass_m
         body["inertia"] = np.multiply(self.inertia_kg_m2, mass_scale)
         body["speed_squared"], body["thrust_n_s2"] = self.speed_squared, self.thrust_n_s2
         body["hover_rad_s"] = math.sqrt(self.mass_kg * GRAVITY / (4 * self.thrust_n_s2))
@@ -65,7 +74,7 @@ class Build:
 
 def build_of(simulation: Simulation, profile: VehicleProfile) -> Build:
     if simulation.model != "profile":
-        return Build(X500, MASS_KG[simulation.model])
+        return _x500_with(*_PAYLOADS[simulation.model])
     outline, x500 = outline_of_profile(profile), _X500_PROFILE
     commands = np.array([0.0, 0.5, 1.0])
     speeds_squared = [_HOVER_RAD_S**2 * ThrustCurve(profile).thrust_m_s2(u) / GRAVITY for u in commands]
@@ -89,3 +98,11 @@ def build_of(simulation: Simulation, profile: VehicleProfile) -> Build:
         tilt_gain=1 / profile.attitude_lag_s,
         rate_gain_scale=quickness / agility,
     )
+
+
+def _x500_with(payload_kg: float, place_m: Triple) -> Build:
+    mass_kg, squares = _X500_MASS_KG + payload_kg, np.square(place_m)
+    share = payload_kg / mass_kg
+    roll, pitch, yaw = (_X500_INERTIA_KG_M2 + share * _X500_MASS_KG * (squares.sum() - squares)).tolist()
+    x, y, z = np.multiply(share, place_m).tolist()
+    return Build(X500, mass_kg, (roll, pitch, yaw), centre_of_mass_m=(x, y, z))

@@ -38,10 +38,13 @@ _ERRORS: dict[Positioning, EstimateErrors] = {
         velocity_bandwidth_rad_s=0.7,
     ),
 }
+_GAZEBO_REPORTS_M = (0.152, 0.17)
+"""As PX4 main does in flight. Its estimator assumes more noise than Gazebo's GNSS has."""
 
 
 def errors_of(simulation: Simulation) -> EstimateErrors:
     if simulation.positioning != "gazebo":
         return _ERRORS[simulation.positioning]
     drift_m = simulation.drift_m
-    return EstimateErrors(drift_m, (0.008, 0.008, 0.004), (0.001, 0.001, 0.003), (2**0.5 * drift_m, drift_m))
+    reported_m = max(2**0.5 * drift_m, _GAZEBO_REPORTS_M[0]), max(drift_m, _GAZEBO_REPORTS_M[1])
+    return EstimateErrors(drift_m, (0.008, 0.008, 0.004), (0.001, 0.001, 0.003), reported_m)
