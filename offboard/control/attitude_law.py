@@ -6,6 +6,7 @@ import numpy as np
 
 from constraints.kernel import Array, kernel, length
 from offboard.control.force_estimator import ForceEstimator
+from offboard.control.saturation import YAW_GAIN_PER_S, motor_spread
 from offboard.control.thrust_curve import ThrustCurve
 from offboard.messages import AttitudeSetpoint, State
 from offboard.rotations import attitude_from_axis, yaw_of
@@ -19,8 +20,6 @@ IDLE_THRUST = 0.0
 """PX4 reports a landing only at up to 0.01 over MPC_MANTHR_MIN, which may be 0. Armed motors still turn."""
 
 _OVERDRIVE_RAD = math.radians(15)
-_YAW_GAIN_PER_S = 2.8
-"""PX4's default MC_YAW_P."""
 _YAW_ROOM_RAD_S = 4.0
 _YAW_RESERVE_RAD_S = 0.3
 _LEAST_YAW_ROOM_RAD_S = 0.1
@@ -57,10 +56,10 @@ class AttitudeLaw:
         """As near to `wanted_rad` as the motors have room for. PX4 would pay for more with thrust."""
         yaw_rad, rate = yaw_of(state.attitude), float(state.body_rates[2])
         room = max(_YAW_ROOM_RAD_S * (1 - self._command) - _YAW_RESERVE_RAD_S, _LEAST_YAW_ROOM_RAD_S)
-        change = _YAW_GAIN_PER_S * math.remainder(wanted_rad - yaw_rad, math.tau) - rate
+        change = YAW_GAIN_PER_S * math.remainder(wanted_rad - yaw_rad, math.tau) - rate
         if change * rate < 0:
             room += _YAW_BRAKE_SHARE * abs(rate)
-        return yaw_rad + (rate + min(max(change, -room), room)) / _YAW_GAIN_PER_S
+        return yaw_rad + (rate + min(max(change, -room), room)) / YAW_GAIN_PER_S
 
     def overdrive(self, wanted: Array, yaw_rad: float, dt_s: float) -> AttitudeSetpoint:
         """Overdrive the tilt error, so that thrust follows `wanted` with the barrier's input lag."""
@@ -102,7 +101,15 @@ class AttitudeLaw:
     def _send(self, attitude: Array, thrust_m_s2: float) -> AttitudeSetpoint:
         self._estimator.expect_thrust(min(thrust_m_s2, self._most_thrust_m_s2))
         self._command = self._curve.command(self._estimator.commanded)
+        self._estimator.loss.expect(self._thrust_at_risk_m_s2(attitude))
         return AttitudeSetpoint(attitude, self._command)
+
+    def _thrust_at_risk_m_s2(self, attitude: Array) -> float:
+        estimator = self._estimator
+        assured = 1.0 - motor_spread(estimator.attitude, attitude, estimator.body_rates, self._lag_s)
+        if assured >= self._command:
+            return 0.0
+        return estimator.scale * (estimator.commanded - self._curve.thrust_m_s2(max(assured, 0.0)))
 
 
 @kernel

@@ -7,6 +7,7 @@ import numpy as np
 from constraints.kernel import Array, kernel
 from constraints.lifted_barrier import Motion
 from offboard.control.bandwidth import TIMES, Bandwidth, follow_noise
+from offboard.control.saturation import ThrustLoss
 from offboard.control.timing import timing_of
 from offboard.messages import State
 from offboard.rotations import rotation_matrix
@@ -48,7 +49,10 @@ class ForceEstimator:
             self._rows[_GUST],
             self._rows[_DISTURBANCE],
         )
-        """The predicted thrust vector; the gust; and gust plus drag, as the controller may use it."""
+        """The predicted thrust vector; the gust; and gust plus drag, as the controller may use it.
+
+        This gust includes thrust that the mixer has given up, which `without_loss` takes out.
+        """
         self.up, self.predicted_up = self._rows[_UP], self._rows[_PREDICTED_UP]
         self.steady_gust = self._rows[_STEADY]
         """The gust with its noise smoothed away, to be compared with the envelope."""
@@ -57,6 +61,9 @@ class ForceEstimator:
         """True thrust over the profile's: it follows changes of mass and battery."""
         self.commanded = self._delivered = 0.0
         """The thrust last asked for, on the profile's curve."""
+        self.attitude, self.body_rates = np.eye(4)[0], np.zeros(3)
+        """Those of the newest state."""
+        self.loss = ThrustLoss()
 
     def update(self, state: State, dt_s: float, measured: bool, adapt: bool) -> None:
         """Without `measured` the gust keeps its value: on the ground, or with no fresh reading."""
@@ -69,10 +76,16 @@ class ForceEstimator:
             state.specific_force, self.scale * self._delivered, self.scale * self.commanded, self._drag_per_s,
             self.delay_s, self._use_gust, dt_s, float(measured),
         )  # fmt: skip
+        self.attitude, self.body_rates = state.attitude, state.body_rates
+        self.loss.update(self.steady_gust.item(2), self.up.item(2), dt_s)
         if measured and adapt:
             # A lasting vertical residual is taken for an error of the thrust model.
-            change = float(self.gust[2]) / GRAVITY * dt_s / _ADAPTATION_S
+            change = (self.gust.item(2) + self.loss.lost * self.up.item(2)) / GRAVITY * dt_s / _ADAPTATION_S
             self.scale = min(max(self.scale + change, _LEAST_SCALE), _MOST_SCALE)
+
+    def without_loss(self, gust: Array) -> Array:
+        """A copy of `gust` or `steady_gust` that holds only what comes from outside."""
+        return gust + self.loss.lost * self.up if self.loss.lost else gust.copy()
 
     def unexplained(self, state: State) -> Array:
         """The part of this state's specific force that is not thrust, in the world frame.
