@@ -93,7 +93,7 @@ class OccupancyGrid:
         self._prior = {} if prior_points is None else _pack_by_tile(voxel_of(prior_points))
         self._prior_low_m = np.inf if prior_points is None else float(prior_points[:, 2].min(initial=np.inf))
         self._lowest_tile = min((tile[2] for tile in self._prior), default=2**20)
-        self._fence_columns = _columns_along(fences)
+        self._fences, self._fence_columns = fences, _columns_along(fences)
 
     def follow(self, position: Array) -> None:
         """Move by whole tiles once the vehicle is well out of the middle one."""
@@ -104,6 +104,7 @@ class OccupancyGrid:
         origin = np.where(stays, self.origin, (voxel // _TILE - self._shape // _TILE // 2) * _TILE)
         before = set(_tiles(self.origin, self._shape)) if self._placed else set()
         after = set(_tiles(origin, self._shape))
+        self._lift_fences()  # They may have moved by the time that a tile comes back.
         for tile in sorted(before - after):
             self._remember(tile)
         scroll(self.cells, origin - self.origin, UNKNOWN)
@@ -112,6 +113,17 @@ class OccupancyGrid:
         for tile in sorted(after - before):
             self._restore(tile)
         self._pin_fences()
+
+    def move_fences(self, fences: tuple[Outline, ...]) -> None:
+        """Where they stood is unseen, but for what the prior map has there."""
+        if fences == self._fences:
+            return
+        self._lift_fences()
+        self._fences, self._fence_columns = fences, _columns_along(fences)
+        for tile in _tiles(self.origin, self._shape):
+            self._fill(tile, self._prior.get(tile), PINNED)
+        self._pin_fences()
+        self.touch_all()
 
     def view(self, low: Index, high: Index) -> tuple[Cells, Index]:
         """The voxels in [low, high) that the grid covers, to read or write, and the first one's index."""
@@ -241,21 +253,27 @@ class OccupancyGrid:
                 self._remembered.popitem(last=False)
 
     def _restore(self, tile: tuple[int, ...]) -> None:
-        for packed, value in (
-            (self._remembered.pop(tile, None), 3 * OCCUPIED),
-            (self._prior.get(tile), PINNED),
-        ):
-            if packed is not None:
-                cells, first = self._tile_cells(tile)
-                cells[np.unpackbits(packed).view(np.bool_).reshape(cells.shape)] = value
-                self._touch(first, first + _TILE - 1)
+        self._fill(tile, self._remembered.pop(tile, None), 3 * OCCUPIED)
+        self._fill(tile, self._prior.get(tile), PINNED)
+
+    def _fill(self, tile: tuple[int, ...], packed: NDArray[np.uint8] | None, value: int) -> None:
+        if packed is not None:
+            cells, first = self._tile_cells(tile)
+            cells[np.unpackbits(packed).view(np.bool_).reshape(cells.shape)] = value
+            self._touch(first, first + _TILE - 1)
 
     def _pin_fences(self) -> None:
-        columns = self._fence_columns - self.origin[:2]
-        columns = columns[np.all((columns >= 0) & (columns < self.cells.shape[:2]), axis=1)]
-        if len(columns):
+        if len(columns := self._fences_in_grid()):
             self.cells[columns[:, 0], columns[:, 1]] = PINNED
             self.touch_all()
+
+    def _lift_fences(self) -> None:
+        columns = self._fences_in_grid()
+        self.cells[columns[:, 0], columns[:, 1]] = UNKNOWN
+
+    def _fences_in_grid(self) -> Index:
+        columns = self._fence_columns - self.origin[:2]
+        return np.asarray(columns[np.all((columns >= 0) & (columns < self.cells.shape[:2]), axis=1)])
 
 
 @kernel

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from constraints.kernel import Array
+from constraints.str_enum import StrEnum
 from mapping.clearance_field import ClearanceField
 from mapping.climbing.headroom import within_sight
 from mapping.climbing.ramps import Ramps
@@ -16,7 +17,6 @@ from mapping.route import SPACING_M, nearest_index, refine, resample, route_cost
 from mapping.route_search import COMFORT_M, RouteSearch
 from mapping.scene import Scene
 from mapping.sensing.view import Sight
-from mapping.str_enum import StrEnum
 
 _REROUTE_S = 0.17
 _RECONSIDER_S = 0.35
@@ -52,6 +52,8 @@ _MOST_INSISTING = 2
 
 _PROGRESS_M = 0.15
 _AT_GOAL_M = 0.25
+_GOALS_OWN_M = 0.6
+"""To forbid a place this near the goal would close the goal itself."""
 _NEAR_GOAL_M = 2.0
 _LONGEST_LINGERING_S = 12.0
 _SENSOR_AHEAD_M = 0.2
@@ -61,6 +63,8 @@ _SUSPECT_DEPTH_M = 4 * VOXEL_M
 
 class Obstruction(StrEnum):
     GOAL_BLOCKED = "goal_blocked"
+    GOAL_UNSEEN = "goal_unseen"
+    """Space beside it could not be brought into view."""
     BURIED = "buried"
     NO_ROUTE = "no_route"
     BOXED_IN = "boxed_in"
@@ -95,6 +99,8 @@ class Navigator:
         self._turning_since_s = math.inf
         self.unshaped = np.zeros((2, 3))
         """The last route as it would be if all space had been seen."""
+        self.goal_is_hidden = False
+        """It has stalled beside the goal, before unseen space that no turn has shown."""
         self.obstruction: Obstruction | None = None
 
     @property
@@ -169,7 +175,7 @@ class Navigator:
             self._goal, self._route, self._leg, self._retries, self._insisted = goal, None, None, 0, 0
             self._moved_s = self._turned_s = self._routed_s = time_s
             self._searched_s, self.obstruction = -math.inf, None
-            self._lingered_s = 0.0
+            self._lingered_s, self.goal_is_hidden = 0.0, False
         if not must_arrive:
             self._watch_lingering(time_s, position)
         self._watch_progress(time_s, lead, position, yaw_rad, sight)
@@ -269,7 +275,10 @@ class Navigator:
         if drifting and _AT_GOAL_M < math.dist(position, self._goal) < _NEAR_GOAL_M:
             self._lingered_s += step_s
         if self._lingered_s > _LONGEST_LINGERING_S:
-            self.obstruction = Obstruction.GOAL_BLOCKED
+            self.obstruction = self._why_held_off()
+
+    def _why_held_off(self) -> Obstruction:
+        return Obstruction.GOAL_UNSEEN if self.goal_is_hidden else Obstruction.GOAL_BLOCKED
 
     def _best_route(self, time_s: float, lead: Array, goal: Array) -> Array | None:
         """Keep the old route unless it is blocked or a new one is clearly better: dithering costs more."""
@@ -345,10 +354,17 @@ class Navigator:
             self._ramps.insist(time_s)
             self._insisted, self._moved_s = self._insisted + 1, time_s
             return
+        closed = self._route[min(index + 3, len(self._route) - 1)]
+        if math.dist(closed, self._goal) < _GOALS_OWN_M:
+            # No other route avoids the goal's own room. Only a look from farther back can open it.
+            self.goal_is_hidden = len(unseen) > 0
+            if time_s - self._moved_s >= _LONGEST_STALL_S:
+                self.obstruction = self._why_held_off()
+            return
         self._insisted, self._gave_up = 0, True
         fresh = (
             self._grid.unseen_near(ahead, self._margin.route_m + _SUSPECT_DEPTH_M) if len(unseen) else unseen
         )
         if not (len(fresh) and self._grid.suspect(fresh)):
-            self.field.forbid(self._route[min(index + 3, len(self._route) - 1)])
+            self.field.forbid(closed)
         self._route, self._searched_s = None, -math.inf

@@ -12,6 +12,7 @@ from mapping.free_polytope import free_polytope
 from mapping.fusion import Sighting, fuse
 from mapping.grid import OCCUPIED, PINNED, VOXEL_M, OccupancyGrid
 from mapping.ground.burial import is_buried
+from mapping.ground.goal_look import GoalLook
 from mapping.ground.heights import HeightMap
 from mapping.ground.overlook import Overlook
 from mapping.ground.search import SEARCH_M, Moment, SiteSearch
@@ -48,17 +49,15 @@ _BELOW_GROUND_M = 3.0
 class Planner:
     """Has no clock and no I/O: the same requests give the same plans."""
 
-    def __init__(self, settings: PlannerSettings, grid: OccupancyGrid, prior_points: Array | None) -> None:
-        self._settings, self.grid, self._heights, self._prior_points = (
-            settings,
-            grid,
-            HeightMap(),
-            prior_points,
-        )
+    def __init__(self, settings: PlannerSettings, grid: OccupancyGrid, known_ground: Array | None) -> None:
+        """`known_ground` are the points of a map that is trusted for a landing, with no look at the site."""
+        self._settings, self.grid, self._known_ground = settings, grid, known_ground
+        self._heights = HeightMap()
         self._navigator = Navigator(grid, settings.margin, settings.box, settings.unseen_blocked)
         if settings.prowess is not None:
             self._navigator.field.widen(settings.margin.route_m + ROOMY_M, grid)
         self._search = SiteSearch(grid, self._heights, self._navigator, settings.measures_ground)
+        self._goal_look = GoalLook(self._navigator)
         self._health = SensorHealth(grid, settings.range_m, settings.model)
         self._nodder = (
             Nodder(grid, settings.model) if settings.unseen_blocked and not settings.column_m else None
@@ -72,6 +71,7 @@ class Planner:
         self._navigator.keep(request.margin, request.speed_m_s)
         if request.reach.leg != self._leg and request.reach.box is not None:
             self._leg = request.reach.leg
+            self.grid.move_fences(request.reach.fences)
             self._navigator.begin_leg(request.reach.box, float(request.stopping_path[:, 2].min()))
         self._update_map(request)
         plan = Plan(request, self._defect, self._newest_frame_s)
@@ -85,7 +85,7 @@ class Planner:
             plan, free_space=self._free_space(request, route, site), route=route, gaze=gaze,
             obstruction=obstruction, site=site, aligned_s=self._heights.aligned_s,
             overlook=self._overlook(request), obstacles=self._obstacles(request),
-            must_look=self._must_look(request, route, gaze),
+            must_look=self._must_look(request, route, gaze), why_aside=self._search.why_aside,
         )  # fmt: skip
 
     def _update_map(self, request: Request) -> None:
@@ -147,7 +147,7 @@ class Planner:
         ):
             return None, None, Obstruction.BURIED
         if task is Task.TRAVEL:
-            return *self._navigate(request, request.target), navigator.obstruction
+            return self._travel(request)
         if task is Task.APPROACH:
             return self._approach(request)
         navigator.pause()
@@ -169,14 +169,24 @@ class Planner:
         )
         return resample(np.array([lead, above, below])), None, None
 
+    def _travel(self, request: Request) -> tuple[Array | None, Array | None, Obstruction | None]:
+        """A viewpoint that cannot be reached says nothing of the goal."""
+        may_look = self._nodder is not None and request.sight is not None
+        aim, faced = self._goal_look.aim(request) if may_look else (request.target, None)
+        route, gaze = self._navigate(
+            request, aim, may_nod=not self._goal_look.is_next(request.stopping_path[-1])
+        )
+        obstruction = self._navigator.obstruction if aim is request.target else None
+        return route, gaze if faced is None else faced, obstruction
+
     def _approach(self, request: Request) -> tuple[Array | None, Array | None, Obstruction | None]:
-        search, prior = self._search, self._prior_points
+        search, prior = self._search, self._known_ground
         if self._task is Task.DESCEND:
             search.give_up()
         if prior is not None:
             near = np.abs(prior[:, :2] - request.target[:2]).max(axis=1) < SEARCH_M + _STRUCK_RADIUS_M
             self._heights.add_known(prior[near & (prior[:, 2] < request.target[2])])
-            self._prior_points = None
+            self._known_ground = None
         goal, place, is_there = search.aim(self._moment(request), request.stopping_path[0])
         route, gaze = self._navigate(request, goal)
         if place is not None and (is_there or self._may_back_off(request, route)):
@@ -195,7 +205,9 @@ class Planner:
         away = faces_away(way[0], request.yaw_rad, gaze)
         return away and needs_a_look(self.grid, way, request.margin, request.sight)
 
-    def _navigate(self, request: Request, goal: Array) -> tuple[Array | None, Array | None]:
+    def _navigate(
+        self, request: Request, goal: Array, may_nod: bool = True
+    ) -> tuple[Array | None, Array | None]:
         navigator, (position, *_, lead) = self._navigator, request.stopping_path
         if self._presumes() and goal[2] < position[2] - _OVER_GROUND_M:
             presume_floor(self.grid, position, float(goal[2]))
@@ -211,7 +223,7 @@ class Planner:
         )
         if route is None or navigator.leads_gaze:
             return route, navigator.gaze
-        if self._nodder is not None and self._view is not None and request.sight is not None:
+        if may_nod and self._nodder is not None and self._view is not None and request.sight is not None:
             view = replace(self._view, world_from_sensor=request.steady_view)
             if (
                 nod := self._nodder.route(

@@ -7,7 +7,9 @@ import numpy as np
 
 from constraints.kernel import Array
 from constraints.polytope import Polytope
+from constraints.str_enum import StrEnum
 from mapping.fusion import Sighting
+from mapping.grid import Outline
 from mapping.ground.overlook import Overlook
 from mapping.ground.sites import Site
 from mapping.lanes.steps import Prowess
@@ -15,7 +17,6 @@ from mapping.margin import Margin
 from mapping.navigator import Obstruction
 from mapping.sensing.models import SensorModel
 from mapping.sensing.view import Sight
-from mapping.str_enum import StrEnum
 
 
 class Task(StrEnum):
@@ -73,7 +74,7 @@ class Strike(NamedTuple):
 
 
 class Reach(NamedTuple):
-    """What orders in flight have changed."""
+    """What orders in flight, or a plan that has moved, have changed."""
 
     box: tuple[Array, Array] | None = None
     """The flight box of this leg."""
@@ -81,6 +82,8 @@ class Reach(NamedTuple):
     """With each new number, places that it had given up on get another chance."""
     course: Array | None = None
     """In guarded flight: the sum of the present velocity and the commanded one."""
+    fences: tuple[Outline, ...] = ()
+    """Those of this leg."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -131,3 +134,5 @@ class Plan:
     obstacles: Array | None = None
     must_look: bool = False
     """Guarded flight should turn to `gaze` before it goes on."""
+    why_aside: str = ""
+    """Why the site is not under the target, if it is not."""

@@ -9,7 +9,7 @@ from constraints.kernel import Array
 from mapping.grid import VOXEL_M, Mask, OccupancyGrid, voxel_of
 from mapping.ground.heights import HeightMap
 from mapping.ground.overlook import Overlook
-from mapping.ground.sites import APPROACH_M, Needs, Site, survey
+from mapping.ground.sites import APPROACH_M, Needs, Site, survey, why_unfit
 from mapping.ground.viewpoint import Viewpoint, find_viewpoint
 from mapping.navigator import Navigator
 from mapping.sensing.view import Sight
@@ -73,6 +73,8 @@ class SiteSearch:
         self.site: Site | None = None
         self.exhausted = False
         """There is no site, and nowhere left to look."""
+        self.why_aside = ""
+        """Why the site is not under the anchor, if it is not."""
         self._look: Viewpoint | None = None
         self._tried: list[Viewpoint] = []
         self._unfit: list[Array] = []
@@ -142,7 +144,7 @@ class SiteSearch:
         unfit = _near(below, self._unfit)
         if not self._must_measure:
             guess, fit = below.site(anchor, SEARCH_M, needs, moment.ground_m, unfit)
-            self._settle_on(guess if fit else None, moment)
+            self._settle_on(guess if fit else None, below, moment)
             return
         for _ in range(_HIDDEN_PLACES_A_SURVEY):
             site, place = survey(
@@ -151,7 +153,7 @@ class SiteSearch:
             if site is not None and self._is_looking_nearer(site, anchor):
                 return
             if place is None or not self._is_worth_a_look(place, site, anchor):
-                self._settle_on(site, moment)
+                self._settle_on(site, below, moment)
                 return
             if self._look is not None:
                 place = (
@@ -177,13 +179,23 @@ class SiteSearch:
         )
         return nearer and len(self._tried) < _LOOKS_FOR_BETTER
 
-    def _settle_on(self, site: Site | None, moment: Moment) -> None:
+    def _settle_on(self, site: Site | None, below: Overlook, moment: Moment) -> None:
         self.site, self._look, self._goal, self._doubted_s = site, None, None, math.inf
         self.exhausted = site is None
         if site is not None:
+            is_aside = math.dist(site.point[:2], moment.anchor[:2]) > _NEAR_ENOUGH_M
+            self.why_aside = self._why_not_under(below, moment) if is_aside else ""
             height_m = min(max(moment.lead[2] - site.point[2], _LOWEST_APPROACH_M), APPROACH_M)
             room_m = self._navigator.room_m + moment.needs.layer / 2
             self._go(np.append(site.point[:2], site.point[2] + max(height_m, room_m)), moment)
+
+    def _why_not_under(self, below: Overlook, moment: Moment) -> str:
+        anchor = moment.anchor
+        if why := why_unfit(self._grid, below.patch, float(anchor[2]), moment.needs, self._must_measure):
+            return why
+        if any(math.dist(place, anchor[:2]) < _GIVEN_UP_M for place in self._unfit):
+            return "it tried to land there, and could not get down"
+        return "the ground there is rougher, or has less room round it, than where it landed"
 
     def _look_at(self, place: Array, moment: Moment) -> bool:
         look, navigator = self._look, self._navigator

@@ -111,6 +111,26 @@ def survey(
     return Survey(site, None if unseen < 0 else anchor[:2] + offsets[unseen] * VOXEL_M)
 
 
+def why_unfit(grid: OccupancyGrid, patch: Patch, below_m: float, needs: Needs, must_see: bool) -> str | None:
+    """What `survey` holds against the middle of the patch, in words."""
+    middle = len(patch.top_m) // 2
+    height_m, east, north, relief_m = fit_plane(patch.top_m, patch.low_m, middle, middle, needs.pad)
+    slope, unseen = math.hypot(east, north), "the sensor could not see all of the ground there"
+    if math.isnan(height_m):
+        return unseen if must_see else None
+    if relief_m > needs.relief:
+        return f"the ground there is not flat over the {2 * needs.pad:.1f} m across that a landing needs"
+    if slope > needs.slope:
+        return f"the ground there slopes by {math.degrees(math.atan(slope)):.0f}°, too much in this wind"
+    i, j = (patch.first + middle).tolist()
+    floor_m, ceiling_m = height_m + needs.layer + slope * needs.column, min(height_m + APPROACH_M, below_m)
+    column = _column(grid.cells, grid.origin, i, j, needs.column, floor_m, ceiling_m)
+    if column == _UNFIT:
+        return f"something stands within the {needs.column:.1f} m that a landing needs round it"
+    is_seen = column == _GOOD and _is_covered(patch.top_m, middle, middle, needs.pad)
+    return unseen if must_see and not is_seen else None
+
+
 @functools.lru_cache(maxsize=8)
 def offsets_within(radius_m: float) -> Index:
     """In cells, nearest first. Farther out it takes every second one."""
