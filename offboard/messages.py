@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from constraints.kernel import Array
 from constraints.polytope import Polytope
-from mapping.str_enum import StrEnum
+from constraints.str_enum import StrEnum
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,6 +23,8 @@ class State:
     horizontal_accuracy_m: float = 0.0
     vertical_accuracy_m: float = 0.0
     """The standard deviations that PX4 reports for its position, the first over both axes. 0 is unknown."""
+    origin_moved_m: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    """How far resets have moved PX4's local origin on the earth. NaN until that is known after one."""
 
     @property
     def accuracy_m(self) -> float:

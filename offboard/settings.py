@@ -191,7 +191,7 @@ class MapSettings(Table):
     unseen: Literal["blocked", "free"] = "blocked"
     """`free` is the paper's optimistic choice. With no sensor it states that the space is empty."""
     prior: str | None = None
-    """A complete map of the place, relative to this file: SDF, a mesh, a point cloud or an OctoMap."""
+    """Known obstacles, as SDF, a mesh, a point cloud or an OctoMap. With no sensor, it must be complete."""
     takeoff_height_m: float = Field(1.2, ge=0.8, le=500)
     """Height of the blind climb. For a lower first waypoint it is less, as far as the margin allows."""
     clear_radius_m: Positive | None = None
@@ -230,6 +230,15 @@ class Commands(Table):
     """It lands once it has waited for an order this long. By default it waits until the battery is low."""
 
 
+class OnEarth(Table):
+    """For a mission whose places are latitudes and longitudes, and so move with PX4's idea of the earth."""
+
+    above_sea: tuple[bool, ...]
+    """For each waypoint, whether its height does too."""
+    heights_from_launch: bool
+    """Wherever the vehicle takes off, the ground there has the height of `start`."""
+
+
 class Mission(Table):
     """Where to fly, in the mission frame: ENU, with the vehicle standing at `start`."""
 
@@ -248,6 +257,21 @@ class Mission(Table):
     """Polygons to stay out of."""
     room_m: tuple[float, float] = (25.0, 3.0)
     """How far the flight box reaches beside and above the mission, where the limits do not say."""
+    on_earth: OnEarth | None = None
+
+    @property
+    def fences(self) -> tuple[tuple[tuple[float, float], ...], ...]:
+        return self.fence, *self.keep_out
+
+    def moved(self, east_m: float, north_m: float, up_m: float) -> Self:
+        """With its waypoints and fences shifted. Only heights above the sea change."""
+        above_sea = self.on_earth.above_sea if self.on_earth else [False] * len(self.waypoints)
+        waypoints = tuple(
+            (x + east_m, y + north_m, z + up_m if follows else z)
+            for (x, y, z), follows in zip(self.waypoints, above_sea, strict=True)
+        )
+        fence, *keep_out = (tuple((x + east_m, y + north_m) for x, y in corners) for corners in self.fences)
+        return self.model_copy(update={"waypoints": waypoints, "fence": fence, "keep_out": tuple(keep_out)})
 
 
 class FlightSettings(Table):

@@ -1,5 +1,6 @@
 """Flights, campaigns, logs and the wind plugin from Python."""
 
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -30,21 +31,27 @@ __all__ = [
 ]
 
 
+def _print(text: str) -> None:
+    print(text, file=sys.stderr)
+
+
 def fly(
     scenario: str | Path = DEFAULT_SCENARIO,
     *,
     sim: Sim = "builtin",
     out: str | Path | None = None,
     px4_dir: str | Path | None = None,
+    on_message: Callable[[str], None] = _print,
     **changes: Any,
 ) -> Summary:
     """Fly a scenario in a simulator. `changes` replace its keys, as in `limits={"speed": 2}`.
 
     With `out`, the log, the truth and the summary are saved there. Bad input raises InputError.
+    `on_message` is given the notes and warnings, which by default go to stderr.
     """
     px4_folder = None if px4_dir is None else Path(px4_dir)
     flight = SimulatedFlight(load_scenario(scenario, **changes), sim_named(sim), str(scenario), px4_folder)
-    return flight.run(None if out is None else new_folder(Path(out)))
+    return flight.run(None if out is None else new_folder(Path(out)), on_message=on_message)
 
 
 def stress(

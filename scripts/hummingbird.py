@@ -54,7 +54,7 @@ class HummingbirdFlight(Flight):
         self._scenario, self._wind, self._world = scenario, wind, load_world(scenario.world)
 
     def _fly(self) -> Summary:
-        pilot, scenario = self._make_pilot(self._preparation), self._scenario
+        pilot, scenario = self._make_pilot(), self._scenario
         sensor = SimulatedSensor(scenario, self._world, scenario.seed)
         plant: dict[str, Any] = {name: np.zeros(3) for name in ("x", "v", "w", "wind")}
         plant |= {"q": np.array([0.0, 0.0, 0.0, 1.0]), "rotor_speeds": np.zeros(4)}

@@ -8,6 +8,7 @@ from worlds.scenario import Fault, FaultKind
 DEFAULT_SIZES: dict[FaultKind, float] = {
     "packet_loss": 0.2,
     "position_reset": 2.0,
+    "gnss_jump": 2.0,
     "yaw_reset": 30.0,
     "thrust_change": 0.8,
     "battery_low": 0.15,

@@ -1,7 +1,9 @@
 """A flight in a simulator that we start, judged by the referee."""
 
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, Literal, get_args
@@ -15,35 +17,38 @@ from offboard.control.sight import Acuity
 from offboard.errors import InputError, naming
 from offboard.findings import refuse_failures
 from offboard.input_files import suggestion
-from offboard.log.summary import Summary
+from offboard.log.summary import Summary, landing_values
 from offboard.messages import ControlStep
+from offboard.mission.goal_slips import in_words
 from offboard.mission.prior_map import load_prior
 from offboard.mission.takeoff_column import column_of, intruder, refuse_blocked_column
-from offboard.pilot.pilot import Pilot
 from offboard.pilot.warm_up import warm_up
 from offboard.preflight.capabilities import check_thinnest
 from offboard.process.flight import Flight
-from offboard.process.preparation import Preparation, prepare
+from offboard.process.interrupts import on_signals
+from offboard.process.preparation import prepare
 from offboard.process.real_time import RealTime
-from offboard.settings import FlightSettings
+from offboard.settings import FlightSettings, Vector
 from sitl.direct import fly_direct
 from sitl.gazebo.installation import find_installation
 from sitl.geometry.outline import outline_of
 from sitl.geometry.world import World
 from sitl.model.positioning import errors_of
+from sitl.model.px4_parameters import changed_parameters
 from sitl.model.vibration import load_vibration
 from sitl.operator import Operator
 from sitl.process.handle import SimulatorHandle
 from sitl.referee import coverage
 from sitl.referee.drift import DriftJudge
 from sitl.referee.summary import refereed, with_breaches
-from sitl.referee.truth import write_truth
+from sitl.referee.truth import POSITION, write_truth
 from sitl.sdf import load_world, sample_world
 from sitl.sensor.simulated import pixel_width_deg
 from sitl.wind.resolve import resolve_gusts
 from worlds.scenario import Scenario
 
 Sim = Literal["builtin", "direct", "gazebo"]
+_HIGHEST_TERRAIN_M = 1000.0
 
 
 def sim_named(name: str) -> Sim:
@@ -75,7 +80,7 @@ class SimulatedFlight(Flight):
             scenario = scenario.with_sensor_source("simulator")
         with naming(source):
             super().__init__(scenario, prepare(scenario), load_prior(scenario.map.prior, sample_world), desk)
-            self._check_column_in_prior(self.settings)
+            self._check_prior(self.settings)
             self._world = load_world(scenario.world)
             _check_places(self.settings, self._world)
             margin = Margins(self.settings).before_flight(max(errors_of(scenario.simulation).reported_m))
@@ -85,8 +90,9 @@ class SimulatedFlight(Flight):
             )
             if scenario.sensor.source != "none":
                 refuse_failures([check_thinnest(self.acuity)], lambda _: None)
-        self._uncovered = coverage.find_uncovered(self._world, self.settings, self.acuity)
+        self._uncovered = coverage.find_uncovered(self._world, self.settings, self.acuity, self._prior_points)
         load_vibration(scenario.simulation.vibration)  # A bad file is refused before anything starts.
+        self._wind_notes = _wind_notes(scenario, self._world)
         self._scenario, self._sim, self._gui, self._pace = scenario, sim, gui, pace
         self._operator = (
             None if scenario.simulation.operator == "none" else Operator(scenario, self._world, self.desk)
@@ -99,12 +105,26 @@ class SimulatedFlight(Flight):
             refuse_what_gazebo_cannot_do(scenario)
             self._gazebo = find_installation(px4_dir)
 
-    def notes(self) -> Iterator[str]:
-        """What the guarantee takes for granted, and the simulator knows to be untrue."""
-        yield from coverage.notes(self._uncovered)
-        column = column_of(self.settings, self.acuity.margin)
-        if intruder(self.settings, self.acuity.margin, column, self._world.nearest_points) is not None:
-            yield f"something stands in the rim of the {column.radius_m:.1f} m that take-off takes as clear"
+    def notes(self) -> list[str]:
+        """Also what the guarantee takes for granted, and the simulator knows to be untrue."""
+        world, margin = self._world, self.acuity.margin
+        notes = [*super().notes(), *world.notes, *self._wind_notes, *coverage.notes(self._uncovered)]
+        column = column_of(self.settings, margin)
+        if intruder(self.settings, margin, column, world.nearest_points) is not None:
+            notes.append(
+                f"something stands in the rim of the {column.radius_m:.1f} m that take-off takes as clear"
+            )
+        for point in self.settings.mission.waypoints:
+            if _is_buried(world, point):
+                notes.append(
+                    f"the goal or waypoint {in_words(point)} lies under the ground or in an obstacle"
+                )
+        return notes
+
+    def rehearse(self, on_message: Callable[[str], None]) -> None:
+        """In place of `run`: the same flight, with its messages and refusals, called off before arming."""
+        self.desk.call_off()
+        self.run(on_message=on_message)
 
     def _fly(self) -> Summary:
         if self._folder is not None or self._sim != "direct":
@@ -115,6 +135,8 @@ class SimulatedFlight(Flight):
         summary = refereed(
             summary, self.settings, self._world, outline_of(self._scenario), truth, self._totals.tracked_s
         )
+        assert self.pilot is not None
+        summary = replace(summary, **landing_values(self.pilot.landing_miss(), truth[-1, POSITION][:2]))
         return with_breaches(summary, self._breaches(truth))
 
     def _has_commander(self) -> bool:
@@ -137,31 +159,36 @@ class SimulatedFlight(Flight):
                 None, [self._drift.breach(self._world, truth, pilot.takeoff_end_s, pilot.margin)]
             )
 
-    def _make_pilot(self, preparation: Preparation) -> Pilot:
-        pilot = super()._make_pilot(preparation)
-        for note in (*_wind_notes(self._scenario, self._world), *self.notes()):
-            self._on_message(f"Note: {note}")
-        return pilot
-
     def _fly_direct(self) -> tuple[Array, dict[str, Any]]:
-        pilot = self._make_pilot(self._preparation)
+        self._tell_parameters(changed_parameters(self._scenario.simulation))
+        pilot = self._make_pilot()
         pace = self._pace or (RealTime().wait_for if self._watchers else lambda _: None)
+        signals: deque[None] = deque()
 
         def before_step(now_s: float) -> None:
             pace(now_s)
+            if signals:
+                signals.popleft()
+                self._on_message("Stopping.")
+                pilot.request_stop()
             self._before_step(now_s)
 
-        truth = fly_direct(self._scenario, self._world, pilot, self._observe, before_step, self.desk)
+        # A flight that nobody watches is over in seconds, and Ctrl-C is meant for the program that runs it.
+        with on_signals(lambda: signals.append(None)) if self._watchers else nullcontext():
+            truth = fly_direct(self._scenario, self._world, pilot, self._observe, before_step, self.desk)
         return truth, {"depth": "raycast"}
+
+    def _tell_parameters(self, parameters: Mapping[str, float]) -> None:
+        changed = ", ".join(f"{name}={value:g}" for name, value in parameters.items())
+        self._on_message(f"PX4 parameters set: {changed}")
 
     def _fly_over_mavlink(self) -> tuple[Array, dict[str, Any]]:
         # MAVSDK and pymavlink take a while to load, and direct flights need neither.
         from sitl.over_mavlink import fly_over_mavlink
 
         with self._start_simulator() as simulator:
-            changed = ", ".join(f"{name}={value:g}" for name, value in simulator.parameters.items())
-            self._on_message(f"PX4 parameters set: {changed}")
-            pilot = self._make_pilot(self._preparation)
+            self._tell_parameters(simulator.parameters)
+            pilot = self._make_pilot()
             truth, report = fly_over_mavlink(simulator, self._scenario, pilot, self._hooks())
         setup = {
             "versions": simulator.versions,
@@ -203,7 +230,16 @@ def _check_places(settings: FlightSettings, world: World) -> None:
         )
 
 
-def _wind_notes(scenario: Scenario, world: World) -> Iterator[str]:
-    if any(gust.kind == "series" for gust in scenario.gust):
-        gusts = resolve_gusts(scenario.gust, world, scenario.vehicle.mass_kg, scenario.seed)
-        yield from (gust["note"] for gust in gusts if "note" in gust)
+def _is_buried(world: World, point: Vector) -> bool:
+    """Terrain is often an open mesh, which has no inside: there is ground over the point, and none under."""
+    x, y, z = point
+    under, from_above = world.ground_height(x, y, z), world.ground_height(x, y, z + _HIGHEST_TERRAIN_M)
+    return bool(world.distance(point)[0] < 0 or (np.isinf(under) and np.isfinite(from_above)))
+
+
+def _wind_notes(scenario: Scenario, world: World) -> list[str]:
+    """It reads each wind table, so a bad one is refused here."""
+    if not any(gust.kind == "series" for gust in scenario.gust):
+        return []
+    gusts = resolve_gusts(scenario.gust, world, scenario.vehicle.mass_kg, scenario.seed)
+    return [gust["note"] for gust in gusts if "note" in gust]

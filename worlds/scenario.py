@@ -36,6 +36,7 @@ FaultKind = Literal[
     "packet_loss",
     "link_cut",
     "position_reset",
+    "gnss_jump",
     "yaw_reset",
     "estimate_invalid",
     "estimator_glitch",
@@ -58,8 +59,8 @@ class Fault(Table):
     duration_s: Positive | None = None
     """How long it lasts. By default, for the rest of the flight."""
     size: float | None = None
-    """Share of packets lost (0.2), m of position reset (2), degrees of yaw reset (30), factor on thrust
-    (0.8), or battery left (0.15)."""
+    """Share of packets lost (0.2), m of position reset or GNSS jump (2), degrees of yaw reset (30), factor on
+    thrust (0.8), or battery left (0.15)."""
     offset: Vector = (0.0, 0.0, 0.0)
     """For `shove`: how far the vehicle is moved, m."""
 

@@ -71,6 +71,11 @@ class Desk:
             self._orders.append(order)
             self.wants_to_land |= isinstance(order, Land)
 
+    def call_off(self) -> None:
+        """Before the flight: it is to end once its checks are done, with nothing armed."""
+        self.wants_takeoff = False
+        self.submit(Land())
+
     def clear_for_takeoff(self) -> None:
         self._orders.append(TakeOff())
 

@@ -37,7 +37,8 @@ Message = Any
 # A field's number is its place in the list: only ever append.
 _FIELDS = {
     "State": "double time_s, doubles position, doubles velocity, doubles attitude, doubles body_rates,"
-    "doubles specific_force, int64 reset_counter, double horizontal_accuracy_m, double vertical_accuracy_m",
+    "doubles specific_force, int64 reset_counter, double horizontal_accuracy_m, double vertical_accuracy_m,"
+    "doubles origin_moved_m",
     "Status": "bool armed, bool offboard, bool landed, bool estimate_valid, double battery_fraction,"
     "double thrust",
     "AttitudeSetpoint": "doubles attitude, double thrust",

@@ -1,18 +1,21 @@
 """A flight's result. In a simulator, the referee then decides contact, arrival, time and length."""
 
 import json
+import math
 import re
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
+from constraints.kernel import Array
 from offboard.commands.desk import Leg
 from offboard.errors import InputError
 from offboard.input_files import read_text
 from offboard.log.learning import stored_learning
 from offboard.log.totals import StepTotals
 from offboard.messages import LAST_PHASES, Phase
-from offboard.mission.takeoff_column import unseen_is_blocked
+from offboard.mission.unseen_space import unseen_is_blocked
+from offboard.pilot.landing.descent import LandingMiss
 from offboard.pilot.pilot import Pilot
 from offboard.pilot.stages import AS_ASKED, SENSOR_FAULTY
 
@@ -74,6 +77,8 @@ class Summary:
     nearest_obstacle: str | None = None
     nearest_time_s: float | None = None
     world_digest: str | None = None
+    landing_miss_m: float | None = None
+    landing_cause: str | None = None
 
     @property
     def passed(self) -> bool:
@@ -100,6 +105,29 @@ def tracking_of(summary: Summary) -> str:
     if summary.flight_time_s == summary.tracking_error_max_m == 0:
         return "not measured"
     return f"{summary.tracking_error_mean_m:.3f} m mean, {summary.tracking_error_max_m:.3f} m peak"
+
+
+def landing_of(summary: Summary) -> str | None:
+    """How far from its goal it landed, and why. None if it landed there."""
+    if summary.landing_cause is None:
+        return None
+    return f"landed {summary.landing_miss_m:.1f} m from the goal, because {summary.landing_cause}"
+
+
+def landing_values(miss: LandingMiss | None, true_rest: Array | None = None) -> dict[str, Any]:
+    """The summary's two keys. `true_rest` is where the referee saw the vehicle come to rest."""
+    if miss is None:
+        return {}
+    believed_m = math.dist(miss.rest, miss.aim)
+    miss_m = believed_m if true_rest is None else math.dist(true_rest, miss.aim)
+    cause: str | None = miss.why_aside
+    if miss_m <= GOAL_RADIUS_M:
+        cause = None
+    elif not cause and believed_m < miss_m / 2:
+        cause = "the position estimate had drifted"
+    elif not cause:
+        cause = "it drifted or slid in the touchdown"
+    return {"landing_miss_m": round(miss_m, 4), "landing_cause": cause}
 
 
 def nearest_of(summary: Summary) -> tuple[str, float] | None:
@@ -185,7 +213,7 @@ def summarise(pilot: Pilot, totals: StepTotals, **context: Any) -> Summary:
         "legs": [_stored(leg, zero_s) for leg in pilot.legs],
         "learning": stored_learning(pilot.experience()),
     }
-    return Summary(**rounded(values), **context)
+    return Summary(**rounded(values), **landing_values(pilot.landing_miss()), **context)
 
 
 def _stored(leg: Leg, zero_s: float) -> dict[str, Any]:

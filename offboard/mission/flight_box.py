@@ -18,7 +18,7 @@ def flight_box(settings: FlightSettings, goals: Sequence[Vector] = ()) -> tuple[
     mission, limits = settings.mission, settings.limits
     points, (side_m, top_m) = np.array([mission.start, *mission.waypoints, *goals]), mission.room_m
     low, high = points.min(axis=0) - side_m, points.max(axis=0) + side_m
-    fences = np.reshape([corner for fence in (mission.fence, *mission.keep_out) for corner in fence], (-1, 2))
+    fences = np.reshape([corner for fence in mission.fences for corner in fence], (-1, 2))
     low[:2] = np.minimum(low[:2], fences.min(axis=0, initial=np.inf) - side_m)
     high[:2] = np.maximum(high[:2], fences.max(axis=0, initial=-np.inf) + side_m)
     low[2] = min(mission.start[2] + FLOOR_M, points[1:, 2].min(initial=np.inf) - _UNDER_WAYPOINTS_M)
@@ -34,3 +34,11 @@ def why_out_of_bounds(point: Vector, box: tuple[Array, Array], mission: Mission)
     if outside or any(Polygon(polygon).contains_point(point[:2]) for polygon in mission.keep_out):
         return "is on the wrong side of the plan's geofence; move it, or the fence"
     return None
+
+
+def lowest_ground_m(settings: FlightSettings, prior_points: Array | None) -> float:
+    """As far as is known. −inf with a sensor that sees in three dimensions, and so keeps off any ground."""
+    if settings.sensor.source != "none" and not settings.sensor.column_m:
+        return -np.inf
+    start_m = settings.mission.start[2]
+    return start_m if prior_points is None else float(prior_points[:, 2].min(initial=start_m))

@@ -4,13 +4,14 @@ import difflib
 import json
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from offboard.errors import InputError
 from offboard.input_files import lower_keys, read_text
 from offboard.mission import text_mission
+from offboard.mission.plan_items import Place, Route, Waypoint, place_of, plain_number
 from offboard.settings import Vector
 
 MAX_START_DISTANCE_M = 200.0
@@ -18,26 +19,6 @@ EARTH_RADIUS_M = 6_371_000.0
 """PX4 projects its local frame from this sphere."""
 CIRCLE_CORNERS = 32
 
-_RETURN = 20
-_JUMP = 177
-_LAST_NAVIGATION = 95
-_TAKEOFFS = (22, 84)
-_LANDINGS = (21, 85)
-_WAYPOINTS = (16, 82)
-_LOITERS = (17, 18, 19, 31)
-_ABOVE_HOME = (3, 6)
-_ABOVE_SEA = (0, 5)
-_SKIPPED_NAMES = {
-    93: "delay",
-    115: "yaw",
-    178: "speed change",
-    **dict.fromkeys((195, 196, 197, 201), "region of interest"),
-    **dict.fromkeys((204, 205, 1000, 1001), "gimbal"),
-    **dict.fromkeys((203, 206, 214, 530, 531, 2000, 2001, 2500, 2501), "camera"),
-}
-
-Place = tuple[float, float]
-"""Latitude and longitude, degrees."""
 Polygon = tuple[tuple[float, float], ...]
 
 
@@ -46,14 +27,6 @@ class Home(NamedTuple):
     longitude_deg: float
     altitude_amsl_m: float
     """NaN if the plan gives none."""
-
-
-@dataclass(frozen=True)
-class Waypoint:
-    place: Place | None
-    """None is wherever the vehicle starts."""
-    altitude_m: float
-    above_sea: bool
 
 
 @dataclass(frozen=True)
@@ -82,8 +55,8 @@ class LocalPlan:
     waypoints: tuple[Vector, ...]
     fence: Polygon
     keep_out: tuple[Polygon, ...]
-    skipped: tuple[str, ...]
-    """What the plan asks for that will not be done."""
+    above_sea: tuple[bool, ...]
+    """For each waypoint, whether its altitude was given above the sea."""
 
 
 @dataclass(frozen=True)
@@ -91,35 +64,39 @@ class QgcPlan:
     source: Path
     home: Home
     """Where the plan expects the vehicle to stand."""
-    waypoints: tuple[Waypoint, ...]
+    route: Route
     zones: tuple[Zone, ...]
-    skipped: tuple[str, ...]
+    left_out: tuple[str, ...]
+    """What the plan asks for that will not be done."""
 
     def to_local(self, latitude_deg: float, longitude_deg: float, altitude_amsl_m: float) -> LocalPlan:
         """The plan as seen by a vehicle that stands there."""
+        waypoints = self.route.waypoints
         if not all(map(math.isfinite, (latitude_deg, longitude_deg))):
             raise InputError(f"{self.source}: the vehicle has no global position; wait for a GPS fix")
-        if not math.isfinite(altitude_amsl_m) and any(waypoint.above_sea for waypoint in self.waypoints):
+        if not math.isfinite(altitude_amsl_m) and any(waypoint.above_sea for waypoint in waypoints):
             raise InputError(
                 f"{self.source}: it has altitudes above sea level, and that of its home is unknown; give the "
                 "planned home an altitude, or use altitudes relative to launch"
             )
         origin = (latitude_deg, longitude_deg)
-        first = next((waypoint.place for waypoint in self.waypoints if waypoint.place), origin)
+        first = next((waypoint.place for waypoint in waypoints if waypoint.place), origin)
         if (distance_m := math.hypot(*east_north(origin, first))) > MAX_START_DISTANCE_M:
             raise InputError(
                 f"{self.source}: its first point is {distance_m:,.0f} m from the vehicle, over the limit of "
                 f"{MAX_START_DISTANCE_M:.0f} m; check that it is the plan for this place"
             )
         points: list[Vector] = []
-        for waypoint in self.waypoints:
+        above_sea = []
+        for waypoint in waypoints:
             height_m = waypoint.altitude_m - (altitude_amsl_m if waypoint.above_sea else 0.0)
             point = (*east_north(origin, waypoint.place or origin), height_m)
             if not points or math.dist(point, points[-1]) > 0.01:
                 points.append(point)
+                above_sea.append(waypoint.above_sea)
         fence = next((zone.corners(origin) for zone in self.zones if zone.inclusion), ())
         keep_out = tuple(zone.corners(origin) for zone in self.zones if not zone.inclusion)
-        return LocalPlan(tuple(points), fence, keep_out, self.skipped)
+        return LocalPlan(tuple(points), fence, keep_out, tuple(above_sea))
 
 
 def east_north(origin: Place, place: Place) -> tuple[float, float]:
@@ -159,19 +136,24 @@ def _parse(path: Path, document: Any) -> QgcPlan:
         raise ValueError(f"is a plan of version {document['version']!r}, and only the number 1 is known")
     if not document.get("mission"):
         raise ValueError("has no mission; add waypoints in QGroundControl")
-    waypoints, skipped = _route(document["mission"]["items"])
-    if not waypoints:
-        raise ValueError("its mission has no waypoints; add some in QGroundControl")
+    route = Route(document["mission"]["items"])
     slips = [key for key in document if "fence" in key] or difflib.get_close_matches("geofence", document)
     if slips and "geofence" not in document:
         raise ValueError(f"the unknown key {slips[0]!r} would leave it with no fence; write geoFence")
     zones = tuple(_zones(document.get("geofence") or {}))
     if sum(zone.inclusion for zone in zones) > 1:
         raise ValueError("has more than one inclusion fence; keep one, and make the others exclusions")
+    home = _home(document["mission"].get("plannedhomeposition") or [], route.waypoints)
+    return QgcPlan(path, home, route, zones, (*route.left_out, *_other_wishes(document)))
+
+
+def _other_wishes(document: dict[str, Any]) -> Iterator[str]:
+    if (speed := document["mission"].get("hoverspeed")) is not None:
+        yield f"its speed (hoverSpeed = {speed!s:.20}), for which limits.speed stands in"
     if (document.get("rallypoints") or {}).get("points"):
-        skipped.append("rally points")
-    home = _home(document["mission"].get("plannedhomeposition") or [], waypoints)
-    return QgcPlan(path, home, tuple(waypoints), zones, tuple(skipped))
+        yield "its rally points"
+    if (document.get("geofence") or {}).get("breachreturn"):
+        yield "its fence's breach return point"
 
 
 def _home(values: list[Any], waypoints: list[Waypoint]) -> Home:
@@ -181,64 +163,8 @@ def _home(values: list[Any], waypoints: list[Waypoint]) -> Home:
             raise ValueError("names no place at all; add a waypoint")
         return Home(*first, math.nan)
     unknown = len(values) < 3 or values[2] is None
-    altitude_m = math.nan if unknown else _number(values[2], "the planned home's altitude")
-    return Home(*_place(values, "the planned home"), altitude_m)
-
-
-def _simple_items(items: list[dict[str, Any]]) -> Iterator[tuple[str, dict[str, Any]]]:
-    for number, item in enumerate(items, 1):
-        if "command" in item:
-            yield f"item {number}", item
-        elif inner := item.get("transectstylecomplexitem", {}).get("items"):
-            yield from ((f"item {number}", part) for part in inner)
-        else:
-            raise ValueError(
-                f"item {number} is a {item['complexitemtype']}, whose waypoints are not in the file; "
-                "replace it with waypoints or a survey"
-            )
-
-
-def _route(items: list[dict[str, Any]]) -> tuple[list[Waypoint], list[str]]:
-    waypoints: list[Waypoint] = []
-    skipped, ended = [], False
-    for label, item in _simple_items(items):
-        command = int(_number(item["command"], f"the command of {label}"))
-        if ended:
-            skipped.append(f"{label}: it follows the end of the mission")
-        elif command in (_RETURN, *_LANDINGS):
-            if not waypoints:
-                raise ValueError(f"{label} ends the mission before any waypoint; add one before it")
-            place = None if command == _RETURN else _item_place(item, label) or waypoints[-1].place
-            waypoints.append(replace(waypoints[-1], place=place))
-            ended = True
-        elif command in _TAKEOFFS + _WAYPOINTS + _LOITERS:
-            waypoints.append(_waypoint(item, label, waypoints[-1].place if waypoints else None))
-            if command in _LOITERS or (command in _WAYPOINTS and item["params"][0]):
-                skipped.append(f"{label}: the wait at this waypoint")
-        elif command == _JUMP or (command <= _LAST_NAVIGATION and command not in _SKIPPED_NAMES):
-            raise ValueError(f"{label} (command {command}) changes the route; replace it with waypoints")
-        else:
-            skipped.append(f"{label}: {_SKIPPED_NAMES.get(command, 'other')} command {command}")
-    return waypoints, list(dict.fromkeys(skipped))
-
-
-def _coordinate(item: dict[str, Any]) -> list[Any]:
-    """Older plans keep it apart from the first four parameters."""
-    return list(item.get("coordinate") or item["params"][4:7])
-
-
-def _item_place(item: dict[str, Any], label: str) -> Place | None:
-    coordinate = _coordinate(item)
-    return _place(coordinate, label) if coordinate[0] or coordinate[1] else None
-
-
-def _waypoint(item: dict[str, Any], label: str, previous: Place | None) -> Waypoint:
-    if item["frame"] not in _ABOVE_HOME + _ABOVE_SEA:
-        raise ValueError(
-            f"{label} has altitude frame {item['frame']}; use altitudes relative to launch or AMSL"
-        )
-    altitude_m = _number(_coordinate(item)[2], f"the altitude of {label}")
-    return Waypoint(_item_place(item, label) or previous, altitude_m, item["frame"] in _ABOVE_SEA)
+    altitude_m = math.nan if unknown else plain_number(values[2], "the planned home's altitude")
+    return Home(*place_of(values, "the planned home"), altitude_m)
 
 
 def _zones(fence: dict[str, Any]) -> Iterator[Zone]:
@@ -248,31 +174,15 @@ def _zones(fence: dict[str, Any]) -> Iterator[Zone]:
     for entry in first_version + fence.get("polygons", []):
         if len(entry["polygon"]) < 3:
             raise ValueError("a fence polygon has fewer than three corners; draw it again")
-        places = tuple(_place(corner, "a fence corner") for corner in entry["polygon"])
+        places = tuple(place_of(corner, "a fence corner") for corner in entry["polygon"])
         yield Zone(places, None, _inclusion(entry))
     for entry in fence.get("circles", []):
-        if (radius_m := _number(entry["circle"]["radius"], "a fence's radius")) <= 0:
+        if (radius_m := plain_number(entry["circle"]["radius"], "a fence's radius")) <= 0:
             raise ValueError(f"a fence's radius is {radius_m:g} m; make it larger than zero")
-        yield Zone((_place(entry["circle"]["center"], "a fence's centre"),), radius_m, _inclusion(entry))
+        yield Zone((place_of(entry["circle"]["center"], "a fence's centre"),), radius_m, _inclusion(entry))
 
 
 def _inclusion(entry: dict[str, Any]) -> bool:
     if entry["inclusion"] not in (True, False):
         raise ValueError(f"a fence's inclusion is {entry['inclusion']!r}; write true or false")
     return bool(entry["inclusion"])
-
-
-def _number(value: Any, what: str) -> float:
-    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e9:
-        raise ValueError(f"{what} is {json.dumps(value):.40}; write a finite number")
-    return float(value)
-
-
-def _place(values: list[Any], what: str) -> Place:
-    latitude = _number(values[0], f"the latitude of {what}")
-    longitude = _number(values[1], f"the longitude of {what}")
-    if abs(latitude) > 90 or abs(longitude) > 180:
-        raise ValueError(
-            f"{what} is at ({latitude:g}, {longitude:g}); write latitude and longitude in degrees"
-        )
-    return latitude, longitude

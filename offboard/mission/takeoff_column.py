@@ -11,6 +11,7 @@ from mapping.ground.sites import GROUND_LAYER_M
 from mapping.margin import Margin
 from mapping.requests import Column
 from offboard.errors import InputError
+from offboard.mission.unseen_space import unseen_is_blocked
 from offboard.settings import FlightSettings
 
 _LEAST_UPWARD_DEG = 20
@@ -24,10 +25,6 @@ _WIDEST_REFUSED_M = 1.4
 """A default column that is wider, for a large margin, is refused only for what stands this near."""
 _GROUND_SLOPE = 0.2
 _PROBE_M = 0.25
-
-
-def unseen_is_blocked(settings: FlightSettings) -> bool:
-    return settings.map.unseen == "blocked" and settings.map.prior is None
 
 
 def climb_top_m(settings: FlightSettings, margin: Margin) -> float:

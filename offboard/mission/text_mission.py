@@ -19,6 +19,7 @@ class _Row(NamedTuple):
     command: int
     params: list[float | None]
     """Four of the command's own, and then latitude, longitude and altitude."""
+    continues: bool
 
 
 def as_plan(text: str) -> dict[str, Any]:
@@ -33,7 +34,7 @@ def as_plan(text: str) -> dict[str, Any]:
     if version == "110" and rows and (rows[0].command, rows[0].frame) == (_WAYPOINT, _ABOVE_SEA):
         home = rows.pop(0).params[4:]
     items = [
-        {"command": row.command, "frame": row.frame, "params": row.params}
+        {"command": row.command, "frame": row.frame, "params": row.params, "autocontinue": row.continues}
         for row in rows
         if row.command not in _FENCE_CORNERS | _FENCE_CIRCLES
     ]
@@ -46,7 +47,7 @@ def _row(number: int, line: str) -> _Row:
         values = [float(word) for word in line.replace(",", " ").split()]
         if len(values) == _COLUMNS:
             params = [None if math.isnan(value) else value for value in values[4:11]]
-            return _Row(number, int(values[2]), int(values[3]), params)
+            return _Row(number, int(values[2]), int(values[3]), params, continues=values[11] != 0)
     except (ValueError, OverflowError):
         pass
     raise ValueError(f"line {number} does not hold {_COLUMNS} numbers with decimal points; save it again")

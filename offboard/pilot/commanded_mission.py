@@ -10,7 +10,7 @@ from constraints.kernel import Array
 from mapping.navigator import Obstruction
 from offboard.commands.desk import Leg
 from offboard.commands.orders import GoTo, Hold, Land, Order, Steer, Sticks, TakeOff
-from offboard.mission.flight_box import FLOOR_M, flight_box, why_out_of_bounds
+from offboard.mission.flight_box import FLOOR_M, flight_box, lowest_ground_m, why_out_of_bounds
 from offboard.pilot.mission_progress import MissionProgress, Moment, cause_of, point_in_words
 from offboard.pilot.stages import TAKES_ORDERS, Cue, Outcome, Stage, Trigger, stop
 from offboard.pilot.steering import Course, Steering
@@ -34,8 +34,9 @@ class CommandedMission(MissionProgress):
         self, settings: FlightSettings, note: Callable[[str], None], prior_points: Array | None
     ) -> None:
         super().__init__(settings, note)
-        self._settings, self._steering = settings, Steering(settings.limits)
-        self.may_start, self._lowest_m = False, _lowest_goal_m(settings, prior_points)
+        self._steering = Steering(settings.limits)
+        self.may_start = False
+        self._lowest_m = min(lowest_ground_m(settings, prior_points) + FLOOR_M, float(self.box[0][2]))
         self._leg: _Underway | None = None
         self._time_s = self._busy_s = 0.0
         self._heading_rad: float | None = None
@@ -155,15 +156,6 @@ class CommandedMission(MissionProgress):
         duration_s = max(self._time_s - leg.began_s, 0.0)
         self.legs.append(Leg(leg.order.goal, outcome, reason, duration_s, self._time_s, leg.order.ticket))
         self._leg, self._waypoints, self._reached, self._brakes = None, [], False, outcome != "arrived"
+        self._flies_plan = False
         if outcome != "replaced" and reason != _FLIGHT_ENDED:  # These have events of their own.
             self._note(reason)
-
-
-def _lowest_goal_m(settings: FlightSettings, prior_points: Array | None) -> float:
-    """Only a sensor that sees in three dimensions keeps the vehicle off ground that no map shows."""
-    if settings.sensor.source != "none" and not settings.sensor.column_m:
-        return -math.inf
-    ground_m = settings.mission.start[2]
-    if prior_points is not None:
-        ground_m = float(prior_points[:, 2].min(initial=ground_m))
-    return min(ground_m + FLOOR_M, float(flight_box(settings)[0][2]))

@@ -7,21 +7,25 @@ from typing import NamedTuple
 import numpy as np
 
 from constraints.kernel import Array
+from mapping.grid import Outline
 from mapping.navigator import Obstruction
 from offboard.commands.desk import Leg
 from offboard.commands.orders import Land, Order
-from offboard.mission.flight_box import flight_box
+from offboard.mission.flight_box import flight_box, why_out_of_bounds
 from offboard.pilot.stages import Cue, Outcome, Stage, Trigger, stop
 from offboard.pilot.steering import Course
-from offboard.settings import FlightSettings
+from offboard.settings import FlightSettings, Vector
 
 _REACHED_M = 0.15
 _NEAR_ENOUGH_M = 0.27
 """For a waypoint on the way, and for a goal that the reference has long rested short of."""
 _STUCK_S = 1.0
 _OVERHEAD_M = 0.5
+_NOTICED_SHIFT_M = 0.1
+"""A plan is moved once PX4 puts it this far from where it is flown: a voxel."""
 _CAUSES = {
     Obstruction.GOAL_BLOCKED: (Outcome.GOAL_BLOCKED, "lies in an obstacle or too near one"),
+    Obstruction.GOAL_UNSEEN: (Outcome.GOAL_BLOCKED, "lies too near space that the sensor could not see"),
     Obstruction.BURIED: (Outcome.GOAL_BLOCKED, "lies under the ground; z points up"),
     Obstruction.NO_ROUTE: (Outcome.NO_ROUTE, "cannot be reached: obstacles or fences close every way"),
     Obstruction.BOXED_IN: (
@@ -60,6 +64,9 @@ class MissionProgress:
 
     def __init__(self, settings: FlightSettings, note: Callable[[str], None]) -> None:
         self._mission, self._on_stop, self._note = settings.mission, settings.control.on_stop, note
+        self._settings, self._as_placed = settings, settings.mission
+        self._shift, self._flies_plan = np.zeros(3), True
+        self._why_waiting: str | None = None
         self._waypoints = [np.array(point) for point in self._mission.waypoints]
         self._start, self._resting_since_s = np.array(self._mission.start), math.inf
         self._landing: Cue | None = None
@@ -78,6 +85,41 @@ class MissionProgress:
     @property
     def on_last_leg(self) -> bool:
         return len(self._waypoints) == 1
+
+    @property
+    def fences(self) -> tuple[Outline, ...]:
+        return self._mission.fences
+
+    def may_start_from(self, position: Array) -> bool:
+        """A plan stays where it is, so the vehicle may have been carried out of its bounds."""
+        if self._mission.on_earth is None or not self.may_start:
+            return self.may_start
+        (x, y, z), (low, high) = self._over(position), self._box_round(position)
+        why = why_out_of_bounds((x, y, float(np.clip(z, low[2], high[2]))), (low, high), self._mission)
+        if why is not None and why != self._why_waiting:
+            self._note(f"it does not start: the vehicle, at {point_in_words(position)}, {why}")
+        self._why_waiting = why
+        return why is None
+
+    def start_from(self, position: Array) -> None:
+        if self._mission.on_earth is not None and math.dist(position[:2], self._start[:2]) > _OVERHEAD_M:
+            self.box, self.leg_number = self._box_round(position), self.leg_number + 1
+
+    def follow_earth(self, shift: Array, position: Array) -> None:
+        """Keep a plan at its latitudes and longitudes, which lie `shift` from where they were placed."""
+        on_earth = self._mission.on_earth
+        if on_earth is None:
+            return
+        shift = shift if any(on_earth.above_sea) else np.append(shift[:2], 0.0)
+        if (moved_m := math.dist(shift, self._shift)) < _NOTICED_SHIFT_M:
+            return
+        self._shift, self._mission = shift, self._as_placed.moved(*shift.tolist())
+        self._settings = self._settings.model_copy(update={"mission": self._mission})
+        if self._flies_plan and self._waypoints:
+            self._waypoints = [np.array(point) for point in self._mission.waypoints[-len(self._waypoints) :]]
+        self.box, self.leg_number = self._box_round(position), self.leg_number + 1
+        if moved_m > _OVERHEAD_M:
+            self._note(f"the plan and its fences move by {moved_m:.1f} m, with PX4's global position")
 
     def heading_rad(self, position: Array) -> float | None:
         """Toward the next waypoint that is not overhead."""
@@ -115,6 +157,15 @@ class MissionProgress:
 
     def watch_route(self, obstruction: Obstruction | None) -> list[Cue]:
         return [] if obstruction is None else [stop(self._on_stop, *cause_of(obstruction, self.target))]
+
+    def _over(self, position: Array) -> Vector:
+        """The place at a height at which it flies."""
+        x, y, z = position.tolist()
+        return x, y, max(z, self._mission.start[2] + self._settings.map.takeoff_height_m)
+
+    def _box_round(self, position: Array) -> tuple[Array, Array]:
+        goals = [self._over(position), *((x, y, z) for x, y, z in self._waypoints)]
+        return flight_box(self._settings, goals)
 
     def _reaches_goal(self, moment: Moment) -> bool:
         """It ticks off the waypoints on the way."""

@@ -25,6 +25,7 @@ from offboard.pilot.airborne import Airborne, Command
 from offboard.pilot.coming_down import ComingDown, Tick
 from offboard.pilot.commanded_mission import CommandedMission
 from offboard.pilot.impact import ImpactDetector
+from offboard.pilot.landing.descent import LandingMiss
 from offboard.pilot.landing.touchdown import Touchdown
 from offboard.pilot.mission_progress import MissionProgress, Moment
 from offboard.pilot.planning_jobs import PlanningJob, PlanningJobs
@@ -84,6 +85,7 @@ class Pilot:
         self.margin = self._margins.least
         """That of the newest planning job."""
         self.envelope = EnvelopeMonitor(settings.envelope)
+        self._with_lost_thrust = EnvelopeMonitor(settings.envelope)
         self._recorder = recorder
         self._machine = StateMachine()
         self._supervisor = Supervisor(settings)
@@ -157,6 +159,17 @@ class Pilot:
     def on_last_leg(self) -> bool:
         return self._mission.on_last_leg
 
+    def landing_miss(self) -> LandingMiss | None:
+        """None unless it has landed. After orders, it counts from where it was when the landing began."""
+        state, descent = self._tracker.state, self._descent
+        aim = descent.began_at if self.settings.commands.wait else self._mission.goal
+        if self.phase is not Phase.DONE or state is None or aim is None:
+            return None
+        why = descent.why_aside
+        if not self.has_arrived and not self.settings.commands.wait:
+            why = "the mission ended before the goal"
+        return LandingMiss(aim[:2].copy(), state.position[:2].copy(), why)
+
     def experience(self) -> Experience | None:
         """None if its controller learns no policy."""
         return self._controller.experience()
@@ -228,6 +241,7 @@ class Pilot:
                 self._mission.box,
                 self._mission.leg_number,
                 self._airborne.guarded.course if self._airborne is not None and task is Task.GUARD else None,
+                self._mission.fences,
             ),
             None if self._airborne is None else self._airborne.reference.lead_velocity,
         )
@@ -315,6 +329,8 @@ class Pilot:
         dt_s = min(max(state.time_s - self._stepped_s, 0.0), _LONGEST_STEP_S)
         self._stepped_s = max(state.time_s, self._stepped_s)
         self._answer_reset(self._tracker.take_reset(), state)
+        if machine.outcome in (Outcome.NOT_STARTED, Outcome.FLYING):
+            self._mission.follow_earth(self._tracker.earth_shift, state.position)
         if machine.stage is Stage.WAITING:
             return self._ground_step(self._wait(state, status, dt_s))
         self._watch_health(status)
@@ -344,9 +360,10 @@ class Pilot:
         self._on_ground = status.landed
         standby.follow(state, status, dt_s)
         oldest_s = max(planning.sensor_age_s(now_s), self._state_age_s(), now_s - planning.planned_s)
-        if oldest_s > _READY_AGE_S or not self._mission.may_start:
+        if oldest_s > _READY_AGE_S or not self._mission.may_start_from(state.position):
             return None
         if status.armed and status.offboard:
+            self._mission.start_from(state.position)
             self._machine.take(self._takeoff.begin(state.position, status.landed, self.margin))
             if not status.landed:
                 self._leave_ground(state)
@@ -389,10 +406,17 @@ class Pilot:
         machine.take(*self._watch_stage(airborne, state))
         released, reference = machine.stage is Stage.RELEASED, airborne.reference.position
         return ControlStep(
-            state.time_s, machine.phase, None if released else command.setpoint, state.position,
-            (state.position if landing.touchdown else reference).copy(), estimator.gust.copy(),
-            command.barrier_m, self._certifies(command, state), self._controller.free_space, not released,
-        )  # fmt: skip
+            time_s=state.time_s,
+            phase=machine.phase,
+            setpoint=None if released else command.setpoint,
+            position=state.position,
+            reference=(state.position if landing.touchdown else reference).copy(),
+            gust_estimate=estimator.without_loss(estimator.gust),
+            barrier_m=command.barrier_m,
+            certified=self._certifies(command, state),
+            polytope=self._controller.free_space,
+            counted=not released,
+        )
 
     def _leave(self, tick: Tick) -> Leave:
         """A policy learns from measured states, between the take-off and the descent."""
@@ -404,14 +428,24 @@ class Pilot:
 
     def _certifies(self, command: Command, state: State) -> bool:
         machine, touchdown = self._machine, self._landing.touchdown
-        in_envelope = self._near_ground(state) or self.envelope.holds(
-            state.time_s, self._controller.estimator.steady_gust, state.accuracy_m
-        )
+        in_envelope = self._near_ground(state) or self._is_in_envelope(state)
         if touchdown is not None and touchdown.upset:
             in_envelope = False
             self.envelope.note_breach()
         trusts_map = machine.resumed is not Stage.BLIND_DESCENT and self.impact_s is None
         return command.keeps_barrier and in_envelope and trusts_map and self._state_age_s() < _CERTIFIED_AGE_S
+
+    def _is_in_envelope(self, state: State) -> bool:
+        """Thrust that the mixer gives up is no gust. Yet the margin allows for only so much of both."""
+        estimator, was_within = self._controller.estimator, self._with_lost_thrust.held
+        gust = estimator.without_loss(estimator.steady_gust)
+        as_declared = self.envelope.holds(state.time_s, gust, state.accuracy_m)
+        within_margin = self._with_lost_thrust.holds(state.time_s, estimator.steady_gust)
+        if as_declared and was_within and not within_margin:
+            self._machine.note(
+                "the motors saturate in a turn, and lose more thrust than the margin allows for"
+            )
+        return as_declared and within_margin
 
     def _near_ground(self, state: State) -> bool:
         if self._machine.resumed in DESCENTS:

@@ -21,7 +21,8 @@ from offboard.control.facing import steady_attitude
 from offboard.control.pacing import prowess_of
 from offboard.control.sight import SLOWEST_M_S, Acuity, ray_spacing_deg, sight_of
 from offboard.mission.flight_box import flight_box
-from offboard.mission.takeoff_column import column_of, unseen_is_blocked
+from offboard.mission.takeoff_column import column_of
+from offboard.mission.unseen_space import prior_is_complete, unseen_is_blocked
 from offboard.pilot.state_tracker import StateTracker
 from offboard.settings import FlightSettings
 
@@ -61,7 +62,7 @@ class PlanningJobs:
         self, settings: FlightSettings, margin: Margin, prior_points: Array | None, shows_map: bool = False
     ) -> None:
         sensor, mission, speed = settings.sensor, settings.mission, settings.limits.speed
-        self._must_see = sensor.source != "none" and settings.map.prior is None
+        self._must_see = sensor.source != "none" and not prior_is_complete(settings)
         acuity = Acuity(settings, margin)
         range_m = acuity.mapped_m
         self._planner = Planner(
@@ -80,8 +81,8 @@ class PlanningJobs:
                 shows_map=shows_map,
                 prowess=prowess_of(settings, acuity.speed_m_s),
             ),
-            OccupancyGrid(prior_points, (mission.fence, *mission.keep_out), range_m),
-            prior_points,
+            OccupancyGrid(prior_points, mission.fences, range_m),
+            None if self._must_see else prior_points,
         )
         self._settings, self._sensor, self._ground_m = settings, sensor, mission.start[2]
         self._body_from_sensor = Rotation.from_euler("xyz", sensor.rotation_deg, degrees=True).as_matrix()

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from enum import auto
 from typing import Literal
 
-from mapping.str_enum import StrEnum
+from constraints.str_enum import StrEnum
 from offboard.messages import Phase
 
 HandOver = Literal["hold", "land"]

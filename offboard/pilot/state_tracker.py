@@ -37,6 +37,11 @@ class StateTracker:
         self._anchored = settings.mission.px4_origin is not None
         self.offset = np.array(settings.mission.px4_origin, float) if self._anchored else self._standing
         """Mission frame minus PX4's local frame."""
+        self._on_earth = settings.mission.on_earth
+        self._placed_offset: Array | None = None
+        """The mission frame minus a frame that is fixed on the earth, when the plan was placed."""
+        self.earth_shift = np.zeros(3)
+        """How far the plan's places have since moved in the mission frame, which follows the map."""
         self.state: State | None = None
         self.measured_s = -math.inf
         """The stamp of the newest estimate that was accepted."""
@@ -53,10 +58,14 @@ class StateTracker:
             return False
         if not _is_sound(raw.position, raw.velocity, raw.attitude, raw.body_rates, raw.specific_force):
             return False
+        if self._on_earth is not None and self._placed_offset is None:
+            self._place_plan(raw)
         if standing:
-            self.offset = self.offset if self._anchored else self._standing - raw.position
+            self._stand(raw)
         elif self.state is not None:
             self._absorb_reset(raw, self.state)
+        if self._placed_offset is not None and math.isfinite(raw.origin_moved_m[0]):
+            self.earth_shift = self.offset - raw.origin_moved_m - self._placed_offset
         self.state = State(
             raw.time_s, raw.position + self.offset, raw.velocity, raw.attitude, raw.body_rates,
             self.dealiaser.specific_force(raw), raw.reset_counter, raw.horizontal_accuracy_m,
@@ -69,6 +78,17 @@ class StateTracker:
     def take_reset(self) -> Reset | None:
         reset, self._reset = self._reset, None
         return reset
+
+    def _stand(self, raw: State) -> None:
+        at_start = self._standing - raw.position
+        if not self._anchored:
+            self.offset, self._placed_offset = at_start, None
+        elif self._on_earth is not None and self._on_earth.heights_from_launch:
+            self.offset = np.append(self.offset[:2], at_start[2])
+
+    def _place_plan(self, raw: State) -> None:
+        if math.isfinite(raw.origin_moved_m[0]):
+            self._placed_offset = self.offset - raw.origin_moved_m
 
     def _absorb_reset(self, raw: State, last: State) -> None:
         """Move the frame with a jump in position, so that reference and map stay where they are."""

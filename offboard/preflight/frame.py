@@ -39,12 +39,18 @@ def _at_the_start(keys: FlightKeys, where: Whereabouts, prior_points: Array | No
     if not where.landed:
         detail = "the vehicle is in the air, so PX4's local origin is taken for the start"
         fix = 'start on the ground, or set frame = "px4"'
-        return Placement(Finding(NAME, "warn", detail, fix), keys.start)
+        origin = np.add(keys.start, (0, 0, keys.vehicle.leg_height_m))
+        return Placement(
+            Finding(NAME, "warn", detail, fix), keys.start, _vector(origin) if keys.plan else None
+        )
+    origin = np.add(keys.start, (0, 0, keys.vehicle.leg_height_m)) - where.position
+    if keys.plan is not None and prior_points is None:
+        detail = "the plan stays at its latitudes and longitudes, wherever the vehicle takes off"
+        return Placement(Finding(NAME, "ok", detail), keys.start, _vector(origin))
     away_m = math.hypot(*where.position[:2])
     doubt_m = max(_LEAST_DOUBT_M, _DOUBT_PER_ACCURACY * where.accuracy_m)
     detail = "positions count from where the vehicle stands"
     if min(away_m, math.dist(where.position[:2], keys.start[:2])) <= doubt_m:
-        origin = np.add(keys.start, (0, 0, keys.vehicle.leg_height_m)) - where.position
         anchor = None if prior_points is None else _vector(origin)
         return Placement(Finding(NAME, "ok", detail), keys.start, anchor)
     if prior_points is None:

@@ -11,6 +11,8 @@ from offboard.control.controllers.safe_ogd import SafeOgdController
 from offboard.errors import InputError
 from offboard.findings import Finding, refuse_failures
 from offboard.log.summary import Summary
+from offboard.mission.flight_box import lowest_ground_m
+from offboard.mission.goal_slips import in_words
 from offboard.mission.keys import FlightKeys
 from offboard.mission.prior_map import load_prior
 from offboard.pilot.pilot import Pilot
@@ -18,9 +20,10 @@ from offboard.pilot.warm_up import warm_up
 from offboard.preflight.frame import NAME, Placement, place
 from offboard.process.flight import Flight
 from offboard.process.main import fly_vehicle
-from offboard.process.preparation import Preparation, prepare
+from offboard.process.preparation import prepare
 from offboard.px4.options import LinkOptions
 from offboard.px4.telemetry import Fix, Whereabouts
+from offboard.settings import FlightSettings
 
 Keys = TypeVar("Keys", bound=FlightKeys)
 
@@ -57,7 +60,7 @@ class ConnectedFlight(Flight):
         preparation = prepare(keys.model_copy(update={"start": start}), cautious=True)
         super().__init__(keys, preparation, load_prior(keys.map.prior, sample_world), desk)
         if keys.frame == "start":
-            self._check_column_in_prior(self.settings)
+            self._check(self.settings)
         self._url, self._options, self._seed = url, options, seed
 
     def check_place(self, where: Whereabouts) -> Finding:
@@ -79,9 +82,10 @@ class ConnectedFlight(Flight):
     def _pilot_at(self, where: Whereabouts) -> Pilot:
         placement = place(self._keys, where, self._prior_points)
         refuse_failures([placement.finding], self._on_message)
-        return self._make_pilot(self._prepare_at(placement, where.fix))
+        self._prepare_at(placement, where.fix)
+        return self._make_pilot()
 
-    def _prepare_at(self, placement: Placement, fix: Fix | None) -> Preparation:
+    def _prepare_at(self, placement: Placement, fix: Fix | None) -> None:
         """A plan is placed from where the vehicle really stands."""
         if self._keys.plan is not None and fix is None:
             raise InputError(
@@ -89,5 +93,17 @@ class ConnectedFlight(Flight):
             )
         keys = self._keys.model_copy(update={"start": placement.start})
         preparation = prepare(keys, fix, cautious=True, px4_origin=placement.px4_origin)
-        self._check_column_in_prior(preparation.settings)
-        return preparation
+        self._check(preparation.settings)
+        self._preparation = preparation
+
+    def _check(self, settings: FlightSettings) -> None:
+        """No world shows the ground here, and a goal with z down would fly a blind vehicle into it."""
+        self._check_prior(settings)
+        if self._keys.limits.box_min is not None:
+            return
+        for point in settings.mission.waypoints:
+            if point[2] < lowest_ground_m(settings, self._prior_points):
+                raise InputError(
+                    f"the goal or waypoint {in_words(point)} is under the ground, and no sensor shows the "
+                    "ground; z points up. If the ground falls away there, set limits.box_min"
+                )

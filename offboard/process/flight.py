@@ -16,6 +16,7 @@ from offboard.log.totals import StepTotals
 from offboard.messages import ControlStep
 from offboard.mission.keys import FlightKeys
 from offboard.mission.takeoff_column import refuse_blocked_column
+from offboard.mission.unseen_space import refuse_distant_prior
 from offboard.pilot.pilot import Pilot
 from offboard.process.preparation import Preparation
 from offboard.px4.options import Hooks
@@ -44,6 +45,18 @@ class Flight(ABC):
         """Call it before `run`."""
         self._watchers.append(watcher)
 
+    def notes(self) -> list[str]:
+        """What the user is told before anything is armed."""
+        return list(self._preparation.notes)
+
+    def refuse_to_wait_in_vain(self) -> None:
+        commands = self._keys.commands
+        if commands.wait and not (self._has_commander() or commands.sticks or commands.patience_s):
+            raise InputError(
+                "commands.wait is set, but nothing could give an order; use --live or safe_ogd.connect, or "
+                "remove the table [commands]"
+            )
+
     def run(
         self,
         folder: Path | None = None,
@@ -57,7 +70,7 @@ class Flight(ABC):
         """
         self._folder, self._on_step, self._on_message = folder, on_step, on_message
         self._on_ready = on_ready
-        self._refuse_to_wait_in_vain()
+        self.refuse_to_wait_in_vain()
         with ExitStack() as self._resources:
             for watcher in self._watchers:
                 self._resources.enter_context(watcher(self.desk, on_message))
@@ -69,23 +82,16 @@ class Flight(ABC):
     def _fly(self) -> Summary:
         """Drive the pilot from `_make_pilot` to its end, with `_before_step` and `_observe` round a step."""
 
-    def _refuse_to_wait_in_vain(self) -> None:
-        commands = self._keys.commands
-        if commands.wait and not (self._has_commander() or commands.sticks or commands.patience_s):
-            raise InputError(
-                "commands.wait is set, but nothing could give an order; use --live or safe_ogd.connect, or "
-                "remove the table [commands]"
-            )
-
     def _has_commander(self) -> bool:
         return self._shares_desk or bool(self._watchers)
 
-    def _check_column_in_prior(self, settings: FlightSettings) -> None:
+    def _check_prior(self, settings: FlightSettings) -> None:
         if (points := self._prior_points) is not None:
+            refuse_distant_prior(settings, points)
             refuse_blocked_column(settings, Margins(settings).least, lambda _: points, "the prior map")
 
-    def _make_pilot(self, preparation: Preparation) -> Pilot:
-        settings = preparation.settings
+    def _make_pilot(self) -> Pilot:
+        settings = self._preparation.settings
         if self._folder is not None:
             # With the limits and the take-off that it really flew under.
             flown = self._keys.model_copy(update={"limits": settings.limits, "map": settings.map})
@@ -93,7 +99,7 @@ class Flight(ABC):
             log = FlightLog(self._folder / "flight.mcap", settings, self._prior_points, self._on_message)
             self._log = self._resources.enter_context(log)
         self.pilot = Pilot(settings, self._prior_points, self._log, shows_map=bool(self._watchers))
-        for note in preparation.notes:
+        for note in self.notes():
             self._on_message(f"Note: {note}")
         return self.pilot
 

@@ -14,15 +14,15 @@ from offboard.control.margins import Margins
 from offboard.control.sight import SLOWEST_M_S, Acuity
 from offboard.errors import InputError
 from offboard.mission.flight_box import flight_box, why_out_of_bounds
+from offboard.mission.goal_slips import in_words, notes_on_degrees, notes_on_depth
 from offboard.mission.keys import FlightKeys
-from offboard.mission.qgc_plan import read_qgc_plan
+from offboard.mission.qgc_plan import QgcPlan, read_qgc_plan
+from offboard.mission.unseen_space import note_on_unseen_space
 from offboard.px4.telemetry import Fix
-from offboard.settings import FlightSettings, Limits, Mission, Vector
+from offboard.settings import FlightSettings, Limits, Mission, OnEarth, Vector
 
 _CAUTIOUS_LIMITS = {"speed": 1.5, "climb_speed": 1.0, "acceleration": 1.5, "tilt_deg": 35.0}
 _CAUTIOUS_ROOM_M = (5.0, 1.5)
-_OVER_THE_START_M = 3.0
-"""A plan whose first point is this near the start begins with a take-off item."""
 _LOWEST_TAKEOFF_M = 0.8
 _SHORTEST_TIMEOUT_S = 120.0
 _TIMEOUT_PER_CRUISE_TIME = 3
@@ -40,25 +40,23 @@ def prepare(
     keys: FlightKeys, fix: Fix | None = None, cautious: bool = False, px4_origin: Vector | None = None
 ) -> Preparation:
     """`fix` is where the start lies on Earth; by default, at a plan's own home. Raises InputError."""
-    mission, notes = _mission(keys, fix)
-    waypoints = () if keys.takes_orders and keys.commands.skip_goal else mission.waypoints
-    mission = mission.model_copy(update={"px4_origin": px4_origin, "waypoints": waypoints})
+    plan = None if keys.plan is None else read_qgc_plan(Path(keys.plan))
+    mission = _mission(keys, plan, fix).model_copy(update={"px4_origin": px4_origin})
     settings = FlightSettings(
         mission=mission, vehicle=keys.vehicle, envelope=keys.envelope, limits=keys.limits,
         sensor=keys.sensor, map=keys.map, control=keys.control,
         commands=keys.commands.model_copy(update={"wait": keys.takes_orders}),
     )  # fmt: skip
-    if (
-        keys.plan
-        and waypoints
-        and math.dist(mission.waypoints[0][:2], mission.start[:2]) < _OVER_THE_START_M
-        and "takeoff_height_m" not in keys.map.model_fields_set
-    ):
-        height_m = max(mission.waypoints[0][2] - mission.start[2], _LOWEST_TAKEOFF_M)
-        settings = settings.model_copy(
-            update={"map": keys.map.model_copy(update={"takeoff_height_m": height_m})}
-        )
-        notes += (f"the plan's take-off climbs {height_m:.0f} m straight up, where the sensor cannot see",)
+    notes = [*filter(None, [note_on_unseen_space(settings)]), *notes_on_depth(mission)]
+    if plan is None:
+        notes += notes_on_degrees(mission)
+    elif mission.waypoints:
+        notes += _notes_on_plan(plan, keys.takes_orders)
+        if plan.route.takes_off and "takeoff_height_m" not in keys.map.model_fields_set:
+            height_m = max(mission.waypoints[0][2] - mission.start[2], _LOWEST_TAKEOFF_M)
+            climbs = keys.map.model_copy(update={"takeoff_height_m": height_m})
+            settings = settings.model_copy(update={"map": climbs})
+            notes.append(f"the plan's take-off climbs {height_m:.0f} m straight up, where no sensor can see")
     if cautious:
         settings = _cautious(settings)
     _check(settings)
@@ -67,7 +65,7 @@ def prepare(
         per_m = _TIMEOUT_PER_CRUISE_TIME / _likely_speed_m_s(settings)
         timeout_s = max(_SHORTEST_TIMEOUT_S, per_m * length_m)
         settings = _with_mission(settings, timeout_s=timeout_s, timeout_s_per_m=per_m)
-    return Preparation(settings, notes)
+    return Preparation(settings, tuple(notes))
 
 
 def _with_mission(settings: FlightSettings, **changes: object) -> FlightSettings:
@@ -83,25 +81,36 @@ def _likely_speed_m_s(settings: FlightSettings) -> float:
     )
 
 
-def _mission(keys: FlightKeys, fix: Fix | None) -> tuple[Mission, tuple[str, ...]]:
-    start = keys.start
-    notes: tuple[str, ...] = ()
+def _mission(keys: FlightKeys, plan: QgcPlan | None, fix: Fix | None) -> Mission:
+    start, skips_goal = keys.start, keys.takes_orders and keys.commands.skip_goal
     common = {"start": start, "hold_s": keys.hold_s, "timeout_s": keys.timeout_s or _SHORTEST_TIMEOUT_S}
-    if keys.plan is None:
+    if plan is None:
         waypoints = keys.waypoints or (() if keys.goal is None else (keys.goal,))
-        return Mission.model_validate({"waypoints": waypoints, **common}), notes
-    plan = read_qgc_plan(Path(keys.plan))
+        return Mission.model_validate({"waypoints": () if skips_goal else waypoints, **common})
     local = plan.to_local(
         *(plan.home if fix is None else (fix.latitude_deg, fix.longitude_deg, fix.altitude_amsl_m))
     )
-    if local.skipped:
-        notes = (f"skipped from the plan: {', '.join(local.skipped)}",)
     shifted = {
-        "waypoints": np.add(local.waypoints, start).tolist(),
+        "waypoints": () if skips_goal else np.add(local.waypoints, start).tolist(),
         "fence": [np.add(corner, start[:2]).tolist() for corner in local.fence],
         "keep_out": [np.add(polygon, start[:2]).tolist() for polygon in local.keep_out],
+        "on_earth": OnEarth(
+            above_sea=() if skips_goal else local.above_sea,
+            heights_from_launch=keys.frame == "start" and keys.map.prior is None,
+        ),
     }
-    return Mission.model_validate(shifted | common), notes
+    return Mission.model_validate(shifted | common)
+
+
+def _notes_on_plan(plan: QgcPlan, takes_orders: bool) -> list[str]:
+    notes = [*(f"left out of the plan: {what}" for what in plan.left_out), *plan.route.notes]
+    if plan.route.lands and takes_orders:
+        notes.append("left out of the plan: its landing, since this flight hovers there and waits for orders")
+    elif not plan.route.lands and not takes_orders:
+        notes.append(
+            "the plan ends without Land, so PX4 would loiter at its last waypoint. This flight lands there"
+        )
+    return notes
 
 
 def cautious_limits(limits: Limits) -> Limits:
@@ -112,9 +121,9 @@ def cautious_limits(limits: Limits) -> Limits:
 
 
 def _cautious(settings: FlightSettings) -> FlightSettings:
-    """The box of a flight that takes orders stays open, to grow with its goals."""
+    """The box stays open if it must grow with the goals of orders, or move with a plan."""
     settings, limits = _with_mission(settings, room_m=_CAUTIOUS_ROOM_M), cautious_limits(settings.limits)
-    if not settings.commands.wait:
+    if not settings.commands.wait and settings.mission.on_earth is None:
         low, high = flight_box(settings)
         limits = limits.model_copy(update={"box_min": tuple(low.tolist()), "box_max": tuple(high.tolist())})
     return settings.model_copy(update={"limits": limits})
@@ -142,7 +151,7 @@ def _check(settings: FlightSettings) -> None:
         ("the start", over_start),
         *(("the goal or waypoint", point) for point in mission.waypoints),
     ):
-        place = f"{name} ({point[0]:g}, {point[1]:g}, {point[2]:g})"
+        place = f"{name} {in_words(point)}"
         if max(map(abs, point)) > FARTHEST_M:
             raise InputError(f"{place} is over {FARTHEST_M / 1000:g} km away; give metres from the origin")
         if why := why_out_of_bounds(point, (low, high), mission):

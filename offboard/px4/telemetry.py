@@ -89,6 +89,7 @@ class Telemetry:
         """The messages that this firmware cannot send."""
         self.origin: Fix | None = None
         """Where the origin of PX4's local frame lies. After a reset it is None until PX4 has said again."""
+        self._first_origin: Fix | None = None
         self._validity = Validity()
         self._listened_s = 0.0
         """For how long states have come. A gap in them, from a cut link or a stall, ages no other stream."""
@@ -125,6 +126,7 @@ class Telemetry:
 
     def receive_origin(self, fields: Fields) -> None:
         self.origin = Fix(fields["latitude"] * 1e-7, fields["longitude"] * 1e-7, fields["altitude"] * 1e-3)
+        self._first_origin = self._first_origin or self.origin
 
     def take_state(self) -> State | None:
         """The newest state, unless it has been taken before."""
@@ -194,6 +196,20 @@ class Telemetry:
             place["alt"] * 1e-3 - up_m,
         )
 
+    def _origin_moved_m(self) -> tuple[float, float, float]:
+        """A PX4 that never names its origin is taken to keep it, as EKF2 does unless it is given another."""
+        first, now = self._first_origin, self.origin
+        if first is None or now == first:
+            return 0.0, 0.0, 0.0
+        if now is None:
+            return math.nan, math.nan, math.nan
+        parallel_radius_m = EARTH_RADIUS_M * math.cos(math.radians(first.latitude_deg))
+        return (
+            math.radians(math.remainder(now.longitude_deg - first.longitude_deg, 360)) * parallel_radius_m,
+            math.radians(now.latitude_deg - first.latitude_deg) * EARTH_RADIUS_M,
+            now.altitude_amsl_m - first.altitude_amsl_m,
+        )
+
     def _fresh(self, message: str) -> Fields | None:
         age_s = self._listened_s - self._heard_s.get(message, -math.inf)
         return self.newest[message] if age_s < STREAM_AGE_LIMIT_S else None
@@ -227,4 +243,5 @@ class Telemetry:
             reset_counter=odometry["reset_counter"],
             horizontal_accuracy_m=math.sqrt(north + east),
             vertical_accuracy_m=math.sqrt(down),
+            origin_moved_m=self._origin_moved_m(),
         )

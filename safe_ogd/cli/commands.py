@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, get_args
 import typer
 from typer import Argument, Option
 
-from mapping.str_enum import StrEnum
+from constraints.str_enum import StrEnum
 from offboard.errors import FlightError, InputError
 from offboard.version import pilot_version
 from safe_ogd.cli import console
@@ -243,7 +243,7 @@ def check(
     else:
         from safe_ogd.cli.checks import check_simulated
 
-        findings = check_simulated(loaded, scenario, sim is SimOption.GAZEBO, px4_dir)
+        findings = check_simulated(loaded, scenario, (sim or SimOption.BUILTIN).value, px4_dir)
     console.show_findings(findings)
     raise typer.Exit(2 if any(finding.level == "fail" for finding in findings) else 0)
 

@@ -9,6 +9,7 @@ from offboard.errors import InputError, naming
 from offboard.findings import Finding
 from offboard.preflight.checks import CHECK_OPTIONS, check_vehicle
 from offboard.process.connected import ConnectedFlight, without_simulated_sensor
+from offboard.process.interrupts import Interrupts
 from offboard.process.preparation import cautious_limits
 from offboard.px4.options import LinkOptions
 from worlds.scenario import Scenario
@@ -24,17 +25,23 @@ def connected_flight(
 
 
 def check_connected(scenario: Scenario, url: str, fix_parameters: bool) -> list[Finding]:
-    _refuse_faults(scenario)
-    check_place = None
+    """A scenario that `fly` would refuse is one failure among the vehicle's own, so that all show at once."""
+    flight, refusals = None, []
     try:
-        check_place = ConnectedFlight(scenario, url, LinkOptions(), _sample_world).check_place
-    except InputError:
-        if scenario.map.prior is not None:  # The vehicle's own checks name anything else, among the rest.
-            raise
+        flight = connected_flight(scenario, "", url, arm=False, fix_parameters=False)
+        flight.refuse_to_wait_in_vain()
+    except InputError as error:
+        refusals.append(Finding.from_error("scenario", error))
     cautious = scenario.model_copy(update={"limits": cautious_limits(scenario.limits)})
     options = _for_scenario(CHECK_OPTIONS, scenario)
+    check_place = None if flight is None else flight.check_place
     checks = check_vehicle(url, without_simulated_sensor(cautious), fix_parameters, options, check_place)
-    return asyncio.run(checks)
+    try:
+        findings = asyncio.run(Interrupts().run(checks))  # So that the link's rates are put back.
+    except InputError as error:
+        findings = [Finding.from_error("link", error)]
+    notes = [Finding("note", "warn", note) for note in (flight.notes() if flight else ())]
+    return [*refusals, *notes, *findings]
 
 
 def _for_scenario(options: LinkOptions, scenario: Scenario) -> LinkOptions:

@@ -82,7 +82,7 @@ class FlightProgress:
 def show_summary(summary: "Summary") -> None:
     # These load the pilot, which --help must not wait for.
     from offboard.log.learning import learning_in_words
-    from offboard.log.summary import course_of, place_of, setbacks_of, tracking_of
+    from offboard.log.summary import course_of, landing_of, place_of, setbacks_of, tracking_of
 
     verdict = summary.outcome.replace("_", " ").capitalize()
     verdict += " after arriving" * (summary.reached_goal and not summary.collided and not summary.passed)
@@ -95,6 +95,8 @@ def show_summary(summary: "Summary") -> None:
     contact_s = summary.nearest_time_s if summary.collided and summary.flight_time_s > 0 else None
     for time_s, text in setbacks_of(summary, contact_s):
         show_rows([("cause", text if time_s is None else f"at {time_s:.2f} s, {text}")])
+    if landing := landing_of(summary):
+        show_rows([("landing", landing)])
     clearance = "not known"
     if summary.min_clearance_m is not None:
         clearance = "nothing came near"

@@ -7,7 +7,7 @@ import numpy as np
 import tomli
 
 from offboard.control.envelope import EnvelopeMonitor
-from offboard.log.summary import OUTSIDE_ENVELOPE, Summary, setbacks_of
+from offboard.log.summary import OUTSIDE_ENVELOPE, Summary, landing_of, setbacks_of
 from offboard.messages import Phase
 from safe_ogd.report.clearance import Approach
 from safe_ogd.report.flight_folder import FlightFolder
@@ -22,7 +22,7 @@ _SAMPLE_S = 0.02
 
 
 def causes(flight: FlightFolder, approach: Approach | None) -> list[str]:
-    """Sentences, in the order of time. A flight that passed inside its envelope has none."""
+    """Sentences, in the order of time. A flight that landed at its goal inside its envelope has none."""
     summary = flight.summary
     if summary is None:
         return []
@@ -35,6 +35,8 @@ def causes(flight: FlightFolder, approach: Approach | None) -> list[str]:
     found += setbacks_of(summary, contact_s)
     if contact_s is not None:
         found.append((contact_s, _circumstances(flight, contact_s)))
+    if contact_s is None and (landing := landing_of(summary)):
+        found.append((None, f"it {landing}"))
     found.sort(key=lambda cause: math.inf if cause[0] is None else round(cause[0], 2))
     return [
         f"{text[0].upper()}{text[1:]}." if time_s is None else f"At {time_s:.2f} s, {text}."

@@ -35,10 +35,12 @@ class World:
     wind: tuple[float, float, float] = (0.0, 0.0, 0.0)
     """The steady air velocity, m/s."""
     source: Path | None = None
+    notes: tuple[str, ...] = ()
+    """What its file has that is left out, or held still."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Worker processes build their own ray scenes, which cannot be pickled."""
-        return World, (self.name, self.shapes, self.wind, self.source)
+        return World, (self.name, self.shapes, self.wind, self.source, self.notes)
 
     @cached_property
     def rays(self) -> RayScene:

@@ -30,11 +30,10 @@ class Commands:
         self,
         simulator: Simulator,
         telemetry: TelemetryStreams,
-        local_origin: Place,
         send: Callable[[Message], None],
     ) -> None:
         self._vehicle, self._commander = simulator.vehicle, simulator.commander
-        self._telemetry, self._origin, self._send = telemetry, local_origin, send
+        self._telemetry, self._send = telemetry, send
         self._events_sent = 0
         self._handlers: dict[int, Callable[[Sequence[float]], int]] = {
             mavlink.MAV_CMD_COMPONENT_ARM_DISARM: self._arm_or_disarm,
@@ -85,15 +84,15 @@ class Commands:
         return int(ACCEPTED)
 
     def _take_off(self, values: Sequence[float]) -> int:
-        z = values[6] - self._origin.altitude_amsl_m
+        z = values[6] - self._telemetry.origin.altitude_amsl_m
         return self._enter(SimulatedMode.TAKEOFF, z if math.isfinite(z) else None)
 
     def _reposition(self, values: Sequence[float]) -> int:
-        here = self._origin.moved(*self._vehicle.estimate["position"])
+        here = self._telemetry.origin.moved(*self._vehicle.estimate["position"])
         unchanged = here.latitude_deg, here.longitude_deg, here.altitude_amsl_m
         place = Place(*np.where(np.isfinite(values[4:]), values[4:], unchanged))
         yaw_rad = swap_yaw(values[3]) if math.isfinite(values[3]) else math.nan
-        moving = self._commander.go_to(np.array(self._origin.offset_to(place)), yaw_rad)
+        moving = self._commander.go_to(np.array(self._telemetry.origin.offset_to(place)), yaw_rad)
         return self._result(moving, "commander_modeswitch_not_avail")
 
     def _set_interval(self, values: Sequence[float]) -> int:

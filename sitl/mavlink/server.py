@@ -34,7 +34,7 @@ class MavlinkServer:
         self.simulator = Simulator(undelayed, world, seed, parameters)
         origin = world_origin(scenario).moved(*self.simulator.vehicle.body["position"])
         self._telemetry = TelemetryStreams(self.simulator, origin)
-        self._commands = Commands(self.simulator, self._telemetry, origin, self._send)
+        self._commands = Commands(self.simulator, self._telemetry, self._send)
         self._codec = mavlink.MAVLink(None, SYSTEM, COMPONENT)
         self._codec.robust_parsing = True
         self._one_way_s = max(simulation.latency_s - Simulation().latency_s, 0.0) / 2

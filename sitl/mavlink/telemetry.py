@@ -74,7 +74,7 @@ def _centimetres(speed: float) -> int:
 
 class TelemetryStreams:
     def __init__(self, simulator: Simulator, local_origin: Place) -> None:
-        self._simulator, self._commander, self._origin = simulator, simulator.commander, local_origin
+        self._simulator, self._commander, self._first_origin = simulator, simulator.commander, local_origin
         self._state: State = simulator.vehicle.state()
         self._mode_sent = (0, 0), -math.inf
         self.streams = {
@@ -264,7 +264,7 @@ class TelemetryStreams:
         if not self._commander.global_position:
             return None
         home = self._commander.home.tolist()
-        place = _integers(self._origin.moved(*home))
+        place = _integers(self.origin.moved(*home))
         return mavlink.MAVLink_home_position_message(
             *place, *swap_world(home), (1, 0, 0, 0), 0, 0, 0, self.time_us
         )
@@ -278,7 +278,7 @@ class TelemetryStreams:
     def _gps_global_origin(self) -> Message | None:
         if not self._commander.global_position:
             return None
-        return mavlink.MAVLink_gps_global_origin_message(*_integers(self._origin), self.time_us)
+        return mavlink.MAVLink_gps_global_origin_message(*_integers(self.origin), self.time_us)
 
     def _autopilot_version(self) -> Message:
         version = int.from_bytes(bytes((*self._commander.release.version, 0)), "big")
@@ -295,8 +295,13 @@ class TelemetryStreams:
     def _rates_frd(self) -> tuple[float, ...]:
         return swap_body(self._state.body_rates.tolist())
 
+    @property
+    def origin(self) -> Place:
+        """Of PX4's local frame."""
+        return self._first_origin.moved(self._simulator.origin_east_m, 0.0, 0.0)
+
     def _place(self) -> Place:
-        return self._origin.moved(*self._state.position.tolist())
+        return self.origin.moved(*self._state.position.tolist())
 
     def _battery(self) -> tuple[int, int]:
         """Millivolts of four cells, and per cent."""

@@ -63,3 +63,9 @@ def parameters_of(release: Release, changes: Mapping[str, float]) -> dict[str, f
     """As in PX4, a change to a parameter that the release does not have is lost."""
     defaults = PX4_DEFAULTS | {release.stick_override: _STICK_OVERRIDES[release.stick_override]}
     return {name: changes.get(name, value) for name, value in defaults.items()}
+
+
+def changed_parameters(simulation: Simulation) -> dict[str, float]:
+    """Those of `offboard_ready` that the played release has."""
+    known = parameters_of(played_release(simulation.px4), {})
+    return {name: value for name, value in offboard_ready(simulation).items() if name in known}

@@ -81,9 +81,16 @@ class Simulator:
         self._last_state = self.vehicle.state(self._age_steps)
         self._last_status = self.commander.status()
         self._swap = False
+        self._origins_east_m = [0.0]
+        """Where PX4's local origin lies on the earth, after each reset."""
         self._strikes = Strikes(world, outline_of(scenario))
         self._truth = array("d")
         self._update()
+
+    @property
+    def origin_east_m(self) -> float:
+        """How far resets have moved PX4's local origin on the earth."""
+        return self._origins_east_m[-1]
 
     def advance(self, dt_s: float) -> None:
         self.time_s += dt_s
@@ -116,7 +123,7 @@ class Simulator:
             state = self.vehicle.state(self._age_steps + REORDER_STEPS) if self._swap else state
         if self._faults.active("state_nan", self.t):
             state = replace(state, position=np.full(3, math.nan), velocity=np.full(3, math.nan))
-        return state
+        return replace(state, origin_moved_m=(self._origins_east_m[state.reset_counter], 0.0, 0.0))
 
     def status(self) -> Status:
         """The newest status that got through."""
@@ -199,15 +206,22 @@ class Simulator:
         thrust_scale = self._scenario.simulation.thrust_scale * (size_of(weakened) if weakened else 1.0)
         self.vehicle.set_thrust_scale(thrust_scale)
         if fault := faults.due("position_reset", t):
-            commander.reset_estimate(np.array((size_of(fault), 0.0, 0.0)), 0.0)
+            self._reset(east_m=size_of(fault), origin_east_m=-size_of(fault))
+        if fault := faults.due("gnss_jump", t):
+            self._reset(east_m=size_of(fault))
         if fault := faults.due("yaw_reset", t):
-            commander.reset_estimate(np.zeros(3), math.radians(size_of(fault)))
+            self._reset(yaw_rad=math.radians(size_of(fault)))
         if fault := faults.due("battery_low", t):
             commander.drain_battery_to(size_of(fault))
         if fault := faults.due("shove", t):
             self.vehicle.body["position"] += fault.offset
         if faults.due("mode_change", t) and not self._hold():
             commander.request_mode(SimulatedMode.LAND)
+
+    def _reset(self, east_m: float = 0.0, yaw_rad: float = 0.0, origin_east_m: float = 0.0) -> None:
+        """If the local origin moves against the jump, PX4's latitude and longitude stay as they were."""
+        self.commander.reset_estimate(np.array((east_m, 0.0, 0.0)), yaw_rad)
+        self._origins_east_m.append(self._origins_east_m[-1] + origin_east_m)
 
     def _hold(self) -> bool:
         choose = self.commander.request_mode

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from constraints.kernel import Array
+from mapping.grid import VOXEL_M
 from mapping.ground.sites import GROUND_LAYER_M
 from offboard.control.sight import Acuity
 from offboard.mission.flight_box import flight_box
@@ -29,7 +30,9 @@ class Uncovered:
     why: str
 
 
-def find_uncovered(world: World, settings: FlightSettings, acuity: Acuity) -> list[Uncovered]:
+def find_uncovered(
+    world: World, settings: FlightSettings, acuity: Acuity, prior_points: Array | None
+) -> list[Uncovered]:
     """Inside the flight box. A mesh is judged by its bounds, so its thin parts go unnoticed."""
     sensor, (low, high) = settings.sensor, flight_box(settings)
     shapes = [
@@ -37,7 +40,7 @@ def find_uncovered(world: World, settings: FlightSettings, acuity: Acuity) -> li
         for s in world.shapes
         if s.kind != "plane" and np.all(s.bounds[0] <= high) and np.all(s.bounds[1, :2] >= low[:2])
     ]
-    if sensor.source == "none" or settings.map.prior is not None or not shapes:
+    if sensor.source == "none" or not shapes:
         return []
     heights_m = [climb_top_m(settings, acuity.margin), *(point[2] for point in settings.mission.waypoints)]
     levels_m, thinnest_m = np.add(heights_m, sensor.position[2]), acuity.thinnest_m
@@ -63,7 +66,7 @@ def find_uncovered(world: World, settings: FlightSettings, acuity: Acuity) -> li
                     shape, f"thinner than the {thinnest_m:.2f} m that the sensor is sure to see in time"
                 )
             )
-    return found
+    return [item for item in found if prior_points is None or not _is_in_map(item.shape, prior_points)]
 
 
 def notes(uncovered: list[Uncovered]) -> Iterator[str]:
@@ -81,6 +84,15 @@ def breaches(uncovered: list[Uncovered], truth: Array, body_m: float) -> Iterato
         rows = np.flatnonzero(np.all((positions > low - body_m) & (positions < high + body_m), axis=1))
         if len(rows) and (near := World("", (item.shape,)).distance(positions[rows]) < body_m).any():
             yield float(truth[rows[near.argmax()], TIME]), f"it met {item.shape.name}, which is {item.why}"
+
+
+def _is_in_map(shape: Shape, points: Array) -> bool:
+    """The map's points round it reach from its one end to the other."""
+    low, high = shape.bounds
+    near = points[np.all((points > low - VOXEL_M) & (points < high + VOXEL_M), axis=1)]
+    if len(near) == 0:
+        return False
+    return bool(np.all(near.min(axis=0) < low + VOXEL_M) and np.all(near.max(axis=0) > high - VOXEL_M))
 
 
 def _height_m(world: World, shape: Shape) -> float:

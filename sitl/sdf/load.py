@@ -10,19 +10,28 @@ from pathlib import Path
 import numpy as np
 
 from offboard.errors import InputError
-from offboard.input_files import find_file, match_path, suggestion
+from offboard.input_files import (
+    Stamp,
+    file_stamp,
+    files_read,
+    find_file,
+    list_as_read,
+    match_path,
+    suggestion,
+)
 from sitl.geometry.forest import DEFAULT_DENSITY, GAP_M, LENGTH_M, generate_forest
 from sitl.geometry.shapes import Array, Shape, rotation_from_euler, upright
 from sitl.geometry.world import World
 from sitl.sdf.geometry import placed
 from sitl.sdf.models import Model, ModelReader
+from sitl.sdf.movers import notes_on_movers
 from sitl.sdf.xml_tree import Node, parse_xml, pose_of
 from worlds import bundled, bundled_names
 from worlds.town import town_of
 
 
 def load_world(reference: str | Path) -> World:
-    """A bundled name, a generated world's name, or a path. A file is read again only once it changes."""
+    """A bundled name, a generated world's name, or a path. It is read again once any of its files changes."""
     name = str(reference).strip()
     if name.lower().startswith("town:"):
         return _town(name.lower())
@@ -40,7 +49,12 @@ def load_world(reference: str | Path) -> World:
     if path is None and re.fullmatch(r"[\w-]*", name) and match_path(Path(name or "?")) is None:
         raise InputError(f"no bundled world is named {name!r}; {suggestion(name, bundled_names('world'))}")
     path = path or find_file(name, Path.cwd(), "world")
-    return _read(path, path.stat().st_mtime_ns, path.stat().st_size)
+    world, stamps = _read_and_stamp(path)
+    if any(file_stamp(part) != stamp for part, stamp in stamps.items()):
+        _read_and_stamp.cache_clear()
+        world, stamps = _read_and_stamp(path)
+    list_as_read(stamps)
+    return world
 
 
 _generated = functools.lru_cache(maxsize=8)(generate_forest)
@@ -58,7 +72,13 @@ def _town(name: str) -> World:
 
 
 @functools.lru_cache(maxsize=8)
-def _read(path: Path, modified_ns: int, size: int) -> World:
+def _read_and_stamp(path: Path) -> tuple[World, dict[Path, Stamp]]:
+    with files_read() as parts:
+        world = _read(path)
+    return world, {part: file_stamp(part) for part in parts}
+
+
+def _read(path: Path) -> World:
     root = parse_xml(path)
     if root.tag != "sdf" or not root.all("world", "model"):
         raise root.error("there is no <sdf> with a <world> or <model> in it; give an SDF world")
@@ -83,7 +103,7 @@ def _read(path: Path, modified_ns: int, size: int) -> World:
     if wind:
         wind.refuse_misspelt("linear_velocity")
     x, y, z = wind.numbers("linear_velocity", 0, 0, 0).tolist() if wind else (0.0, 0.0, 0.0)
-    return World(world.name, shapes, (x, y, z), path)
+    return World(world.name, shapes, (x, y, z), path, notes=tuple(notes_on_movers(model, state)))
 
 
 def _flatten(model: Model, name: str, world_from_model: Array, state: Node | None) -> Iterator[Shape]:

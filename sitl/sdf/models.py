@@ -45,6 +45,7 @@ class Model:
     children: list[Child] = field(default_factory=list)
     solids: list[Solid] = field(default_factory=list)
     frames: dict[str, Node | Child] = field(default_factory=dict)
+    actors: list[str] = field(default_factory=list)
     parts: int = 1
     triangles: int = 0
 
@@ -108,7 +109,9 @@ class ModelReader:
                 )
             if member.tag == "collision" or (member.tag == "link" and node.tag == "world"):
                 raise member.error(f"<{member.tag}> is out of place; write it as <model><link><collision>")
-            if member.tag in ("link", "joint", "frame"):
+            if member.tag == "actor":
+                model.actors.append(member.name)
+            elif member.tag in ("link", "joint", "frame"):
                 model.frames.setdefault(member.name, member)
             elif child := self._child(member, files):
                 model.children.append(child)

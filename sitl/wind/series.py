@@ -150,7 +150,7 @@ def _split_table(lines: list[str], columns: tuple[str, ...]) -> tuple[list[str],
 
 
 def _rows(lines: list[str], first: int, delimiter: str, header: list[str]) -> list[Row]:
-    rows = []
+    rows: list[Row] = []
     for number, line in enumerate(lines[first:], first + 1):
         cells = _cells(line, delimiter)
         # A row of empty cells among the readings keeps its place, or `rate_hz` would shift all later times.

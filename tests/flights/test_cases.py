@@ -31,7 +31,7 @@ def test_a_case_is_refused_before_arming_by_a_flight_and_by_its_check(name):
     with pytest.raises(InputError, match=REFUSED[name]):
         Flown(name)
     with pytest.raises(InputError, match=REFUSED[name]):
-        check_simulated(load_scenario(CASES / f"{name}.toml"), name, False, None)
+        check_simulated(load_scenario(CASES / f"{name}.toml"), name, "direct", None)
 
 
 @pytest.mark.parametrize("model", ["d435", "mid360"])

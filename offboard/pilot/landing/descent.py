@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -56,6 +57,15 @@ class Guidance:
         return self.lowest_feet_m <= _FLARE_M
 
 
+class LandingMiss(NamedTuple):
+    """Places are x and y."""
+
+    aim: Array
+    rest: Array
+    why_aside: str
+    """Why it chose a site away from the aim. Empty if it did not."""
+
+
 class Descent:
     def __init__(self, settings: FlightSettings, sends_attitude: bool) -> None:
         self._start_m, self._leg_m = settings.mission.start[2], settings.vehicle.leg_height_m
@@ -63,7 +73,11 @@ class Descent:
         self._detector, self.gate = TouchdownDetector(sends_attitude), Gate()
         self.anchor: Array | None = None
         """It lands as nearly under this point as it can."""
+        self.began_at: Array | None = None
+        """The anchor as it first was."""
         self.site: Site | None = None
+        self.why_aside = ""
+        """Why the site is not under that, if it is not."""
         self.gave_up = False
         """It has offered the vehicle to PX4. If that does not take it, any way down will have to do."""
         self._overlook: Overlook | None = None
@@ -74,7 +88,7 @@ class Descent:
 
     def begin(self, anchor: Array) -> None:
         if self.anchor is None:
-            self.anchor = anchor.copy()
+            self.anchor = self.began_at = anchor.copy()
 
     def see(self, plan: Plan) -> None:
         """Any plan shows what lies below."""
@@ -91,7 +105,7 @@ class Descent:
                 self._keep_off_the_map(position, margin)
             return []
         if plan.request.task is Task.APPROACH:
-            self.site = plan.site
+            self.site, self.why_aside = plan.site, plan.why_aside
             if not plan.obstruction or self.gave_up:
                 return []
             reason = "it has seen no ground that is flat and free enough to land on"
@@ -221,6 +235,7 @@ class Descent:
         if (way := self.gate.wind.way_to_calm(self.site.point)) is not None:
             step_m = _INTO_CALM_M + drift_beyond_m(self._envelope, state.accuracy_m, LANDING_S)
             self._stepped_s, self.anchor = state.time_s, self.anchor + np.append(step_m * way, 0.0)
+            self.why_aside = self.why_aside or "it stepped away from the edge of a gust"
 
     def _keep_off_the_map(self, position: Array, margin: Margin) -> None:
         z, needs = float(position[2]), Needs.of(margin)
@@ -234,3 +249,4 @@ class Descent:
             if not fit:
                 site, _ = self._overlook.site(position, _BLIND_SEARCH_M, needs, ground_m)
         self.site, self._feels = site, self._feels or not site.measured
+        self.why_aside = "it came down with no view of the ground, and kept off what it had mapped"
