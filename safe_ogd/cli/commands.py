@@ -97,7 +97,7 @@ def fly(
         str | None,
         Option(
             metavar="NAME",
-            help="safe-ogd (default), geometric, rnmpc, px4, or another in docs/quadrotor.md.",
+            help="safe-ogd (default), geometric, rnmpc, px4, or another in docs/paper.md.",
         ),
     ] = None,
     seed: Seed = None,

@@ -35,6 +35,7 @@ class Child:
     posed_by: Node
     placement_frame: str
     merged: bool = False
+    include: Node | None = None
 
 
 @dataclass(eq=False)
@@ -137,6 +138,7 @@ class ModelReader:
             posed_by=node if node.find("pose") else model.node,
             placement_frame=node.word("placement_frame") or model.node.attributes.get("placement_frame", ""),
             merged=is_true(node.attributes.get("merge", "")),
+            include=node,
         )
 
     def _include(self, node: Node, files: tuple[Path, ...]) -> Model | None:

@@ -20,7 +20,7 @@ def notes_on_movers(model: Model, state: Node | None, scope: str = "") -> Iterat
         if inner.node.tag == "actor":
             yield f"the actor {name} is left out of the world"
             continue
-        cause = _why_it_moves(inner.node, child.posed_by, saved.get(child.name))
+        cause = _why_it_moves(inner.node, child.include or inner.node, saved.get(child.name))
         if cause and _is_solid(inner):
             yield f"the model {name} {cause}, but is held still where the file puts it"
         yield from notes_on_movers(inner, saved.get(child.name), f"{name}::")

@@ -50,3 +50,23 @@ def test_it_holds_its_reach_on_every_side_wherever_the_vehicle_is(reach_m):
         west_m, east_m = VOXEL_M * (grid.origin[0] + np.array([0, len(grid.cells)]))
         assert min(x - west_m, east_m - x) > reach_m - 2 * VOXEL_M
     assert east_m - west_m < 2 * reach_m + 11
+
+
+def test_a_fence_that_moves_leaves_nothing_behind_but_the_prior_map():
+    def square(x):
+        return (((x, -1.0), (x + 1, -1.0), (x + 1, 1.0), (x, 1.0)),)
+
+    grid, probes = (
+        OccupancyGrid(np.array([[2.0, 0, 1]]), square(2.0)),
+        np.array([[2, 0, 1], [2, 0, 2], [5, 0, 2.0]]),
+    )
+    for x in (0, 60, 0):
+        grid.follow(np.array([x, 0.0, 1.0]))
+    assert grid.is_occupied(probes).tolist() == [True, True, False]
+    grid.follow(np.array([60.0, 0.0, 1.0]))
+    grid.move_fences(square(4.0))
+    grid.follow(np.array([0.0, 0.0, 1.0]))
+    assert grid.is_occupied(probes).tolist() == [True, False, True]
+    grid.move_fences(square(2.0))
+    grid.move_fences(square(7.0))
+    assert grid.is_occupied(probes).tolist() == [True, False, False]

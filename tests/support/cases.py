@@ -1,8 +1,10 @@
 """The small flights in tests/flights/cases, and what the first line of each expects."""
 
 import math
+import re
 
 import numpy as np
+import pytest
 
 from sitl.flight import SimulatedFlight
 from tests.support.flying import happened
@@ -28,6 +30,9 @@ class Flown:
     def is_certified(self):
         return self.summary.uncertified_steps == 0
 
+    def was_told(self, *patterns):
+        return all(any(re.search(pattern, note) for note in self.notes) for pattern in patterns)
+
     def is_uncovered(self, words):
         """It was noted before the flight, and no contact passes for one inside the envelope."""
         noted = any("does not cover" in note and words in note for note in self.notes)
@@ -45,23 +50,42 @@ EXPECTED = {
     "climb_by_wall": lambda f: f.lands() and f.summary.flight_time_s < 25,
     "config_ampersand": Flown.lands,
     "deck_edge_in_wind": lambda f: f.lands() and abs(f.rest[0] - 6.25) > 0.35 and f.off_goal_m < 1.5,
+    "dock_missed": lambda f: (
+        f.lands()
+        and f.summary.landing_miss_m == pytest.approx(f.off_goal_m, abs=0.05)
+        and f.off_goal_m > 0.8
+        and "not flat" in f.summary.landing_cause
+    ),
     "fence_circle": lambda f: (
         f.lands() and np.linalg.norm(f.track("cruise")[:, :2] - [50, 0], axis=1).min() > 30
     ),
     "floor_slab": lambda f: f.lands() and 0.7 < f.summary.min_clearance_m < 0.95,
     "gap_over_post": lambda f: f.lands() and not happened(f.summary, "no view"),
+    "gps_goal": lambda f: f.was_told("47.397742, 8.545594, 3. looks like latitude and longitude"),
+    "heavy_lidar": lambda f: f.lands() and f.summary.envelope_held,
+    "hidden_goal": Flown.lands,
     "home_altitude_null": lands_under_its_goal,
     "inspect_over_post": lambda f: lands_under_its_goal(f) and f.track("cruise")[:, 2].min() > 19.5,
     "land_off_goal": lands_under_its_goal,
     "lidar_low_wall": lambda f: f.is_uncovered("under the scan plane"),
     "lidar_tilts_over_wall": Flown.lands,
+    "moving_model": lambda f: f.was_told("actor walker is left out", "model cart .* held still"),
     "optimistic_dive": lands_under_its_goal,
     "over_wall_high": lands_under_its_goal,
     "past_tower": lands_under_its_goal,
     "pit_descent": lambda f: lands_under_its_goal(f) and abs(f.rest[2] + 6) < 0.15,
+    "plan_skips": lambda f: f.was_told(
+        "hoverSpeed = 1",
+        "speed change",
+        "wait of items 3, 5, 7, 8",
+        "yaw .* 3, 5, 7, 8",
+        "camera",
+        "interest",
+    ),
     "pole_20mm": lambda f: f.is_uncovered("thinner than"),
     "pole_20mm_2hz": lambda f: f.is_uncovered("thinner than"),
     "polyline_wall": Flown.lands,
+    "prior_overrides_blocked": lambda f: f.lands() and f.summary.unseen == "blocked",
     "roof_to_street": lambda f: lands_under_its_goal(f) and abs(f.rest[2]) < 0.15,
     "shaft_climb": lambda f: f.lands() and not happened(f.summary, "obstacle"),
     "text_mission": lands_under_its_goal,
@@ -69,6 +93,9 @@ EXPECTED = {
 REFUSED = {
     "branch_in_climb": "take-off column is not clear: the world .* 3.. m up|take-off column .* 2.. m up",
     "low_ceiling_takeoff": "take-off column is not clear: the prior map",
+    "not_a_wind_table": "not_wind.csv: has no header",
+    "prior_utm": r"the prior map lies 5,\d+ km from the mission",
+    "two_hops": "item 4 flies on after a landing",
     "start_facing_wall": "take-off column is not clear: the world has something 1.0 m aside",
     "start_under_shelf": "take-off column is not clear: the world",
     # Its one occupied cube fills an eighth of the whole tree.

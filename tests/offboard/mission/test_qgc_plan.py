@@ -6,7 +6,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from offboard.errors import InputError
+from offboard.mission.keys import FlightKeys
 from offboard.mission.qgc_plan import read_qgc_plan
+from offboard.process.preparation import prepare
 
 HOME = (60.0, 10.0, 400.0)
 METRE_DEG = math.degrees(1 / 6_371_000)
@@ -32,10 +34,11 @@ def plan(tmp_path):
 
 
 def test_waypoints_are_metres_from_the_vehicle_and_landing_ends_above_its_point(plan):
-    read = plan(item(22), item(16, 10, 20, 408, frame=0), item(206), item(21, 30, 0, 0), item(16))
+    read = plan(item(22), item(16, 10, 20, 408, frame=0), item(206), item(21, 30, 0, 0), item(20))
     local = read.to_local(*place(0, 5), 401)
     assert_allclose(local.waypoints, [(0, -5, 5), (10, 15, 7), (30, -5, 7)], atol=0.001)
-    assert local.skipped == ("item 3: camera command 206", "item 5: it follows the end of the mission")
+    assert local.above_sea == (False, True, True)
+    assert read.left_out == ("the camera command (206) of item 3", "the second landing or return of item 5")
     assert read.home == HOME
 
 
@@ -73,6 +76,8 @@ def test_a_plan_for_another_place_is_refused_with_the_distance(plan):
     [
         ([item(206)], {}, "no waypoints"),
         ([item(16), item(177)], {}, "item 2 .* changes the route"),
+        ([item(16), item(21), item(22), item(16, 5)], {}, "item 3 flies on after a landing"),
+        ([item(16), item(20), item(16, 5)], {}, "item 3 flies on after a landing or a return"),
         ([item(16, frame=10)], {}, "altitude frame 10"),
         ([item(16, altitude=math.nan)], {}, "altitude of item 1 is NaN"),
         ([{"command": 16}], {}, "'frame' is missing"),
@@ -90,7 +95,7 @@ def test_plans_saved_by_qgroundcontrol(shared):
     box, sample = (read_qgc_plan(shared / "inputs/plans" / name) for name in ("box.plan", "sample.plan"))
     assert_allclose(box.to_local(*box.home).waypoints[2], (-19.0, 14.56, 10), atol=0.02)
     assert sample.to_local(*sample.home).waypoints[-1] == (0, 0, 50)
-    assert sample.skipped == ("item 3: camera command 2000",)
+    assert "the camera command (2000) of item 3" in sample.left_out
     for name, cause in (
         ("structured_scan.plan", "StructureScan"),
         ("without_mission.plan", "has no mission"),
@@ -135,10 +140,48 @@ def test_a_text_mission_has_its_home_its_waypoints_and_its_fence(tmp_path):
     read = written(tmp_path, "\r\n".join(["QGC WPL 110", *lines, ""]))
     local = read.to_local(*read.home)
     assert_allclose(local.waypoints, [(0, 0, 4), (9, 0, 6)], atol=0.001)
-    assert (read.home, len(local.fence), len(local.keep_out), local.skipped) == (HOME, 3, 1, ())
+    assert (read.home, len(local.fence), len(local.keep_out), read.left_out) == (HOME, 3, 1, ())
     for kept, cause in (
         (lines[:-1], "line 6 lacks some of its corners"),
         (["0 1 2"], "line 2 does not hold 12"),
     ):
         with pytest.raises(InputError, match=cause):
             written(tmp_path, "\n".join(["QGC WPL 110", *kept]))
+
+
+def test_all_that_px4_would_do_at_a_waypoint_is_named(plan):
+    asks = item(16, 5) | {"params": [2, 0.5, 1, 0, *place(5, 0), 5], "autoContinue": False}
+    assert plan(item(22), asks, item(19, 9), asks).left_out == (
+        "the wait of items 2, 4",
+        "the acceptance radius of items 2, 4",
+        "the pass radius of items 2, 4",
+        "the yaw (heading) of items 2, 4",
+        "the pause (autoContinue is off) of items 2, 4",
+        "the loiter of item 3",
+    )
+
+
+def prepared(tmp_path, plan, *items, **keys):
+    plan(*items)
+    return prepare(FlightKeys(plan=str(tmp_path / "m.plan"), **keys))
+
+
+@pytest.mark.parametrize(("first", "climb_m"), [(item(22, 4, 0, 12), 12), (item(16, 2.5, 0, 20), 1.2)])
+def test_only_a_take_off_command_climbs_blind(tmp_path, plan, first, climb_m):
+    preparation = prepared(tmp_path, plan, first, item(21, 9))
+    assert preparation.settings.map.takeoff_height_m == climb_m
+    assert ["climbs 12 m straight up" in note for note in preparation.notes] == [True] * (climb_m == 12)
+
+
+@pytest.mark.parametrize(
+    ("items", "keys", "words"),
+    [
+        ([item(16, 9)], {}, "ends without Land, so PX4 would loiter"),
+        ([item(17, 9), item(21)], {}, "item 1 of the plan loiters for ever"),
+        ([item(16, 9), item(20)], {}, "not at RTL_RETURN_ALT"),
+        ([item(16, 9), item(21)], {"commands": {"wait": True}}, "its landing, since this flight hovers"),
+    ],
+)
+def test_a_plan_is_not_flown_in_another_sense_without_a_note(tmp_path, plan, items, keys, words):
+    (note,) = prepared(tmp_path, plan, *items, **keys).notes
+    assert words in note

@@ -1,11 +1,12 @@
 """The learner on made-up states, which do not answer it."""
 
+import itertools
 import math
 
 import numpy as np
 import pytest
 
-from constraints.lifted_barrier import Motion, barrier_rows
+from constraints.lifted_barrier import Motion, Timing, barrier_rows
 from constraints.polytope import Polytope
 from mapping.reference import Reference
 from offboard.control.controllers.catalogue import make_controller
@@ -75,3 +76,31 @@ def test_near_the_ground_it_is_the_base_law_alone():
         for name in ("safe-ogd", "no-learner")
     )
     assert np.array(resting) == pytest.approx(np.array(plain))
+
+
+def test_each_face_and_each_speed_limit_has_a_row_that_holds_the_input_back():
+    """The reference pulls through one face at a time. The condition on h is worked out here, from scratch."""
+    normals = np.array([n for n in itertools.product((-1, 0, 1), repeat=3) if any(n)], float)
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+    lookahead_s, decay_per_s, input_lag_s = Timing()
+    compass = [(math.cos(turn), math.sin(turn), 0) for turn in np.arange(8) * math.tau / 8]
+    faces = [(normal, 9.0, 0.0) for normal in normals]
+    faces += [(np.array(n), 0.0, 5.0) for n in compass] + [(np.array([0, 0, z]), 0.0, 3.0) for z in (1, -1)]
+    for normal, offset_m, limit_m_s in faces:
+        controller = make_controller(SETTINGS)
+        controller.confine(Polytope(normals, np.full(len(normals), 9.0)))
+        controller.safe_inputs.follow_thrust(controller.law.most_thrust)
+        estimator = controller.estimator
+        state = state_at(0.0, 0.995 * offset_m * normal, limit_m_s * normal)
+        estimator.shadow(state, 0.01)
+        pull = Motion(state.position + 0.2 * normal, state.velocity + 0.3 * normal, np.zeros(3))
+        reference = Reference(pull, 0.0, estimator.delay_s, lookahead_s)
+        force, certified = controller.rule.choose(state, reference, 0.01, Leave.ACT)
+        p, v, a = (normal @ part for part in estimator.predicted)
+        jerk = normal @ (force - estimator.thrust) / input_lag_s
+        if offset_m:
+            h = offset_m - p - 2 * lookahead_s * v - lookahead_s**2 * a
+            closing = v + 2 * lookahead_s * a + lookahead_s**2 * jerk
+        else:
+            h, closing = limit_m_s - v - lookahead_s * a, a + lookahead_s * jerk
+        assert certified and decay_per_s * h - 0.2 < closing < decay_per_s * h, (normal, offset_m)
