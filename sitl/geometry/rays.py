@@ -1,43 +1,20 @@
-"""Rays against a world: Embree for triangles, and arithmetic for planes, boxes and cylinders."""
+"""Rays against a world: a tree of boxes for triangles, and arithmetic for planes, boxes and cylinders."""
 
 from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from embreex.mesh_construction import TriangleMesh
-from embreex.rtcore_scene import EmbreeScene
 
 from sitl.geometry.ray_bundles import Singles, shorten_rays
 from sitl.geometry.shapes import Array, Primitive, Shape
+from sitl.geometry.triangle_rays import Triangles
 
 _MAX_SIMPLE_SOLIDS = 2000
-"""With more boxes and cylinders than this, Embree's tree takes them all."""
+"""With more boxes and cylinders than this, the tree of triangles takes them all."""
 
 
-class _Triangles:
-    def __init__(self, shapes: Sequence[Shape]) -> None:
-        self._corners = np.concatenate([shape.triangles for shape in shapes])
-        # Embree works in single precision, so it gets coordinates from the middle of the world.
-        self._middle = self._corners[:, 0].mean(axis=0)
-        self._scene = EmbreeScene(robust=True)
-        TriangleMesh(self._scene, (self._corners - self._middle).astype(np.float32))
-
-    def shortened(self, origin: Array, directions: Singles, lengths: Singles) -> Singles:
-        origins = np.broadcast_to((origin - self._middle).astype(np.float32), directions.shape)
-        shortened: Singles = self._scene.run(origins, directions, dists=lengths, query="DISTANCE")
-        return shortened
-
-    def hits(self, origins: Array, direction: Array) -> tuple[Array, Array]:
-        directions = np.tile(direction.astype(np.float32), (len(origins), 1))
-        struck = self._scene.run((origins - self._middle).astype(np.float32), directions)
-        a, b, c = self._corners[struck].transpose(1, 0, 2)
-        normals = np.cross(b - a, c - a)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            normals /= np.linalg.norm(normals, axis=1, keepdims=True)
-            distances = np.sum(normals * (a - origins), axis=1) / (normals @ direction)
-        missed = (struck < 0) | ~np.isfinite(distances)
-        distances[missed], normals[missed] = np.inf, 0.0
-        return distances, normals
+def _triangles_of(shapes: Sequence[Shape]) -> Triangles:
+    return Triangles(np.concatenate([shape.triangles for shape in shapes]))
 
 
 class _SimpleSolids:
@@ -65,16 +42,16 @@ class RayScene:
         self._bounded = [shape for shape in shapes if shape.kind != "plane"]
 
     @cached_property
-    def _triangles(self) -> _Triangles:
-        return _Triangles(self._bounded)
+    def _triangles(self) -> Triangles:
+        return _triangles_of(self._bounded)
 
     @cached_property
-    def _groups(self) -> list[_Triangles | _SimpleSolids]:
+    def _groups(self) -> list[Triangles | _SimpleSolids]:
         simple = [s for s in self._bounded if isinstance(s, Primitive) and s.kind in ("box", "cylinder")]
         if not 0 < len(simple) <= _MAX_SIMPLE_SOLIDS:
             return [self._triangles] if self._bounded else []
         others = [shape for shape in self._bounded if shape.kind not in ("box", "cylinder")]
-        return [_SimpleSolids(simple), *([_Triangles(others)] if others else [])]
+        return [_SimpleSolids(simple), *([_triangles_of(others)] if others else [])]
 
     def fan(self, origin: Array, directions: Singles, limit: float) -> Singles:
         """How many of its own lengths each of (N, 3) directions runs to a surface; +inf past `limit`."""
