@@ -6,6 +6,7 @@ import socket
 import subprocess
 import sys
 from functools import cache
+from importlib.util import find_spec
 
 import pytest
 
@@ -29,6 +30,19 @@ SIOCSIFFLAGS, IFF_UP = 0x8914, 1
 fcntl.ioctl(socket.socket(), SIOCSIFFLAGS, struct.pack("16sH22x", b"lo", IFF_UP))
 os.execv(sys.executable, [sys.executable, *sys.argv[1:]])
 """
+
+
+class WithoutDds(pytest.Module):
+    """Stands in for a file of tests that cannot even be imported."""
+
+    def collect(self):
+        pytest.skip(f"{self.path.name} needs cyclonedds, which the ros2 extra leaves out on Linux on aarch64")
+
+
+def pytest_pycollect_makemodule(module_path, parent):
+    if find_spec("cyclonedds") is None:
+        return WithoutDds.from_parent(parent, path=module_path)
+    return None
 
 
 @cache
