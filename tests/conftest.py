@@ -1,14 +1,14 @@
 import pytest
 
-from tests.support.paths import SHARED
+from tests.support.paths import other_peoples
 
 
 @pytest.fixture(scope="session")
-def shared():
-    """Third-party worlds, plans and wind records, which are not part of a clone."""
-    if not SHARED.is_dir():
-        pytest.skip("needs the folder of third-party inputs beside the checkout")
-    return SHARED
+def shared(tmp_path_factory):
+    """A folder whose `inputs` holds other people's worlds, plans and records, which are not in a clone."""
+    inputs, folder = other_peoples("."), tmp_path_factory.mktemp("shared")
+    (folder / "inputs").symlink_to(inputs)
+    return folder
 
 
 def pytest_addoption(parser):
