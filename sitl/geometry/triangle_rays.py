@@ -12,11 +12,13 @@ import numpy as np
 
 from constraints.kernel import Array, kernel
 from sitl.geometry.box_tree import BoxTree, Indices, box_tree
-from sitl.geometry.convex import Vector, row
+from sitl.geometry.convex import Vector, dot, row
 from sitl.geometry.ray_bundles import Singles
 
 _PADDING_M = 1e-7
 """Round each triangle's box: more than rounding can move a ray within `shapes.FAR_M` of the origin."""
+_BACK_FACE_LAG_M = 1e-8
+"""A face seen from behind counts as this much farther. So a ray that grazes an edge stays outside."""
 
 
 class Triangles:
@@ -49,7 +51,8 @@ class Triangles:
         struck = np.full(len(lengths), -1, np.int64)
         if len(self._corners):
             origins, directions = (np.array(rays, np.float64, order="C") for rays in (origins, directions))
-            _cast(self._tree, self._corners, origins, directions, lengths, struck)
+            faces = self._corners, self._normals
+            _cast(self._tree, faces, origins, directions, lengths, struck)
         return struck
 
 
@@ -112,9 +115,15 @@ def _entry(boxes: Array, node: int, origin: Vector, inverse: Vector) -> float:
 
 @kernel
 def _cast(
-    tree: BoxTree, corners: Array, origins: Array, directions: Array, lengths: Array, struck: Indices
+    tree: BoxTree,
+    faces: tuple[Array, Array],
+    origins: Array,
+    directions: Array,
+    lengths: Array,
+    struck: Indices,
 ) -> None:
     """Cut `lengths` at the first triangle, and note it in `struck`. The nearer child is searched first."""
+    corners, normals = faces
     boxes, firsts, counts = tree.boxes, tree.firsts, tree.counts
     nodes, entries = np.empty(tree.depth + 1, np.int64), np.empty(tree.depth + 1)
     for ray in range(len(lengths)):
@@ -144,5 +153,6 @@ def _cast(
                     _sheared(corners, triangle, 2, shear),
                 )
                 if 0.0 <= crossing < length:
-                    length, struck[ray] = crossing, triangle
-        lengths[ray] = length
+                    lag = _BACK_FACE_LAG_M if dot(row(normals, triangle), direction) > 0.0 else 0.0
+                    if crossing + lag < length:
+                        length, lengths[ray], struck[ray] = crossing + lag, crossing, triangle

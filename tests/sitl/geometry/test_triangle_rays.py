@@ -66,6 +66,18 @@ def test_a_ray_meets_the_surface_that_it_starts_on_and_none_behind_or_edge_on():
     assert floor.hits(np.array([[-3.0, 0.1, 0]]), np.array([1.0, 0, 0]))[0] == np.inf
 
 
+@pytest.mark.parametrize("listed", [1, -1])
+def test_a_ray_that_grazes_an_edge_meets_the_face_that_looks_at_it(listed):
+    """The back of the other face would tell `World.distance` that the ray began inside."""
+    cube = upright("cube", "box", (0, 0, 0), (2, 2, 2)).triangles[::listed]
+    direction = np.array([2, 3, 6]) / 7
+    on_the_rim = np.linspace((-0.9, -1, 1), (0.9, -1, 1), 50)
+    origins = on_the_rim - np.linspace(0.5, 3, 50)[:, None] * direction
+    distances, normals = Triangles(cube).hits(origins, direction)
+    assert np.isfinite(distances).sum() > 10
+    assert (normals[np.isfinite(distances)] == (0, -1, 0)).all()
+
+
 def test_triangles_that_repeat_or_have_no_area_hide_nothing():
     line, below = np.linspace((-1, 0, -1), (1, 0, -1), 3)[None], np.array([[0.0, 0, -2]])
     distances, normals = Triangles(np.concatenate([line, *[FLOOR] * 50])).hits(below, UP)
