@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import trimesh
 from numpy.testing import assert_allclose
+from scipy.spatial.transform import Rotation
 
 from sitl.geometry.box_tree import box_tree
 from sitl.geometry.shapes import FAR_M, upright
@@ -56,8 +57,9 @@ def test_no_ray_leaves_a_closed_mesh_through_an_edge_or_a_corner(centre_m):
 
 def test_a_ray_along_the_side_of_a_box_meets_the_edge_that_lies_there():
     origins = np.array([[x, y, -2.0] for x in (-1, 0, 1) for y in (-1, 0, 1)])
-    assert Triangles(FLOOR).hits(origins, UP)[0].tolist() == [2] * 9
-    assert np.isinf(Triangles(FLOOR).hits(origins[:3] - (1e-9, 0, 0), UP)[0]).all()
+    storeys = Triangles(np.concatenate([FLOOR + height * UP for height in range(10)]))
+    assert storeys.hits(origins, UP)[0].tolist() == [2] * 9
+    assert np.isinf(storeys.hits(origins[:3] - (1e-9, 0, 0), UP)[0]).all()
 
 
 def test_a_ray_meets_the_surface_that_it_starts_on_and_none_behind_or_edge_on():
@@ -66,16 +68,15 @@ def test_a_ray_meets_the_surface_that_it_starts_on_and_none_behind_or_edge_on():
     assert floor.hits(np.array([[-3.0, 0.1, 0]]), np.array([1.0, 0, 0]))[0] == np.inf
 
 
-@pytest.mark.parametrize("listed", [1, -1])
-def test_a_ray_that_grazes_an_edge_meets_the_face_that_looks_at_it(listed):
+def test_a_ray_that_grazes_an_edge_meets_the_face_that_looks_at_it():
     """The back of the other face would tell `World.distance` that the ray began inside."""
-    cube = upright("cube", "box", (0, 0, 0), (2, 2, 2)).triangles[::listed]
+    cube = Triangles(upright("cube", "box", (0, 0, 0), (2, 2, 2)).triangles)
     direction = np.array([2, 3, 6]) / 7
-    on_the_rim = np.linspace((-0.9, -1, 1), (0.9, -1, 1), 50)
-    origins = on_the_rim - np.linspace(0.5, 3, 50)[:, None] * direction
-    distances, normals = Triangles(cube).hits(origins, direction)
-    assert np.isfinite(distances).sum() > 10
-    assert (normals[np.isfinite(distances)] == (0, -1, 0)).all()
+    origins = np.linspace((-0.9, -1, 1), (0.9, -1, 1), 50) - np.linspace(0.5, 3, 50)[:, None] * direction
+    for turn in Rotation.create_group("O").as_matrix().round():
+        distances, normals = cube.hits(origins @ turn, direction @ turn)
+        assert np.isfinite(distances).sum() > 10
+        assert (normals[np.isfinite(distances)] == -turn[1]).all()
 
 
 def test_triangles_that_repeat_or_have_no_area_hide_nothing():
