@@ -8,16 +8,21 @@ import pytest
 
 import safe_ogd
 from offboard.sensors.stream import FrameReceiver
-from tests.support.paths import RELEASE_0_1
+from tests.support.paths import RELEASE_0_1, RELEASE_0_4
 from tests.support.programs import code_blocks, run_python, run_script
 from tests.support.surface import surface
 
 FLY, STRESS, LIBRARY, CUT_AND_REPLAY, DRIVER = code_blocks(RELEASE_0_1 / "programs.md", "python")
+# The other programs of 0.4 are those of 0.1, word for word.
+CONNECT, _, GOTO, FILTER, _, PUBLIC_CUT_AND_REPLAY, _, _ = code_blocks(RELEASE_0_4 / "programs.md", "python")
+COMPILED_FILTER = FILTER.replace("robot.filter(", "robot.compiled_filter()(")
+"""Its docs promise the same arguments and answers."""
 
 
-def test_every_public_name_parameter_and_flag_is_still_there():
+@pytest.mark.parametrize("release", [RELEASE_0_1, RELEASE_0_4], ids=["0.1", "0.4"])
+def test_every_public_name_parameter_and_flag_is_still_there(release):
     today = surface()
-    for name, parts in json.loads((RELEASE_0_1 / "surface.json").read_text()).items():
+    for name, parts in json.loads((release / "surface.json").read_text()).items():
         assert set(parts) <= set(today[name]), name
         if name.endswith("()"):
             positional = [part for part in parts if part[0] != "*"]
@@ -27,8 +32,16 @@ def test_every_public_name_parameter_and_flag_is_still_there():
 
 @pytest.mark.parametrize(
     ("program", "start", "end"),
-    [(FLY, "arrived 0.", ""), (STRESS, "", " True"), (LIBRARY, "True 0 ", ")")],
-    ids=["fly", "stress", "library"],
+    [
+        pytest.param(FLY, "arrived 0.", "", id="fly"),
+        pytest.param(STRESS, "", " True", id="stress"),
+        pytest.param(LIBRARY, "True 0 ", ")", id="library"),
+        # The built-in simulator would fly it in real time.
+        pytest.param(CONNECT.replace('"builtin"', '"direct"'), "arrived [", "]", id="connect"),
+        pytest.param(GOTO, "arrived ", "\nFalse", id="goto"),
+        pytest.param(FILTER, "[0.4 0. ] True conservative", "", id="filter"),
+        pytest.param(COMPILED_FILTER, "[0.4 0. ] True conservative", "", id="compiled_filter"),
+    ],
 )
 def test_the_documented_programs_run(tmp_path, program, start, end):
     printed = run_script(tmp_path, program).stdout.strip()
@@ -38,8 +51,10 @@ def test_the_documented_programs_run(tmp_path, program, start, end):
 def test_the_documented_commands_and_the_imports_of_cut_log_and_replay(tmp_path):
     for command in ("fly paper --sim direct --out run", "report run", "replay run"):
         run_python(tmp_path, "-m", "safe_ogd", *command.split())
-    run_script(tmp_path, CUT_AND_REPLAY)
-    assert safe_ogd.replay(tmp_path / "short.mcap").steps == pytest.approx(600, abs=1)
+    for program in (CUT_AND_REPLAY, PUBLIC_CUT_AND_REPLAY):
+        run_script(tmp_path, program)
+        assert safe_ogd.replay(tmp_path / "short.mcap").steps == pytest.approx(600, abs=1)
+        (tmp_path / "short.mcap").unlink()
 
 
 def test_the_documented_driver_is_still_understood(tmp_path):

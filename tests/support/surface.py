@@ -18,6 +18,10 @@ def parameters(function):
     ]
 
 
+def flags(command):
+    return [flag for option in command.params for flag in (*option.opts, *option.secondary_opts)]
+
+
 def surface():
     """The parameters of each function, class and method, the other attributes, and each command's flags."""
     found = {}
@@ -31,7 +35,12 @@ def surface():
             members = {key: member for key, member in inspect.getmembers(value) if key[0] != "_"}
             fields = dataclasses.fields(value) if dataclasses.is_dataclass(value) else ()
             found[f"{name} has"] = sorted({*members, *(field.name for field in fields)})
-            found |= {f"{name}.{k}()": parameters(v) for k, v in members.items() if inspect.isfunction(v)}
-    for name, command in typer.main.get_command(app).commands.items():
-        found[f"safe-ogd {name}"] = [flag for option in command.params for flag in option.opts]
+            methods = {k: v for k, v in members.items() if inspect.isfunction(v) or inspect.ismethod(v)}
+            found |= {f"{name}.{key}()": parameters(method) for key, method in methods.items()}
+            if awaited := [key for key, method in methods.items() if inspect.iscoroutinefunction(method)]:
+                found[f"{name} awaits"] = awaited
+    program = typer.main.get_command(app)
+    found["safe-ogd"] = flags(program)
+    for name, command in program.commands.items():
+        found[f"safe-ogd {name}"] = flags(command)
     return found
