@@ -1,5 +1,6 @@
 """A member of a ROS 2 domain, with its publishers and subscriptions. Each is for one thread at a time."""
 
+import platform
 import threading
 from dataclasses import dataclass
 from typing import Any
@@ -29,6 +30,12 @@ try:
 
     from offboard.ros2.cyclone import BytesWriter, described
 except ImportError as error:
+    if platform.machine() == "aarch64":
+        raise InputError(
+            "ROS 2 needs cyclonedds, which has no wheel for Linux on aarch64, so the ros2 extra leaves it "
+            'out; use sensor.source = "stream", or build Cyclone DDS 11, name it in CYCLONEDDS_HOME, and '
+            'install "cyclonedds>=11,<12" beside that extra'
+        ) from error
     raise missing_extra("ROS 2", "ros2") from error
 
 _OFFERS_AT_ONCE = 64

@@ -91,12 +91,12 @@ def figures(known: Knowledge) -> str:
     rows: list[tuple[str, str, Level]] = [
         ("certificate", *_certificate(snapshot)),
         ("envelope", "held", "plain") if snapshot.envelope_held else ("envelope", "EXCEEDED", "bad"),
-        ("barrier", _amount(step.barrier_m, ".2f", "m") if step.counted else "–", "plain"),
-        ("gust", _amount(math.hypot(*step.gust_estimate), ".1f", "m/s²"), "plain"),
-        ("speed", _amount(math.hypot(*snapshot.velocity), ".1f", "m/s"), "plain"),
+        ("barrier", _amount(step.barrier_m, 2, "m") if step.counted else "–", "plain"),
+        ("gust", _amount(math.hypot(*step.gust_estimate), 1, "m/s²"), "plain"),
+        ("speed", _amount(math.hypot(*snapshot.velocity), 1, "m/s"), "plain"),
         ("position", place(step.position), "plain"),
         ("goal", "none" if snapshot.goal is None else place(snapshot.goal), "plain"),
-        ("battery", _amount(100 * snapshot.status.battery_fraction, ".0f", "%"), "plain"),
+        ("battery", _amount(100 * snapshot.status.battery_fraction, 0, "%"), "plain"),
     ]
     for leg in snapshot.legs[-1:]:
         rows.append(
@@ -125,7 +125,7 @@ def legend() -> str:
 
 
 def place(point: Array | tuple[float, float, float]) -> str:
-    return ", ".join(f"{part:z.1f}" for part in point) + " m"
+    return ", ".join(_fixed(part, 1) for part in point) + " m"
 
 
 def _certificate(snapshot: Snapshot) -> tuple[str, Level]:
@@ -134,5 +134,10 @@ def _certificate(snapshot: Snapshot) -> tuple[str, Level]:
     return ("certified", "good") if snapshot.step.certified else ("UNCERTIFIED", "bad")
 
 
-def _amount(value: float, style: str, unit: str) -> str:
-    return f"{value:z{style}} {unit}" if math.isfinite(value) else "–"
+def _amount(value: float, digits: int, unit: str) -> str:
+    return f"{_fixed(value, digits)} {unit}" if math.isfinite(value) else "–"
+
+
+def _fixed(value: float, digits: int) -> str:
+    """Adding zero takes the sign off a value that has rounded to −0."""
+    return f"{round(value, digits) + 0.0:.{digits}f}"

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy.optimize import linprog, nnls
+from scipy.optimize import linprog, lsq_linear
 
 from constraints import projection
 from constraints.polytope import Polytope
@@ -30,7 +30,8 @@ def nearest_by_least_squares(point, normals, offsets):
     """Lawson and Hanson's least-distance programme: an engine that shares nothing with the two solvers."""
     stacked = np.vstack([-normals.T, normals @ point - offsets])
     target = np.append(np.zeros(len(point)), 1.0)
-    residual = stacked @ nnls(stacked, target)[0] - target
+    # The nnls of SciPy 1.15, the last for Python 3.10, gives wrong answers to some of these.
+    residual = stacked @ lsq_linear(stacked, target, bounds=(0, np.inf), method="bvls").x - target
     return point - residual[:-1] / residual[-1]
 
 

@@ -56,13 +56,18 @@ def test_a_name_that_ros_would_not_take_is_refused(name):
         Ros2(goal_topic=name)
 
 
-def test_without_the_extra_it_says_how_to_install_it(tmp_path):
-    program = """
-import sys
+@pytest.mark.parametrize(
+    ("machine", "cause", "cure"),
+    [("x86_64", "an optional extra", "safe-ogd[ros2]"), ("aarch64", "cyclonedds", "CYCLONEDDS_HOME")],
+)
+def test_without_the_extra_it_says_how_to_install_it(tmp_path, machine, cause, cure):
+    program = f"""
+import platform, sys
 sys.modules["cyclonedds"] = sys.modules["rosbags"] = None
 from offboard.ros2.settings import Ros2
 from offboard.ros2.watcher import ros2_watcher
+platform.machine = lambda: {machine!r}
 ros2_watcher(Ros2(publish=True))
 """
     last_line = run_script(tmp_path, program, succeeds=False).stderr.splitlines()[-1]
-    assert "InputError: ROS 2 needs an optional extra" in last_line and "safe-ogd[ros2]" in last_line
+    assert f"InputError: ROS 2 needs {cause}" in last_line and cure in last_line
