@@ -11,7 +11,7 @@ from mapping.fusion import Sighting
 from mapping.grid import OccupancyGrid
 from mapping.ground.heights import HeightMap
 from mapping.ground.overlook import Overlook
-from mapping.ground.sites import Needs, survey
+from mapping.ground.sites import Needs, survey, why_unfit
 from mapping.lanes.search import quickest_way
 from mapping.margin import Margin
 from mapping.navigator import Navigator
@@ -78,6 +78,8 @@ def _compile_the_rest(margin: Margin) -> None:
     grid.occupied_points()
     nowhere = np.isnan(below.tops_m)
     survey(grid, below.patch, above, 0.0, needs, nowhere, nowhere)
+    level = np.zeros_like(below.patch.top_m)
+    why_unfit(grid, below.patch._replace(top_m=level, low_m=level), 2.0, needs, must_see=True)
     grid.touch_all()
     navigator = Navigator(grid, margin, (above - 9, above + 9))
     for goal in np.array([[0.0, 0.0, 7.0], [8.0, 0.0, 3.0]]):
