@@ -34,7 +34,9 @@ def fly_watched(monkeypatch, before_step=lambda pilot, state: state, **changes):
 
 
 def test_a_flight_in_wind_passes_through_each_stage_of_take_off_and_landing(monkeypatch):
-    _, _, stages = fly_watched(monkeypatch, gust=[{"acceleration": [3, 3, 0]}], hold_s=1)
+    """It levels before the touch only if it is sure of the ground's height."""
+    sure = {"positioning": "mocap"}
+    _, _, stages = fly_watched(monkeypatch, gust=[{"acceleration": [3, 3, 0]}], hold_s=1, simulation=sure)
     assert stages == "waiting spool_up climb cruise hover approach descent drop level settle idle done"
 
 
