@@ -138,3 +138,11 @@ def test_it_lands_when_its_patience_runs_out():
     mission = given(commands={"patience_s": 10})
     assert cued(mission, "climb", 5) == cued(mission, "loiter", 15) == []
     assert cued(mission, "loiter", 15.1) == ["stop_and_land"]
+
+
+def test_an_ordered_goal_stays_in_the_mission_frame_when_the_plan_moves():
+    on_earth = {"above_sea": (False,), "heights_from_launch": True}
+    plan = {"waypoints": ((0, 4, 2),), "fence": ((-9, -9), (9, -9), (9, 9)), "on_earth": on_earth}
+    mission = given(GOAL, mission=plan)
+    mission.follow_earth(np.array([2.0, 0, 0]), np.zeros(3))
+    assert mission.goal.tolist() == [4, 0, 2] and mission.fences[0][0] == (-7, -9)

@@ -208,8 +208,10 @@ def test_an_arrival_gives_way_to_an_impact_and_to_whatever_leaves_it_in_the_air(
 
 
 def test_the_docs_give_each_stage_its_phase():
-    rows = re.findall(r"^\| `(\w+)` \| `(\w+)` \|", (DOCS / "faults.md").read_text(encoding="utf-8"), re.M)
-    assert dict(rows) == {stage: after(WAY_TO[stage]).phase for stage in Stage}
+    table = (DOCS / "faults.md").read_text(encoding="utf-8").partition("## Stages")[2]
+    rows = re.findall(r"^\| `(\w+)` \| ([^|]+) \|", table, re.M)
+    phases = {stage: phase for phase, stages in rows for stage in re.findall(r"\w+", stages)}
+    assert phases == {stage: after(WAY_TO[stage]).phase for stage in Stage}
 
 
 def test_a_stages_age_begins_afresh_within_a_phase():

@@ -103,10 +103,10 @@ def test_the_local_frames_place_on_the_earth_is_asked_for_again_after_a_reset():
         async with connect(vehicle.url, 30, simulated=True) as link:
             telemetry, streams = link.telemetry, vehicle.server._telemetry
             assert await link.until(lambda: telemetry.origin, 20)
-            assert astuple(telemetry.origin) == pytest.approx(astuple(streams._origin), abs=1e-3, rel=0)
+            assert astuple(telemetry.origin) == pytest.approx(astuple(streams.origin), abs=1e-3, rel=0)
             north_deg = telemetry.origin.latitude_deg + math.degrees(100 / 6_371_000)
             with vehicle.lock:
-                streams._origin = streams._origin.moved(0, 100, 0)
+                streams._first_origin = streams._first_origin.moved(0, 100, 0)
                 state = vehicle.simulator.published_state
                 vehicle.simulator.published_state = lambda: replace(state(), reset_counter=1)
             assert await link.until(lambda: telemetry.state().reset_counter and telemetry.origin, 20)

@@ -22,7 +22,7 @@ def flown(tmp_path_factory):
     root = tmp_path_factory.mktemp("flown")
     (root / "yard.sdf").write_text(yard())
     (root / "run").mkdir()
-    gust = {"acceleration": (0, 2, 0), "t": (1, 3)}
+    gust = {"acceleration": (0, 2, 0), "t": (1, 2)}
     scenario = Scenario(
         world=str(root / "yard.sdf"), goal=(5, 0, 1.6), map={"takeoff_height_m": 1.6}, gust=[gust]
     )

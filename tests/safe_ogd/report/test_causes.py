@@ -31,9 +31,10 @@ def test_a_blocked_goal_and_a_gust_beyond_the_envelope_are_told_in_order(flown, 
     gust = {"acceleration": (-5.5, 0, 0), "t": (0, 0.3)}
     scenario = Scenario(world=str(flown / "yard.sdf"), goal=(3, 1.3, 1.2), gust=[gust])
     assert SimulatedFlight(scenario, "direct").run(tmp_path).outcome == "goal_blocked"
-    breach, stop = explained(read_flight_folder(tmp_path))
+    breach, stop, landing = explained(read_flight_folder(tmp_path))
     assert breach.endswith("outside the envelope: the gust rose to 5.5 m/s², and envelope.gust is 5.")
     assert stop.endswith("stopping: (3, 1.3, 1.2) lies in an obstacle or too near one.")
+    assert landing.endswith("m from the goal, because the mission ended before the goal.")
 
 
 @pytest.mark.parametrize(
