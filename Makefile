@@ -8,7 +8,7 @@ COMPUTING_TESTS := tests/constraints tests/flights tests/mapping tests/offboard/
 	tests/safe_ogd/library tests/scripts tests/sitl/geometry tests/sitl/model tests/sitl/referee tests/sitl/sensor \
 	tests/offboard/ros2 tests/safe_ogd/drone/test_orders.py tests/test_examples.py
 
-.PHONY: fly test computing-tests other-tests lint stage-coverage renew-replay install
+.PHONY: fly test computing-tests other-tests lint stage-coverage renew-replay gate figures install
 
 fly: .venv/installed .venv/kernels-fresh
 	$(BIN)/safe-ogd fly $(ARGS)
@@ -40,6 +40,14 @@ stage-coverage: .venv/installed-dev .venv/kernels-fresh
 renew-replay: .venv/installed .venv/kernels-fresh
 	$(BIN)/python -m scripts.renew_replay
 
+# With PX4_DIR set, these two also fly real PX4 in Gazebo. RENEW=1 stores the gate's values anew.
+gate: .venv/installed-dev .venv/kernels-fresh
+	$(BIN)/pytest -q tests/constraints tests/offboard/control/learning
+	$(BIN)/python -m scripts.gate $(if $(RENEW),--renew)
+
+figures: .venv/installed-bench .venv/kernels-fresh
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m scripts.figures $(if $(FULL),--full)
+
 install: .venv/installed
 
 # Numba's cache does not notice when a kernel's callee in another file has changed.
@@ -58,3 +66,7 @@ $(BIN)/pip:
 .venv/installed-dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --no-compile --editable '.[dev]'
 	@touch $@ .venv/installed
+
+.venv/installed-bench: .venv/installed-dev
+	$(BIN)/pip install --quiet --editable '.[bench]' || echo "The benchmarks' peers could not be installed."
+	@touch $@

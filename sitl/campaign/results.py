@@ -109,6 +109,10 @@ class CampaignResult:
             }
         elif unfinished := self._unfinished_searches():
             missed[f"an unfinished search for {' and '.join(unfinished)}"] = True
+        else:
+            certified, untouched = self.breaking_points()[self.campaign.controllers[0]]
+            missed[f"certified only {certified}"] = certified.holds_at < required.certified_gust
+            missed[f"free of contact only {untouched}"] = untouched.holds_at < required.safe_gust
         return [text for text, failed in missed.items() if failed]
 
     @property

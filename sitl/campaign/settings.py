@@ -28,6 +28,10 @@ class Requirements(Table):
     """At most this, as the mean over all flights."""
     sensor_faults: int | None = Field(None, ge=0)
     """The pilot calls its sensor faulty at most this often, in all flights together."""
+    certified_gust: float = Field(0.0, ge=0)
+    """For a search, which heeds only this and the next: every flight is certified up to this gust, m/s²."""
+    safe_gust: float = Field(0.0, ge=0)
+    """Every flight is free of contact up to this gust, m/s²."""
 
 
 class BreakingPoint(Table):
