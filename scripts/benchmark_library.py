@@ -213,7 +213,7 @@ def main() -> None:
         "`Controller`",
     ]
     heads += ["tuning-free", *(f"cbfpy, {backend}" for backend in backends), "cbfpy's best / compiled"]
-    print("The library's mean CPU time for a step, in µs:")
+    print("The library's mean CPU time for a step, in µs:\n")
     print("| " + " | ".join(heads) + " |\n" + "|---" * len(heads) + "|")
     for problem in problems():
         print(compare(problem, backends), flush=True)

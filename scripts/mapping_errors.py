@@ -104,20 +104,25 @@ def _map(world: World, model: str, uses_model: bool, seed: int) -> OccupancyGrid
     return grid
 
 
+def tabulate(measured: list[Errors]) -> str:
+    """One for each of READERS."""
+    missed = " | ".join(f"missed, {100 * width_m:g} cm" for width_m in WIDTHS_M)
+    lines = [
+        f"| sensor | read | {missed} | free space shut | phantom voxels |",
+        "|---" * (len(WIDTHS_M) + 4) + "|",
+    ]
+    for (model, uses_model), errors in zip(READERS, measured, strict=True):
+        how = "by its model" if uses_model else "at its word"
+        shares = " | ".join(f"{100 * share:.1f} %" for share in (*errors.missed, errors.shut))
+        lines.append(f"| `{model}` | {how} | {shares} | {errors.phantoms:.1f} |")
+    return "\n".join(lines)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=40)
     runs = parser.parse_args().runs
-    missed = " | ".join(f"missed, {100 * width_m:g} cm" for width_m in WIDTHS_M)
-    print(
-        f"| sensor | read | {missed} | free space shut | phantom voxels |\n"
-        + "|---" * (len(WIDTHS_M) + 4)
-        + "|"
-    )
-    for model, uses_model in READERS:
-        errors, how = measure(model, uses_model, runs), "by its model" if uses_model else "at its word"
-        shares = " | ".join(f"{100 * share:.1f} %" for share in (*errors.missed, errors.shut))
-        print(f"| `{model}` | {how} | {shares} | {errors.phantoms:.1f} |")
+    print(tabulate([measure(model, uses_model, runs) for model, uses_model in READERS]))
 
 
 if __name__ == "__main__":
