@@ -64,8 +64,8 @@ def campaign_table(results: Iterable[CampaignResult]) -> str:
 
 def in_words(totals: Totals) -> str:
     return (
-        f"{totals.arrivals} of {totals.flights} arrived and landed, {totals.collisions} had contact, "
-        f"{percent(totals.uncertified_share)} of steps uncertified"
+        f"{totals.arrivals} of {totals.flights} arrived and landed, {totals.collisions} had contact, and "
+        f"{100 * totals.uncertified_share:.2f} % of steps were uncertified"
     )
 
 
@@ -100,7 +100,7 @@ def _cells(totals: Totals) -> tuple[object, ...]:
         totals.collisions,
         totals.certified_yet_collided,
         totals.arrivals,
-        f"{totals.flight_time_mean_s:.1f}",
+        f"{totals.flight_time_mean_s:.1f}" if totals.flight_time_mean_s >= 0.05 else "",
         f"{totals.tracking_error_mean_m:.3f}",
         percent(totals.uncertified_share),
         totals.outside_envelope,
