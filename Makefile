@@ -7,8 +7,9 @@ export PIP_DISABLE_PIP_VERSION_CHECK := 1
 COMPUTING_TESTS := tests/constraints tests/flights tests/mapping tests/offboard/control tests/offboard/pilot \
 	tests/safe_ogd/library tests/scripts tests/sitl/geometry tests/sitl/model tests/sitl/referee tests/sitl/sensor \
 	tests/offboard/ros2 tests/safe_ogd/drone/test_orders.py tests/test_examples.py
+CAMPAIGN_TESTS := tests/promises tests/safe_ogd/report tests/sitl/campaign
 
-.PHONY: fly test computing-tests other-tests lint stage-coverage renew-replay gate figures install
+.PHONY: fly test computing-tests campaign-tests other-tests lint stage-coverage renew-replay gate figures install
 
 fly: .venv/installed .venv/kernels-fresh
 	$(BIN)/safe-ogd fly $(ARGS)
@@ -17,14 +18,17 @@ test: .venv/installed-dev .venv/kernels-fresh
 ifdef ARGS
 	$(BIN)/pytest $(ARGS)
 else
-	@$(MAKE) --no-print-directory --jobs 2 --keep-going computing-tests other-tests
+	@$(MAKE) --no-print-directory --jobs 3 --keep-going computing-tests campaign-tests other-tests
 endif
 
 computing-tests:
 	nice -n 15 $(BIN)/pytest -q -p no:cacheprovider $(COMPUTING_TESTS)
 
+campaign-tests:
+	nice -n 15 $(BIN)/pytest -q -p no:cacheprovider $(CAMPAIGN_TESTS)
+
 other-tests:
-	$(BIN)/pytest -q $(addprefix --ignore=,$(COMPUTING_TESTS))
+	$(BIN)/pytest -q $(addprefix --ignore=,$(COMPUTING_TESTS) $(CAMPAIGN_TESTS))
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
