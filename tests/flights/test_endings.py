@@ -86,7 +86,8 @@ def test_a_sensor_that_recovers_in_a_blind_descent_is_believed_again():
 
 def test_the_speed_follows_from_the_thinnest_obstacle():
     flown = Flown("pole_20mm", goal=[7.5, 0, 1.2], envelope={"thinnest_obstacle_m": 0.02})
-    assert flown.lands() and not flown.was_told("does not cover")
+    [message] = flown.notes
+    assert flown.lands() and message.startswith("PX4 parameters set")
     assert 0.2 < flown.summary.path_length_m / flown.summary.flight_time_s < 0.5
     with pytest.raises(InputError, match=r"raise envelope.thinnest_obstacle_m to 0.01\d"):
         Flown("pole_20mm", envelope={"thinnest_obstacle_m": 0.005})
