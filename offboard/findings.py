@@ -1,6 +1,7 @@
 """The result of one check, for a person to read."""
 
 import re
+import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -28,6 +29,11 @@ class Finding:
 
     def __str__(self) -> str:
         return f"{self.name}: {self.detail}" + (f"; {self.fix}" if self.fix else "")
+
+
+def print_message(text: str) -> None:
+    """The `on_message` of a program that gives none."""
+    print(text, file=sys.stderr)
 
 
 def refuse_failures(findings: Sequence[Finding], on_message: Callable[[str], None]) -> None:

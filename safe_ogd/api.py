@@ -1,11 +1,11 @@
 """Flights, campaigns, logs and the wind plugin from Python."""
 
-import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from offboard.errors import InputError
+from offboard.findings import print_message
 from offboard.log.folder import new_folder
 from offboard.log.reader import cut_log
 from offboard.log.replay import ReplayResult, replay
@@ -31,17 +31,13 @@ __all__ = [
 ]
 
 
-def _print(text: str) -> None:
-    print(text, file=sys.stderr)
-
-
 def fly(
     scenario: str | Path = DEFAULT_SCENARIO,
     *,
     sim: Sim = "builtin",
     out: str | Path | None = None,
     px4_dir: str | Path | None = None,
-    on_message: Callable[[str], None] = _print,
+    on_message: Callable[[str], None] = print_message,
     **changes: Any,
 ) -> Summary:
     """Fly a scenario in a simulator. `changes` replace its keys, as in `limits={"speed": 2}`.

@@ -17,10 +17,11 @@ from offboard.process.interrupts import Interrupts
 from offboard.process.linked_flight import LinkedFlight
 from offboard.px4.events import Px4Events
 from offboard.px4.holding import parking_mode
-from offboard.px4.link import STREAMS, Link, connect
+from offboard.px4.link import Link, connect
 from offboard.px4.ned import swap_attitude
 from offboard.px4.options import Hooks, LinkOptions
 from offboard.px4.parameters import Parameters, Unread
+from offboard.px4.rates import STREAMS
 from offboard.px4.telemetry import Fields, Mode, numbers
 from offboard.settings import Envelope, Limits
 

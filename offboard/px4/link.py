@@ -23,8 +23,7 @@ from offboard.messages import AttitudeSetpoint, Setpoint
 from offboard.px4.clock import Px4Clock
 from offboard.px4.ned import swap_attitude, swap_world, swap_yaw
 from offboard.px4.packets import is_signed, start_announcing
-from offboard.px4.rates import STREAMS as STREAMS
-from offboard.px4.rates import Rates
+from offboard.px4.rates import STREAMS, Rates
 from offboard.px4.telemetry import Fields, Mode, Telemetry
 from offboard.px4.url import mavsdk_url
 

@@ -2,7 +2,6 @@
 
 import asyncio
 import math
-import sys
 from collections.abc import AsyncIterator, Callable
 from numbers import Real
 from pathlib import Path
@@ -16,14 +15,11 @@ from constraints.kernel import Array
 from offboard.commands.desk import Leg
 from offboard.commands.orders import GoTo, Hold, Land, Steer, TakeOff, vector_of
 from offboard.errors import FlightError, InputError
+from offboard.findings import print_message
 from offboard.log.summary import Summary
 from safe_ogd.drone.channel import Channel
 from safe_ogd.drone.frames import cloud_feed, depth_feed
 from safe_ogd.drone.messages import DroneState, Event, Setup, Wait
-
-
-def _print(text: str) -> None:
-    print(text, file=sys.stderr)
 
 
 def connect(
@@ -36,7 +32,7 @@ def connect(
     out: str | Path | None = None,
     px4_dir: str | Path | None = None,
     live: bool = False,
-    on_message: Callable[[str], None] = _print,
+    on_message: Callable[[str], None] = print_message,
     **changes: Any,
 ) -> "Drone":
     """A drone for `async with`: in a simulator, by default the built-in one, or the PX4 at `url`.
