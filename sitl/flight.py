@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -38,6 +37,7 @@ from sitl.model.px4_parameters import changed_parameters
 from sitl.model.vibration import load_vibration
 from sitl.operator import Operator
 from sitl.process.handle import SimulatorHandle
+from sitl.process.logs import temporary_logs
 from sitl.referee import coverage
 from sitl.referee.drift import DriftJudge
 from sitl.referee.summary import refereed, with_breaches
@@ -199,7 +199,7 @@ class SimulatedFlight(Flight):
 
     def _start_simulator(self) -> AbstractContextManager[SimulatorHandle]:
         scenario = self._scenario
-        logs = self._folder or Path(self._resources.enter_context(TemporaryDirectory()))
+        logs = self._folder or self._resources.enter_context(temporary_logs())
         if self._gazebo is None:
             from sitl.mavlink.run import run_builtin
 
