@@ -1,4 +1,4 @@
-"""What the learner earns in flight. docs/learning.md has the full table."""
+"""What the learner earns in flight. docs/results.md has the full table."""
 
 import pytest
 

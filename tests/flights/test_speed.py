@@ -1,4 +1,4 @@
-"""Fast flight. docs/speed.md has the figures."""
+"""Fast flight. docs/results.md has the figures."""
 
 import numpy as np
 import pytest

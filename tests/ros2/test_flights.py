@@ -1,4 +1,4 @@
-"""Flights with a real rclpy node, on Fast DDS. With -s they print the figures of docs/ros2.md."""
+"""Flights with a real rclpy node, on Fast DDS. With -s they print their figures."""
 
 import math
 

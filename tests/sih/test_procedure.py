@@ -15,13 +15,18 @@ pytestmark = pytest.mark.sih
 
 PAGE = DOCS / "real-vehicle.md"
 RADIO = dict(re.findall(r"^\| ([\w ]+) \| `(commander .*)` \|$", PAGE.read_text(encoding="utf-8"), re.M))
+COMMANDS = [block.strip() for block in code_blocks(PAGE, "sh") if "$URL" in block]
+
+
+def test_the_page_has_each_step_that_is_flown_here():
+    """It needs no PX4, so an edit to the page shows at once."""
+    assert list(RADIO) == ["Take off and hover", "Switch to Offboard", "Land"]
+    assert [command.split()[1] for command in COMMANDS] == ["calibrate", "check", "fly"]
 
 
 def test_the_procedure_works_as_written_and_so_does_a_long_hold_with_arm(tree, tmp_path):
     with sih(tree, tmp_path) as px4:
-        calibrate, check, fly = (
-            block.strip().replace("$URL", px4.url) for block in code_blocks(PAGE, "sh") if "$URL" in block
-        )
+        calibrate, check, fly = (command.replace("$URL", px4.url) for command in COMMANDS)
 
         def hand_over(shown):
             shown.expect("Ready")
