@@ -114,8 +114,8 @@ def test_a_process_restarted_after_a_failsafe_does_not_move_the_vehicle(tree, tm
         with terminal(tmp_path, px4.write_scenario(tmp_path / "first.toml") + " --arm") as shown:
             shown.expect("arrived")
         wait_for(lambda: px4.failsafe and px4.mode == "hold", 10)
-        time.sleep(4)
-        modes, place = list(px4.modes), px4.position
+        px4.wait_for_a_steady_aim()
+        modes, place, aim = list(px4.modes), px4.position, px4.aim
         again = px4.write_scenario(tmp_path / "again.toml", "goal = [-4, 0, 2]")
         for flags in ("", " --arm"):
             assert "not fit to fly: mode" in run(tmp_path, again + flags, status=2).text
@@ -126,4 +126,5 @@ def test_a_process_restarted_after_a_failsafe_does_not_move_the_vehicle(tree, tm
             time.sleep(5)
         print(f"it moved by {(px4.position - place).round(2)} m")
         assert px4.modes == modes
-        assert px4.position[:2] == pytest.approx(place[:2], abs=1.0)
+        assert px4.aim == pytest.approx(aim, abs=0.2)
+        assert px4.position[:2] == pytest.approx(place[:2], abs=2.0)

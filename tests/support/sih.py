@@ -61,6 +61,22 @@ class Sih:
     def time_s(self):
         return int(re.search(r"timestamp: (\d+)", self.px4.ask("listener", "sensor_combined"))[1]) * 1e-6
 
+    @property
+    def aim(self):
+        """East and north of the place where PX4's own position loop wants the vehicle."""
+        shown = self.px4.ask("listener", "vehicle_local_position_setpoint")
+        return np.array([float(re.search(rf"\b{axis}: (\S+)", shown)[1]) for axis in "yx"])
+
+    def wait_for_a_steady_aim(self):
+        """Hold brakes first, and then comes back to where it took over."""
+
+        def is_steady():
+            before = self.aim
+            time.sleep(2)
+            return np.linalg.norm(self.aim - before) < 0.03
+
+        wait_for(is_steady, 40)
+
     def parameter(self, name):
         return float(self.px4.ask("param", "show", "-q", name))
 
