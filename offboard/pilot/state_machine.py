@@ -1,4 +1,4 @@
-"""The one owner of the flight's stage, from waiting to disarmed. docs/faults.md draws it."""
+"""The one owner of the flight's stage, from waiting to disarmed. docs/faults.md lists the stages."""
 
 from typing import Final, Literal
 

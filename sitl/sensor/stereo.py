@@ -1,6 +1,6 @@
 """The defects of a stereo camera such as the RealSense D435, laid over a clean depth image.
 
-The sizes are fitted to real frames: docs/sensors.md compares the two.
+The sizes are fitted to real frames: docs/simulator.md names them.
 """
 
 import math
