@@ -4,12 +4,13 @@ KERNEL_PACKAGES := constraints mapping offboard sitl
 export PIP_DISABLE_PIP_VERSION_CHECK := 1
 
 # These tests only compute. They run at low priority beside the others, many of which wait on a clock.
-COMPUTING_TESTS := tests/constraints tests/flights tests/mapping tests/offboard/control tests/offboard/pilot \
+COMPUTING_TESTS := tests/constraints tests/mapping tests/offboard/control tests/offboard/pilot \
 	tests/safe_ogd/library tests/scripts tests/sitl/geometry tests/sitl/model tests/sitl/referee tests/sitl/sensor \
 	tests/offboard/ros2 tests/safe_ogd/drone/test_orders.py tests/test_examples.py
+FLIGHT_TESTS := tests/flights
 CAMPAIGN_TESTS := tests/promises tests/safe_ogd/report tests/sitl/campaign
 
-.PHONY: fly test computing-tests campaign-tests other-tests lint stage-coverage renew-replay gate figures install
+.PHONY: fly test computing-tests flight-tests campaign-tests other-tests lint stage-coverage renew-replay gate figures install
 
 fly: .venv/installed .venv/kernels-fresh
 	$(BIN)/safe-ogd fly $(ARGS)
@@ -18,17 +19,20 @@ test: .venv/installed-dev .venv/kernels-fresh
 ifdef ARGS
 	$(BIN)/pytest $(ARGS)
 else
-	@$(MAKE) --no-print-directory --jobs 3 --keep-going computing-tests campaign-tests other-tests
+	@$(MAKE) --no-print-directory --jobs 4 --keep-going computing-tests flight-tests campaign-tests other-tests
 endif
 
 computing-tests:
 	nice -n 15 $(BIN)/pytest -q -p no:cacheprovider $(COMPUTING_TESTS)
 
+flight-tests:
+	nice -n 15 $(BIN)/pytest -q -p no:cacheprovider $(FLIGHT_TESTS)
+
 campaign-tests:
 	nice -n 15 $(BIN)/pytest -q -p no:cacheprovider $(CAMPAIGN_TESTS)
 
 other-tests:
-	$(BIN)/pytest -q $(addprefix --ignore=,$(COMPUTING_TESTS) $(CAMPAIGN_TESTS))
+	$(BIN)/pytest -q $(addprefix --ignore=,$(COMPUTING_TESTS) $(FLIGHT_TESTS) $(CAMPAIGN_TESTS))
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
