@@ -25,13 +25,19 @@ def test_an_obstacle_grows_with_the_time_since_it_was_seen(value, age_s, grown_m
 
 
 @pytest.mark.parametrize(
-    ("accuracy_m", "must_arrive", "gives_up"),
-    [(0.26, False, True), (0.03, False, False), (0.26, True, False)],
+    ("accuracy_m", "must_arrive", "above_ground_m", "gives_up"),
+    [
+        (0.26, False, 1.0, True),
+        (0.03, False, 1.0, False),
+        (0.26, True, 1.0, False),
+    ],
 )
-def test_with_a_drifting_position_it_does_not_linger_short_of_a_goal(accuracy_m, must_arrive, gives_up):
-    navigator = Navigator(
-        new_grid(-1), replace(GNSS, accuracy_m=accuracy_m), (np.full(3, -9.0), np.full(3, 9.0))
-    )
+def test_it_does_not_linger_short_of_a_goal_that_drift_is_closing(
+    accuracy_m, must_arrive, above_ground_m, gives_up
+):
+    grid, ground_m = new_grid(-1), 1.0 - above_ground_m
+    add_box(grid, (-5, -5, ground_m), (5, 5, ground_m))
+    navigator = Navigator(grid, replace(GNSS, accuracy_m=accuracy_m), (np.full(3, -9.0), np.full(3, 9.0)))
     for time_s in np.arange(0, 13, 0.2):
         circling = np.array([np.cos(time_s), np.sin(time_s), 1.0])
         assert navigator.obstruction is None or time_s > 12
