@@ -6,7 +6,7 @@ import numpy as np
 
 from constraints.kernel import Array
 from constraints.str_enum import StrEnum
-from mapping.clearance_field import ClearanceField
+from mapping.clearance_field import ClearanceField, clearance_at
 from mapping.climbing.headroom import within_sight
 from mapping.climbing.ramps import Ramps
 from mapping.grid import SHORTEST_REACH_M, VOXEL_M, OccupancyGrid
@@ -269,10 +269,13 @@ class Navigator:
         self._grid.touch_all()
 
     def _watch_lingering(self, time_s: float, position: Array) -> None:
-        """While the position drifts, the room at a goal only shrinks, and the map round it goes stale."""
+        """While the position drifts, an obstacle beside the goal only grows, so waiting there cannot help."""
         step_s, self._asked_s = min(time_s - self._asked_s, _RECONSIDER_S), time_s
-        drifting = self._margin.stale_m(_LONGEST_LINGERING_S) > VOXEL_M
-        if drifting and _AT_GOAL_M < math.dist(position, self._goal) < _NEAR_GOAL_M:
+        growth_m = float(self._margin.stale_m(_LONGEST_LINGERING_S))
+        room_m = clearance_at(self.field.values, self.field.origin, *self._goal) - self._margin.route_m
+        # The field tells no more room than COMFORT_M from open space.
+        is_closing = growth_m > VOXEL_M and room_m < min(growth_m, COMFORT_M - _ROUNDING_M)
+        if is_closing and _AT_GOAL_M < math.dist(position, self._goal) < _NEAR_GOAL_M:
             self._lingered_s += step_s
         if self._lingered_s > _LONGEST_LINGERING_S:
             self.obstruction = self._why_held_off()

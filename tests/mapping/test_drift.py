@@ -30,6 +30,7 @@ def test_an_obstacle_grows_with_the_time_since_it_was_seen(value, age_s, grown_m
         (0.26, False, 1.0, True),
         (0.03, False, 1.0, False),
         (0.26, True, 1.0, False),
+        (0.26, False, 2.0, False),
     ],
 )
 def test_it_does_not_linger_short_of_a_goal_that_drift_is_closing(
