@@ -12,7 +12,15 @@ import numpy as np
 from constraints.kernel import Array, kernel
 from mapping.grid import VOXEL_M, Index, Mask, OccupancyGrid, voxel_of
 from mapping.ground.heights import HeightMap, Patch
-from mapping.ground.sites import Needs, Site, crease_cost_m, fit_plane, offsets_within, roughness_cost_m
+from mapping.ground.sites import (
+    GROUND_LAYER_M,
+    Needs,
+    Site,
+    crease_cost_m,
+    fit_plane,
+    offsets_within,
+    roughness_cost_m,
+)
 
 _OVERHEAD_M = 0.3
 """Things up to this far above the body's centre stand in its way."""
@@ -21,6 +29,8 @@ _PASSING_M = 0.45
 _MAPPED_SHARE = 0.6
 _DETOUR_FOR_UNSEEN_M = 0.8
 _DETOUR_PER_STEP = 100.0
+_DETOUR_PER_SMEAR = 20.0
+"""A step that drift may have made of level ground may also be a thing, so it is fit but worth a detour."""
 _EDGE_CELLS = 4
 
 
@@ -85,9 +95,14 @@ def _least_bad(
         measured = mapped and abs(height - lowest) < layer_m
         if not measured:
             height = lowest if mapped else ground_m
-        step = max(highest - height, height - (lowest if mapped else lowest_near)) - layer_m
-        step = max(step - slope * column_m, slope - most_slope, 0.0) if measured else max(step, 0.0)
-        cost += _DETOUR_PER_STEP * min(step, 1.0) + roughness_cost_m(relief, slope)
+        rise = max(highest - height, height - (lowest if mapped else lowest_near))
+        if measured:
+            rise -= slope * column_m
+        step = max(rise - layer_m, slope - most_slope if measured else 0.0, 0.0)
+        smear = max(min(rise, layer_m) - GROUND_LAYER_M, 0.0)
+        cost += (
+            _DETOUR_PER_STEP * min(step, 1.0) + _DETOUR_PER_SMEAR * smear + roughness_cost_m(relief, slope)
+        )
         cost += _DETOUR_FOR_UNSEEN_M * blind * (not mapped)
         if measured and cost < least:
             cost += crease_cost_m(fine_top, fine_low, i, j, pad_m, east, north)

@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -77,6 +78,20 @@ def test_one_stray_frame_does_not_outvote_many():
     heights = measured(0.0, drifts_m=[0] * 6)
     heights.add(9, ABOVE, np.eye(3), np.array([[0, 0, -1.5]]))
     assert heights.patch(voxel_of(np.zeros(2)), 1).top_m == pytest.approx(0, abs=0.015)
+
+
+@pytest.mark.parametrize("accuracy_m", [0.0, 0.17, 0.26])
+@pytest.mark.parametrize("maps_ground", [True, False])
+def test_a_blind_site_keeps_off_a_bollard_that_is_lower_than_drift_may_smear_the_ground(
+    accuracy_m, maps_ground
+):
+    grid, needs = new_grid(fill=-1), Needs.of(replace(MARGIN, accuracy_m=accuracy_m))
+    if maps_ground:
+        add_box(grid, (-3, -3, 0), (3, 3, 0))
+    add_box(grid, (-0.1, -0.1, 0), (0.1, 0.1, 0.5))
+    heights = measured(0.0, seen=np.hypot(X, Y) > 0.3)
+    site, fit = Overlook.of(grid, heights, ABOVE, 5.0).site(ABOVE, 3.0, needs, 0.0)
+    assert fit and np.hypot(*site.point[:2]) > needs.pad
 
 
 def test_a_blind_site_keeps_off_what_is_remembered_far_below_the_window():
