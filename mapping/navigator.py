@@ -100,7 +100,7 @@ class Navigator:
         self.unshaped = np.zeros((2, 3))
         """The last route as it would be if all space had been seen."""
         self.goal_is_hidden = False
-        """It has stalled beside the goal, before unseen space that no turn has shown."""
+        """Unseen space beside the goal holds it off, and no turn has shown that space."""
         self.obstruction: Obstruction | None = None
 
     @property
@@ -190,7 +190,7 @@ class Navigator:
             self.catch_up(position)
         self.leads_gaze = self._leg is not None
         if self._leg is not None:
-            self.gaze = self._ramps.gaze
+            self.gaze, self.goal_is_hidden = self._ramps.gaze, self._is_beside_unseen_goal(lead)
             return self._leg[self._index(self._leg, lead) :]
         if self._route is None:
             return None
@@ -282,6 +282,12 @@ class Navigator:
 
     def _why_held_off(self) -> Obstruction:
         return Obstruction.GOAL_UNSEEN if self.goal_is_hidden else Obstruction.GOAL_BLOCKED
+
+    def _is_beside_unseen_goal(self, lead: Array) -> bool:
+        """There a ramp has no height to gain, and only wanders round the space that it needs to see."""
+        if math.dist(lead, self._goal) > _NEAR_GOAL_M or abs(lead[2] - self._goal[2]) > _GOALS_OWN_M:
+            return False
+        return self._unseen_blocked and len(self._grid.unseen_near(self._goal, self._margin.overhead_m)) > 0
 
     def _best_route(self, time_s: float, lead: Array, goal: Array) -> Array | None:
         """Keep the old route unless it is blocked or a new one is clearly better: dithering costs more."""

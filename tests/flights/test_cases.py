@@ -41,3 +41,9 @@ def test_a_case_is_refused_before_arming_by_a_flight_and_by_its_check(name):
 def test_a_case_flies_the_same_with_a_real_sensor(name, model):
     flown = Flown(name, sensor={"model": model})
     assert EXPECTED[name](flown), (flown.summary, flown.rest)
+
+
+@pytest.mark.parametrize("seed", [6, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (40, 49))])
+def test_a_look_at_a_hidden_goal_is_not_taken_from_behind_a_trunk(seed):
+    flown = Flown("hidden_goal", seed=seed)
+    assert flown.lands() and flown.steps[-1].time_s < 45

@@ -64,6 +64,7 @@ EXPECTED = {
     "gps_goal": lambda f: f.was_told("47.397742, 8.545594, 3. looks like latitude and longitude"),
     "heavy_lidar": lambda f: f.lands() and f.summary.envelope_held,
     "hidden_goal": Flown.lands,
+    "hidden_goal_aside": Flown.lands,
     "home_altitude_null": lands_under_its_goal,
     "inspect_over_post": lambda f: lands_under_its_goal(f) and f.track("cruise")[:, 2].min() > 19.5,
     "land_off_goal": lands_under_its_goal,
