@@ -23,8 +23,9 @@ _SHARES = (1.0, 0.8, 0.6)
 _DETOUR_PER_SHARE_M = 25.0
 """Where there is no room, it stands nearer by these shares, and sees only the ground beyond the place."""
 _DETOUR_PER_RAD_M = 0.7
-_DETOUR_IF_TRIED_M = 6.0
 _DETOUR_IF_HINDERED_M = 3.0
+_DETOUR_IF_TRIED_M = 6.0 + 2 * _DETOUR_IF_HINDERED_M
+"""A second look from the same place shows nothing new, so it costs more than any hindrance."""
 _SAME_VIEW_M = 1.2
 _ROOM_M = 0.1
 _SIGHT_LINE_M = 0.35
