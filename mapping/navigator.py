@@ -284,10 +284,12 @@ class Navigator:
         return Obstruction.GOAL_UNSEEN if self.goal_is_hidden else Obstruction.GOAL_BLOCKED
 
     def _is_beside_unseen_goal(self, lead: Array) -> bool:
-        """There a ramp has no height to gain, and only wanders round the space that it needs to see."""
-        if math.dist(lead, self._goal) > _NEAR_GOAL_M or abs(lead[2] - self._goal[2]) > _GOALS_OWN_M:
+        """There a ramp only wanders round the room under the goal, which a look from farther back shows."""
+        is_level = -VOXEL_M < lead[2] - self._goal[2] < _GOALS_OWN_M
+        if not (self._unseen_blocked and is_level and math.dist(lead, self._goal) < _NEAR_GOAL_M):
             return False
-        return self._unseen_blocked and len(self._grid.unseen_near(self._goal, self._margin.overhead_m)) > 0
+        heights_m = self._grid.unseen_near(self._goal, self._margin.overhead_m)[:, 2] * VOXEL_M
+        return len(heights_m) > 0 and heights_m.mean() < self._goal[2]
 
     def _best_route(self, time_s: float, lead: Array, goal: Array) -> Array | None:
         """Keep the old route unless it is blocked or a new one is clearly better: dithering costs more."""
