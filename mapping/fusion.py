@@ -50,6 +50,7 @@ def fuse(
     column_m: float = 0.0,
     model: SensorModel | None = None,
     sure_m: float = math.inf,
+    floor_m: float = -math.inf,
 ) -> Array:
     """Gives the hits, in the sensor's frame.
 
@@ -57,6 +58,9 @@ def fuse(
 
     With no `model`, every return is believed and a missing one says nothing. From beyond `sure_m`,
     nothing that has been hit repeatedly is cleared.
+
+    A planar lidar's rays end where they come down to the height `floor_m`. The plane of a leaning vehicle
+    meets the ground, which would otherwise be mapped as a wall.
     """
     frame, column = sighting.frame, 0
     eye = sighting.position / VOXEL_M - grid.origin
@@ -66,7 +70,7 @@ def fuse(
         hits = _clear_by_scan(grid, eye, frame, sighting, range_m, body_m, model, sure_m)
     else:
         column = round(column_m / VOXEL_M)
-        hits = _clear_by_points(grid, eye, frame, sighting, range_m, body_m, column)
+        hits = _clear_by_points(grid, eye, frame, sighting, range_m, body_m, column, floor_m)
     mark_hits(
         grid.cells, grid.changed, grid.origin, grid.seen_s, frame.time_s, eye, sighting.world_from_sensor,
         hits, column, math.inf if model is None else model.precise_m, model is not None,
@@ -154,13 +158,19 @@ def _clear_by_points(
     range_m: float,
     body_m: float,
     column: int,
+    floor_m: float,
 ) -> Array:
     points = cloud.points_m[np.isfinite(cloud.points_m).all(axis=1)].astype(np.float64)
     distance = np.linalg.norm(points, axis=1)
     outside = (np.linalg.norm(points - sighting.body_in_sensor_frame, axis=1) > body_m) & (distance > 0)
-    ends = points[outside] * np.minimum(1.0, range_m / distance[outside, None])
+    points, distance = points[outside], distance[outside]
+    shares = np.minimum(1.0, range_m / distance)
+    if column and 0 < (height_m := sighting.position[2] - floor_m) < math.inf:
+        drops_m = -points @ sighting.world_from_sensor[2]
+        shares = np.minimum(shares, height_m / np.maximum(drops_m, height_m))
+    ends = points * shares[:, None]
     clear_rays(
         grid.cells, grid.changed, grid.origin, eye, ends @ sighting.world_from_sensor.T / VOXEL_M, column
     )
-    hits: Array = points[outside & (distance <= range_m)]
+    hits: Array = points[shares == 1.0]
     return hits

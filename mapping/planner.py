@@ -119,7 +119,7 @@ class Planner:
         settings = self._settings
         hits = fuse(
             self.grid, sighting, settings.range_m, settings.body_radius_m, settings.column_m, settings.model,
-            request.sure_m,
+            request.sure_m, floor_m=request.ground_m + GROUND_LAYER_M,
         )  # fmt: skip
         if not settings.column_m:
             self._heights.add(sighting.frame.time_s, sighting.position, sighting.world_from_sensor, hits)

@@ -87,3 +87,15 @@ def test_a_point_cloud_clears_along_its_rays_from_the_sensors_pose():
     assert centres(grid, grid.cells >= OCCUPIED) == pytest.approx(np.array([[0, 3, 1]]))
     assert max(value_at(grid, (0, 2, 1)), value_at(grid, (0, 0, 5.5))) < UNKNOWN
     assert value_at(grid, (0, 0, 6.5)) == UNKNOWN
+
+
+def test_a_leaning_planar_lidar_maps_a_post_as_upright_and_the_ground_as_nothing():
+    nose_down, floor_m = Rotation.from_euler("y", 15, degrees=True).as_matrix(), 0.25
+    ground, post = np.array([3.89, 0, 0]), np.array([1.5, 1.0, 0])
+    grid = new_grid()
+    sighting = Sighting(PointCloud(0, np.array([ground, post], np.float32)), EYE, nose_down, EYE)
+    fuse(grid, sighting, 8.0, 0.4, column_m=1.2, floor_m=floor_m)
+    assert value_at(grid, (*(EYE + nose_down @ post)[:2], 1.5)) >= OCCUPIED
+    assert value_at(grid, (2.5, 0, 1)) < UNKNOWN
+    # From here on the ray would only have met the foot of a post.
+    assert value_at(grid, (3.2, 0, 1)) == value_at(grid, (*(EYE + nose_down @ ground)[:2], 1)) == UNKNOWN
