@@ -10,6 +10,8 @@ from mapping.ground.sites import LOWEST_BUMP_M
 from mapping.sensing.models import SENSOR_MODELS, SensorModel, SensorModelName
 
 GRAVITY = 9.8
+YAW_GAIN_PER_S = 2.8
+"""PX4's default MC_YAW_P."""
 """m/s². The thrust model absorbs the local difference."""
 
 _WIDEST_CAMERA_DEG = 150
@@ -285,3 +287,5 @@ class FlightSettings(Table):
     map: MapSettings = MapSettings()
     control: Control = Control()
     commands: Commands = Commands()
+    yaw_gain_per_s: Positive = YAW_GAIN_PER_S
+    """PX4's MC_YAW_P. A connected flight reads it from the vehicle."""

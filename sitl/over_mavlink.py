@@ -32,7 +32,7 @@ def fly_over_mavlink(
     sensor = scenario.sensor
     if sensor.source != "none":
         sensor = sensor.model_copy(update={"source": "stream", "port": simulator.sensor_port})
-    report = asyncio.run(fly_vehicle(simulator.url, lambda _: pilot, sensor, options, hooks))
+    report = asyncio.run(fly_vehicle(simulator.url, lambda *_: pilot, sensor, options, hooks))
     if pilot.phase is Phase.RELEASED and not report.abandoned and hooks.desk.wants_takeoff:
         time.sleep(AFTER_RELEASE_S)
     return simulator.truth(), report

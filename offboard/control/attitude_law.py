@@ -6,7 +6,7 @@ import numpy as np
 
 from constraints.kernel import Array, kernel, length
 from offboard.control.force_estimator import ForceEstimator
-from offboard.control.saturation import YAW_GAIN_PER_S, motor_spread
+from offboard.control.saturation import motor_spread
 from offboard.control.thrust_curve import ThrustCurve
 from offboard.messages import AttitudeSetpoint, State
 from offboard.rotations import attitude_from_axis, yaw_of
@@ -23,9 +23,9 @@ _OVERDRIVE_RAD = math.radians(15)
 _YAW_ROOM_RAD_S = 4.0
 _YAW_RESERVE_RAD_S = 0.3
 _LEAST_YAW_ROOM_RAD_S = 0.1
-"""The error of yaw rate that PX4 may be given: the first times the thrust left unused, less the second."""
+"""The yaw torque that PX4 may use, as a rate error: the first times the unused thrust, less the second."""
 _YAW_BRAKE_SHARE = 0.4
-"""A turn may always be slowed, so that a stiffer MC_YAW_P than the default cannot spin the vehicle up."""
+"""A turn may always be slowed, so that neither a twisting wind nor a wrong gain can spin the vehicle up."""
 _TINY = 1e-12
 
 
@@ -53,13 +53,17 @@ class AttitudeLaw:
         self._curve, self._most_thrust_m_s2 = curve, curve.thrust_m_s2(1.0)
 
     def gentle_yaw_rad(self, state: State, wanted_rad: float) -> float:
-        """As near to `wanted_rad` as the motors have room for. PX4 would pay for more with thrust."""
+        """As near to `wanted_rad` as the motors have room for. PX4 would pay for more with thrust.
+
+        So a wind that twists the vehicle harder than that turns it, and does not bring it down.
+        """
         yaw_rad, rate = yaw_of(state.attitude), float(state.body_rates[2])
+        gain_per_s, held = self._estimator.yaw_torque.gain_per_s, self._estimator.yaw_torque.integral
         room = max(_YAW_ROOM_RAD_S * (1 - self._command) - _YAW_RESERVE_RAD_S, _LEAST_YAW_ROOM_RAD_S)
-        change = YAW_GAIN_PER_S * math.remainder(wanted_rad - yaw_rad, math.tau) - rate
+        change = gain_per_s * math.remainder(wanted_rad - yaw_rad, math.tau) - rate
         if change * rate < 0:
             room += _YAW_BRAKE_SHARE * abs(rate)
-        return yaw_rad + (rate + min(max(change, -room), room)) / YAW_GAIN_PER_S
+        return yaw_rad + (rate + min(max(change, -room - held), room - held)) / gain_per_s
 
     def overdrive(self, wanted: Array, yaw_rad: float, dt_s: float) -> AttitudeSetpoint:
         """Overdrive the tilt error, so that thrust follows `wanted` with the barrier's input lag."""
@@ -99,14 +103,17 @@ class AttitudeLaw:
         return setpoint if thrust_m_s2 > 0 else AttitudeSetpoint(setpoint.attitude, IDLE_THRUST)
 
     def _send(self, attitude: Array, thrust_m_s2: float) -> AttitudeSetpoint:
-        self._estimator.expect_thrust(min(thrust_m_s2, self._most_thrust_m_s2))
-        self._command = self._curve.command(self._estimator.commanded)
-        self._estimator.loss.expect(self._thrust_at_risk_m_s2(attitude))
+        estimator = self._estimator
+        estimator.expect_thrust(min(thrust_m_s2, self._most_thrust_m_s2))
+        self._command = self._curve.command(estimator.commanded)
+        yaw_torque = estimator.yaw_torque.expect(attitude, estimator.attitude, estimator.body_rates)
+        estimator.loss.expect(self._thrust_at_risk_m_s2(attitude, yaw_torque))
         return AttitudeSetpoint(attitude, self._command)
 
-    def _thrust_at_risk_m_s2(self, attitude: Array) -> float:
+    def _thrust_at_risk_m_s2(self, attitude: Array, yaw_torque: float) -> float:
         estimator = self._estimator
-        assured = 1.0 - motor_spread(estimator.attitude, attitude, estimator.body_rates, self._lag_s)
+        spread = motor_spread(estimator.attitude, attitude, estimator.body_rates, self._lag_s, yaw_torque)
+        assured = 1.0 - spread
         if assured >= self._command:
             return 0.0
         return estimator.scale * (estimator.commanded - self._curve.thrust_m_s2(max(assured, 0.0)))

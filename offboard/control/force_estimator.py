@@ -7,7 +7,7 @@ import numpy as np
 from constraints.kernel import Array, kernel
 from constraints.lifted_barrier import Motion
 from offboard.control.bandwidth import TIMES, Bandwidth, follow_noise
-from offboard.control.saturation import ThrustLoss
+from offboard.control.saturation import ThrustLoss, YawTorque
 from offboard.control.timing import timing_of
 from offboard.messages import State
 from offboard.rotations import rotation_matrix
@@ -63,7 +63,7 @@ class ForceEstimator:
         """The thrust last asked for, on the profile's curve."""
         self.attitude, self.body_rates = np.eye(4)[0], np.zeros(3)
         """Those of the newest state."""
-        self.loss = ThrustLoss()
+        self.loss, self.yaw_torque = ThrustLoss(), YawTorque(settings.yaw_gain_per_s)
 
     def update(self, state: State, dt_s: float, measured: bool, adapt: bool) -> None:
         """Without `measured` the gust keeps its value: on the ground, or with no fresh reading."""
@@ -78,6 +78,8 @@ class ForceEstimator:
         )  # fmt: skip
         self.attitude, self.body_rates = state.attitude, state.body_rates
         self.loss.update(self.steady_gust.item(2), self.up.item(2), dt_s)
+        if measured:
+            self.yaw_torque.update(state.attitude, state.body_rates, dt_s)
         if measured and adapt:
             # A lasting vertical residual is taken for an error of the thrust model.
             change = (self.gust.item(2) + self.loss.lost * self.up.item(2)) / GRAVITY * dt_s / _ADAPTATION_S
@@ -113,6 +115,7 @@ class ForceEstimator:
             float(rotation[2, 2]), _LEAST_UPRIGHTNESS
         )
         self.commanded = self._delivered = thrust_m_s2 / self.scale
+        self.yaw_torque.pause()
         self.update(state, dt_s, measured=True, adapt=False)
 
 

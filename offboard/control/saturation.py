@@ -12,10 +12,14 @@ from constraints.kernel import Array, kernel
 _TILT_SPREAD_S = 0.125
 _YAW_SPREAD_S = 0.2
 """How far one motor's command rises for each rad/s of rate error, with PX4's default rate gains."""
-YAW_GAIN_PER_S = 2.8
-"""PX4's default MC_YAW_P."""
+_YAW_INTEGRAL_PER_S = 0.5
+"""PX4's default MC_YAWRATE_I over MC_YAWRATE_P."""
+_MOST_YAW_INTEGRAL_RAD_S = 0.7
+"""A vehicle that is short of thrust is never allowed more. So a miscount cannot hamper a lighter one."""
+_YAW_MEMORY_S = 60.0
+"""What other rate gains or PX4's anti-windup make it miscount fades in about this time."""
 _TRIM_SPREAD = 0.1
-"""What an offset centre of mass takes. PX4's x500 with its lidar needs 0.05, and as much again in a gust."""
+"""What an offset centre of mass takes in roll and pitch. PX4's x500 with its lidar needs 0.08."""
 _MEMORY_S = 0.15
 """The link, the motors and the force estimate delay a loss by about this long."""
 _LEAST_UPRIGHTNESS = 0.5
@@ -41,14 +45,52 @@ class ThrustLoss:
         self._at_risk *= math.exp(-dt_s / _MEMORY_S)
 
 
+class YawTorque:
+    """Follows PX4's yaw rate loop, from the setpoints that PX4 was sent.
+
+    A side wind twists a vehicle whose payload sits ahead of its middle. The loop's integral then holds the
+    heading with no rate error, and can take so much from two motors that the vehicle sinks.
+
+    Torques are given as the rate error that would ask for as much, in rad/s.
+    """
+
+    def __init__(self, gain_per_s: float) -> None:
+        """That is MC_YAW_P."""
+        self.gain_per_s, self.integral = gain_per_s, 0.0
+        self._wanted: Array | None = None
+
+    def expect(self, wanted: Array, attitude: Array, rates: Array) -> float:
+        """This setpoint has just been sent. Gives the torque that it asks for."""
+        self._wanted = wanted
+        return _yaw_rate_error(attitude, wanted, rates, self.gain_per_s) + self.integral
+
+    def update(self, attitude: Array, rates: Array, dt_s: float) -> None:
+        if self._wanted is None:
+            return
+        error = _yaw_rate_error(attitude, self._wanted, rates, self.gain_per_s)
+        integral = self.integral + dt_s * (_YAW_INTEGRAL_PER_S * error - self.integral / _YAW_MEMORY_S)
+        self.integral = min(max(integral, -_MOST_YAW_INTEGRAL_RAD_S), _MOST_YAW_INTEGRAL_RAD_S)
+
+    def pause(self) -> None:
+        """While PX4 flies by setpoints of its own."""
+        self._wanted = None
+
+
 @kernel
-def motor_spread(attitude: Array, wanted: Array, rates: Array, lag_s: float) -> float:
+def motor_spread(attitude: Array, wanted: Array, rates: Array, lag_s: float, yaw_torque: float) -> float:
     """At most how far the highest motor's command lies above their mean, on the way to that attitude."""
     w, x, y, z = attitude[0], attitude[1], attitude[2], attitude[3]
     sign = math.copysign(2.0, w * wanted[0] + x * wanted[1] + y * wanted[2] + z * wanted[3])
     roll = sign * (w * wanted[1] - x * wanted[0] - y * wanted[3] + z * wanted[2])
     pitch = sign * (w * wanted[2] + x * wanted[3] - y * wanted[0] - z * wanted[1])
-    yaw = sign * (w * wanted[3] - x * wanted[2] + y * wanted[1] - z * wanted[0])
     tilt_error = math.hypot(roll / lag_s - rates[0], pitch / lag_s - rates[1])
-    yaw_error = abs(YAW_GAIN_PER_S * yaw - rates[2])
-    return float(_TRIM_SPREAD + _TILT_SPREAD_S * tilt_error + _YAW_SPREAD_S * yaw_error)
+    return float(_TRIM_SPREAD + _TILT_SPREAD_S * tilt_error + _YAW_SPREAD_S * abs(yaw_torque))
+
+
+@kernel
+def _yaw_rate_error(attitude: Array, wanted: Array, rates: Array, gain_per_s: float) -> float:
+    w, x, y, z = attitude[0], attitude[1], attitude[2], attitude[3]
+    along = w * wanted[0] + x * wanted[1] + y * wanted[2] + z * wanted[3]
+    twist = w * wanted[3] - x * wanted[2] + y * wanted[1] - z * wanted[0]
+    turn_rad = 2 * math.atan2(math.copysign(1.0, along) * twist, abs(along))
+    return float(gain_per_s * turn_rad - rates[2])

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TypeVar
 
 from constraints.kernel import Array
@@ -79,10 +80,12 @@ class ConnectedFlight(Flight):
         report = asyncio.run(fly_vehicle(self._url, self._pilot_at, self._keys.sensor, self._options, hooks))
         return self._summarise(flown_in="connect", seed=self._seed, setup={"link": report.figures()})
 
-    def _pilot_at(self, where: Whereabouts) -> Pilot:
+    def _pilot_at(self, where: Whereabouts, yaw_gain_per_s: float) -> Pilot:
         placement = place(self._keys, where, self._prior_points)
         refuse_failures([placement.finding], self._on_message)
         self._prepare_at(placement, where.fix)
+        settings = self._preparation.settings.model_copy(update={"yaw_gain_per_s": yaw_gain_per_s})
+        self._preparation = replace(self._preparation, settings=settings)
         return self._make_pilot()
 
     def _prepare_at(self, placement: Placement, fix: Fix | None) -> None:

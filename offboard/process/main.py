@@ -17,9 +17,10 @@ from offboard.process.linked_flight import LinkedFlight
 from offboard.px4.events import Px4Events
 from offboard.px4.link import Link, connect
 from offboard.px4.options import Hooks, LinkOptions, LinkReport
+from offboard.px4.parameters import Parameters, Unread
 from offboard.px4.telemetry import Whereabouts
 from offboard.sensors.source import open_frames
-from offboard.settings import Sensor
+from offboard.settings import YAW_GAIN_PER_S, Sensor
 
 
 async def _wait_for_the_program(link: Link, desk: Desk) -> None:
@@ -28,13 +29,23 @@ async def _wait_for_the_program(link: Link, desk: Desk) -> None:
         raise InputError("the program left before the flight began; nothing was armed")
 
 
+async def _read_yaw_gain(link: Link) -> float:
+    gain_per_s = await Parameters(link).read("MC_YAW_P")
+    return YAW_GAIN_PER_S if isinstance(gain_per_s, Unread) or gain_per_s <= 0 else gain_per_s
+
+
 async def fly_vehicle(
-    url: str, make_pilot: Callable[[Whereabouts], Pilot], sensor: Sensor, options: LinkOptions, hooks: Hooks
+    url: str,
+    make_pilot: Callable[[Whereabouts, float], Pilot],
+    sensor: Sensor,
+    options: LinkOptions,
+    hooks: Hooks,
 ) -> LinkReport:
     """Flies until the pilot has landed or let go.
 
-    `make_pilot` is called once PX4's estimate is ready, before anything is armed. InputError means that the
-    flight did not begin. Any other exception in flight stops the setpoints and hands over on its way out.
+    `make_pilot` is called with the vehicle's place and its MC_YAW_P, once PX4's estimate is ready and before
+    anything is armed. InputError means that the flight did not begin. Any other exception in flight stops
+    the setpoints and hands over on its way out.
     """
     loop, interrupts = asyncio.get_running_loop(), Interrupts()
     on_message, desk = hooks.on_message, hooks.desk
@@ -52,9 +63,10 @@ async def fly_vehicle(
             with open_frames(sensor, link.clock, say_from_thread, options.ros2, desk) as frames:
                 await wait_until_ready(link, options.ready_timeout_s)
                 refuse_failures(check_estimator(link.telemetry), say)
+                yaw_gain_per_s = await _read_yaw_gain(link)
                 whereabouts = link.telemetry.whereabouts(options.leg_height_m)
                 assert whereabouts is not None
-                pilot = make_pilot(whereabouts)
+                pilot = make_pilot(whereabouts, yaw_gain_per_s)
                 findings = await check_airframe(link, pilot.settings, options)
                 if sensor.source == "program":  # Its driver may only start once the program has the drone.
                     refuse_failures(findings, lambda _: None)

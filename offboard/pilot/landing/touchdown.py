@@ -160,9 +160,8 @@ class Touchdown:
         thrust_m_s2 = (GRAVITY - _clipped(float(gust[2]), _MOST_DRAUGHT_M_S2) + up) / max(
             float(self._estimator.up[2]), 0.5
         )
-        return self._law.tilt_toward(
-            np.append(limited(lean, _MOST_LEAN_M_S2), GRAVITY), thrust_m_s2, self._yaw_rad
-        )
+        yaw_rad = self._law.gentle_yaw_rad(state, self._yaw_rad)
+        return self._law.tilt_toward(np.append(limited(lean, _MOST_LEAN_M_S2), GRAVITY), thrust_m_s2, yaw_rad)
 
     def _watch_sinking(self, stage: Stage, state: State, feet_m: float, age_s: float) -> list[Cue]:
         style = self._style

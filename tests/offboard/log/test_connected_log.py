@@ -21,13 +21,14 @@ def test_a_connected_flight_logs_two_bytes_a_pixel_and_replays_exactly(tmp_path)
         if step.phase in MISSION_PHASES:
             flight.pilot.request_stop()
 
-    with bench(speed=2) as vehicle:
+    with bench(speed=2, parameters={"MC_YAW_P": 3.0}) as vehicle:
         vehicle.edit_frame = within_range
         hop = Scenario(goal=(0, 0, 1), sensor={"source": "stream", "port": vehicle.sensor_port})
         flight = ConnectedFlight(hop, vehicle.url, LinkOptions(arm=True), sample_world)
         flight.run(tmp_path, on_step=stop_after_takeoff)
     log = LogReader(tmp_path / "flight.mcap")
     frames = [log.parse(entry) for entry in log.entries() if entry.topic == wire.FRAME]
+    assert log.settings.yaw_gain_per_s == 3.0
     assert len(frames) > 10 and not any(frame.planes for frame in frames)
     assert wire.POINTS in {entry.topic for entry in log.entries()}
     assert replay(log.path, tolerance=0).first_difference is None

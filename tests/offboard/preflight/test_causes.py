@@ -35,7 +35,7 @@ def test_a_firmware_without_odometry_is_not_told_to_upgrade_or_to_get_a_faster_l
             del vehicle.server._telemetry.streams[ODOMETRY_ID]
         findings = asyncio.run(check_vehicle(vehicle.url, BLIND))
         with pytest.raises(InputError, match=r"no ODOMETRY stream.*little flash"):
-            asyncio.run(fly_vehicle(vehicle.url, lambda _: HopPilot(), BLIND.sensor, CHECK_OPTIONS, Hooks()))
+            asyncio.run(fly_vehicle(vehicle.url, lambda *_: HopPilot(), BLIND.sensor, CHECK_OPTIONS, Hooks()))
     (failure,) = (finding for finding in findings if finding.level == "fail")
     assert "CONSTRAINED_FLASH" in failure.fix
 

@@ -36,7 +36,7 @@ def compiled():
 
 
 def fly(vehicle, pilot, options=ARM, **hooks):
-    flight = fly_vehicle(vehicle.url, lambda _: pilot, BLIND.sensor, options, Hooks(**hooks))
+    flight = fly_vehicle(vehicle.url, lambda *_: pilot, BLIND.sensor, options, Hooks(**hooks))
     return asyncio.run(asyncio.wait_for(flight, 120))
 
 

@@ -27,7 +27,7 @@ WAIT = replace(ARM, arm=False)
 
 
 def fly(vehicle, pilot, options=ARM, sensor=BLIND.sensor, **hooks):
-    flight = fly_vehicle(vehicle.url, lambda _: pilot, sensor, options, Hooks(**hooks))
+    flight = fly_vehicle(vehicle.url, lambda *_: pilot, sensor, options, Hooks(**hooks))
     return asyncio.run(asyncio.wait_for(flight, 120))
 
 
@@ -78,7 +78,7 @@ def test_without_arm_it_streams_but_arms_nothing_and_ctrl_c_just_ends_it():
 def test_the_fix_is_the_ground_under_the_vehicle_and_a_refused_mission_sends_nothing():
     fixes = []
 
-    def refuse(where):
+    def refuse(where, _):
         fixes.append(where.fix)
         raise InputError("too far")
 

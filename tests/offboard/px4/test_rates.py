@@ -103,7 +103,7 @@ def test_a_flight_by_sticks_that_ctrl_c_ends_puts_them_back():
     options, during = LinkOptions(arm=True, sticks=True, fix_parameters=True), {}
     with left_as_it_was() as vehicle:
         asyncio.run(
-            fly_vehicle(vehicle.url, lambda _: HopPilot(), BLIND.sensor, options, Hooks(on_takeoff_end=stop))
+            fly_vehicle(vehicle.url, lambda *_: HopPilot(), BLIND.sensor, options, Hooks(on_takeoff_end=stop))
         )
     assert during["MANUAL_CONTROL"] == pytest.approx(25)
 

@@ -71,7 +71,7 @@ def test_a_second_interrupt_hands_over_to_position_mode():
         bench(INDOORS, OFFBOARD_READY | {"COM_OBL_RC_ACT": 0}) as vehicle,
         router_on(vehicle.url) as router,
     ):
-        flight = fly_vehicle(router.url, lambda _: pilot, BLIND.sensor, LinkOptions(arm=True), hooks)
+        flight = fly_vehicle(router.url, lambda *_: pilot, BLIND.sensor, LinkOptions(arm=True), hooks)
         report = asyncio.run(asyncio.wait_for(flight, 60))
     assert (report.handed_over, vehicle.commander.mode) == ("position", SimulatedMode.POSITION)
 

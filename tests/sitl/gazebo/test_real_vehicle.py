@@ -85,7 +85,7 @@ def test_taking_over_a_hover_loses_under_ten_centimetres(handle, monkeypatch):
     marked, links = [], []
     monkeypatch.setattr("offboard.process.main.Px4Events", lambda link: links.append(link) or Px4Events(link))
     hooks = Hooks(mark_the_take_over, on_message=switch)
-    asyncio.run(fly_vehicle(handle.url, lambda _: pilot, settings.sensor, OPTIONS, hooks))
+    asyncio.run(fly_vehicle(handle.url, lambda *_: pilot, settings.sensor, OPTIONS, hooks))
     time_s, height_m = handle.truth()[:, [0, 3]].T
     before_m = np.interp(-0.2, time_s, height_m)
     lost_m = before_m - height_m[(time_s > -0.2) & (time_s < 3)].min()
