@@ -11,7 +11,8 @@ from tests.support.flying import QUICK_SENSOR, fly, write_world
 from worlds.scenario_file import load_commanded
 
 CENTRED = Sticks(0, 0, 0, 0)
-RACER_IN_MOTION_CAPTURE = {"vehicle": "racer", "simulation": QUICK_SENSOR | {"positioning": "mocap"}}
+IN_MOTION_CAPTURE = {"simulation": QUICK_SENSOR | {"positioning": "mocap"}}
+RACER_IN_MOTION_CAPTURE = {"vehicle": "racer", **IN_MOTION_CAPTURE}
 
 
 class Steered:
@@ -50,7 +51,11 @@ def wall(tmp_path):
 
 @pytest.mark.parametrize(
     "changes",
-    [{}, {"limits": {"speed": 8}}, {"limits": {"speed": 12, "acceleration": 5}, **RACER_IN_MOTION_CAPTURE}],
+    [
+        {},
+        {"limits": {"speed": 8}, **IN_MOTION_CAPTURE},
+        {"limits": {"speed": 12, "acceleration": 5}, **RACER_IN_MOTION_CAPTURE},
+    ],
     ids=["x500", "fast", "racer"],
 )
 def test_the_barrier_stops_it_at_a_wall_with_the_gust_behind_it(wall, changes):
