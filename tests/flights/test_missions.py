@@ -210,7 +210,7 @@ def test_it_waits_out_gusts_that_throw_it_about_before_it_touches_down():
 def test_a_touchdown_that_can_wait_no_longer_is_not_certified(fault, span_s):
     """With some seeds it is down before its patience ends, because a gust comes too late to go round."""
     sure = {"positioning": "mocap"}
-    summary = land_under_the_adversary(until_s=100, fault=fault, seed=0 if fault else 1, simulation=sure)
+    summary = land_under_the_adversary(until_s=100, fault=fault, seed=1, simulation=sure)
     assert span_s[0] < happened(summary, "touched down")[0] < span_s[1]
     assert summary.uncertified_steps > 0 and not summary.envelope_held
 
