@@ -10,9 +10,9 @@ from mapping.ground.sites import LOWEST_BUMP_M
 from mapping.sensing.models import SENSOR_MODELS, SensorModel, SensorModelName
 
 GRAVITY = 9.8
+"""m/s². The thrust model absorbs the local difference."""
 YAW_GAIN_PER_S = 2.8
 """PX4's default MC_YAW_P."""
-"""m/s². The thrust model absorbs the local difference."""
 
 _WIDEST_CAMERA_DEG = 150
 _FARTHEST_D435_M = 10
