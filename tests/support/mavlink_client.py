@@ -54,6 +54,8 @@ class Client:
         while not {"HEARTBEAT", "ODOMETRY", "HIGHRES_IMU"} <= self.newest.keys():
             self.pump()
         self.target = self.newest["HEARTBEAT"].get_srcSystem(), 1
+        # PX4 may drop its acknowledgement of a command that is the first thing it hears from a component.
+        self.mav.ping_send(time_usec=0, seq=0, target_system=0, target_component=0)
 
     def pump(self):
         for message in self.mav.parse_buffer(self.wire.read()) or ():
