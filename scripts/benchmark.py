@@ -80,7 +80,7 @@ def control_step() -> None:
     controller = SafeOgdController(SimulatedFlight(load_scenario(), "direct").settings)
 
     def step(state: State, reference: Reference) -> None:
-        controller.estimator.update(state, 0.01, measured=True, adapt=False)
+        controller.estimator.update(state, 0.01, reading_s=0.01, adapt=False)
         controller.command(state, reference, 0.01)
 
     ours, states = [], []

@@ -65,8 +65,11 @@ class ForceEstimator:
         """Those of the newest state."""
         self.loss, self.yaw_torque = ThrustLoss(), YawTorque(settings.yaw_gain_per_s)
 
-    def update(self, state: State, dt_s: float, measured: bool, adapt: bool) -> None:
-        """Without `measured` the gust keeps its value: on the ground, or with no fresh reading."""
+    def update(self, state: State, dt_s: float, reading_s: float, adapt: bool) -> None:
+        """`dt_s` has passed since the last step, and this state's reading stands for `reading_s`.
+
+        With 0 for that, the gust keeps its value: on the ground, or with no fresh reading.
+        """
         self._delivered += (self.commanded - self._delivered) * (1 - math.exp(-dt_s / self._thrust_lag_s))
         smoothing = 1 - math.exp(-dt_s / _LIFT_OFF_FILTER_S)
         self._smooth_felt += smoothing * (float(state.specific_force[2]) - self._smooth_felt)
@@ -74,15 +77,15 @@ class ForceEstimator:
         _estimate(
             self._rows, self.bandwidth.rows, state.position, state.velocity, state.attitude, state.body_rates,
             state.specific_force, self.scale * self._delivered, self.scale * self.commanded, self._drag_per_s,
-            self.delay_s, self._use_gust, dt_s, float(measured),
+            self.delay_s, self._use_gust, dt_s, reading_s,
         )  # fmt: skip
         self.attitude, self.body_rates = state.attitude, state.body_rates
         self.loss.update(self.steady_gust.item(2), self.up.item(2), dt_s)
-        if measured:
-            self.yaw_torque.update(state.attitude, state.body_rates, dt_s)
-        if measured and adapt:
+        self.yaw_torque.update(state.attitude, state.body_rates, reading_s)
+        if adapt:
             # A lasting vertical residual is taken for an error of the thrust model.
-            change = (self.gust.item(2) + self.loss.lost * self.up.item(2)) / GRAVITY * dt_s / _ADAPTATION_S
+            residual = self.gust.item(2) + self.loss.lost * self.up.item(2)
+            change = residual / GRAVITY * reading_s / _ADAPTATION_S
             self.scale = min(max(self.scale + change, _LEAST_SCALE), _MOST_SCALE)
 
     def without_loss(self, gust: Array) -> Array:
@@ -116,7 +119,7 @@ class ForceEstimator:
         )
         self.commanded = self._delivered = thrust_m_s2 / self.scale
         self.yaw_torque.pause()
-        self.update(state, dt_s, measured=True, adapt=False)
+        self.update(state, dt_s, reading_s=dt_s, adapt=False)
 
 
 @kernel
@@ -134,7 +137,7 @@ def _estimate(
     delay_s: float,
     use_gust: float,
     dt_s: float,
-    measured: float,
+    reading_s: float,
 ) -> None:
     steadying = 1 - math.exp(-dt_s / max(bandwidth[TIMES, 2], 1e-6))
     r = rotation_matrix(attitude)
@@ -146,7 +149,7 @@ def _estimate(
         drag = -drag_per_s * (velocity[axis] - along_up * up)
         felt = r[axis, 0] * specific_force[0] + r[axis, 1] * specific_force[1] + up * specific_force[2]
         rows[_RESIDUAL, axis] = felt - delivered * up - drag
-        blend = (1 - math.exp(-dt_s / (bandwidth[TIMES, axis // 2] - _AVERAGING_LAG_S))) * measured
+        blend = 1 - math.exp(-reading_s / (bandwidth[TIMES, axis // 2] - _AVERAGING_LAG_S))
         rows[_GUST, axis] += blend * (rows[_RESIDUAL, axis] - rows[_GUST, axis])
         rows[_STEADY, axis] += steadying * (rows[_GUST, axis] - rows[_STEADY, axis])
         disturbance = use_gust * rows[_GUST, axis] + drag
@@ -156,5 +159,5 @@ def _estimate(
         rows[_ACCELERATION, axis] = commanded * predicted_up + disturbance - gravity
         rows[_THRUST, axis], rows[_DISTURBANCE, axis] = commanded * predicted_up, disturbance
         rows[_UP, axis], rows[_PREDICTED_UP, axis] = up, predicted_up
-    if measured:
-        follow_noise(bandwidth, rows[_RESIDUAL], dt_s)
+    if reading_s > 0:
+        follow_noise(bandwidth, rows[_RESIDUAL], reading_s)

@@ -118,17 +118,17 @@ class Airborne:
             gust = self._controller.estimator.gust - lean_m_s2 * way
             self._heading_rad = self._facing.heading_rad(heading_rad, self.reference.yaw_rad, gust, rise_rad)
 
-    def estimate(self, state: State, dt_s: float, measured: bool, descent: Guidance | None) -> None:
+    def estimate(self, state: State, dt_s: float, reading_s: float, descent: Guidance | None) -> None:
         """The ground's push must not pass for a gust."""
         estimator = self._controller.estimator
         if not self._controller.sends_attitude:
             estimator.shadow(state, dt_s)
             return
         if descent is not None and descent.feels:
-            measured &= not may_be_touching(
-                state, descent.lowest_feet_m, estimator.commanded * estimator.scale
-            )
-        estimator.update(state, dt_s, measured, adapt=descent is None or not descent.flares)
+            thrust_m_s2 = estimator.commanded * estimator.scale
+            if may_be_touching(state, descent.lowest_feet_m, thrust_m_s2):
+                reading_s = 0.0
+        estimator.update(state, dt_s, reading_s, adapt=descent is None or not descent.flares)
 
     def fly(self, state: State, dt_s: float, braking: bool, course: Course = _BY_THE_PLAN) -> Command:
         """Any stage but the descents."""

@@ -19,7 +19,11 @@ _SLIDE_M = 0.1
 class Tick(NamedTuple):
     state: State
     dt_s: float
-    measured: bool
+    reading_s: float
+    """The time since the last measured state, if this one is measured too and can be believed. Else 0.
+
+    It exceeds `dt_s` where steps of dead reckoning lie between two states, as on a slow link.
+    """
     margin: Margin
 
 
@@ -34,9 +38,9 @@ class ComingDown:
 
     def descend(self, stage: Stage, airborne: Airborne, tick: Tick) -> tuple[Command, list[Cue]]:
         """A descent under the barrier, or an emergency stop in one."""
-        (state, dt_s, measured, margin), descent, supervisor = tick, self.descent, self._supervisor
+        (state, dt_s, reading_s, margin), descent, supervisor = tick, self.descent, self._supervisor
         guidance = descent.guidance(state)
-        airborne.estimate(state, dt_s, measured, guidance)
+        airborne.estimate(state, dt_s, reading_s, guidance)
         if stage is Stage.HALT:
             command = airborne.fly(state, dt_s, braking=True)
         else:
@@ -76,7 +80,7 @@ class ComingDown:
         if self.descent.site is not None:
             touchdown.see_ground(float(self.descent.site.point[2]))
         self.feet_m = touchdown.feet_m(tick.state)
-        return touchdown.watch(stage, tick.state, tick.dt_s, tick.measured)
+        return touchdown.watch(stage, tick.state, tick.dt_s, tick.reading_s)
 
     def touch_down(self, stage: Stage, airborne: Airborne, touchdown: Touchdown, state: State) -> Command:
         """It keeps the certificate that the descent had, as long as it stays inside the polytope."""

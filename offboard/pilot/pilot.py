@@ -277,6 +277,7 @@ class Pilot:
         gap_s, self._called_s = now_s - self._called_s, now_s
         machine.tick(now_s)
         standing = machine.stage is Stage.WAITING and status.landed
+        last_measured_s = tracker.measured_s
         measured = tracker.accept(state if status.estimate_valid else None, now_s, standing)
         if not measured and self._airborne is not None:
             tracker.coast(
@@ -286,7 +287,8 @@ class Pilot:
         machine.take(*watch_control(machine.stage, status, gap_s, self._state_age_s()))
         machine.take(*watch_idle(machine.stage, machine.stage_age_s, self._controller.sends_attitude))
         machine.take(*self._mission.watch_orders(machine.stage, machine.outcome, now_s))
-        step = self._answer(status, state if measured else None)
+        reading_s = min(tracker.measured_s - last_measured_s, _LONGEST_STEP_S) if measured else 0.0
+        step = self._answer(status, state if measured else None, reading_s)
         self._setpoint, self._status = step.setpoint, status
         if isinstance(step.setpoint, PositionSetpoint):
             step = replace(
@@ -321,7 +323,7 @@ class Pilot:
             return Task.CLIMB, self._takeoff.target
         return Task.STAY, self._mission.target
 
-    def _answer(self, status: Status, raw: State | None) -> ControlStep:
+    def _answer(self, status: Status, raw: State | None, reading_s: float) -> ControlStep:
         """`raw` is PX4's state, if it was accepted in this step."""
         machine, state = self._machine, self._tracker.state
         if state is None or machine.stage in ENDED:
@@ -334,15 +336,16 @@ class Pilot:
         if machine.stage is Stage.WAITING:
             return self._ground_step(self._wait(state, status, dt_s))
         self._watch_health(status)
-        airborne, tick = self._airborne, Tick(state, dt_s, raw is not None, self.margin)
+        airborne, tick = self._airborne, Tick(state, dt_s, reading_s, self.margin)
         if airborne is None:
             return self._ground_step(self._spool_up(state, dt_s))
         machine.take(*self._impacts.watch_wreck(state))
         if machine.stage in TOUCHDOWN:
             return self._settle(airborne, tick)
         if raw is not None:
-            self._watch_impact(state, raw, dt_s)
-            tick = tick._replace(measured=not self._impacts.in_blow or machine.resumed in DESCENTS)
+            self._watch_impact(state, raw, reading_s)
+            if self._impacts.in_blow and machine.resumed not in DESCENTS:
+                tick = tick._replace(reading_s=0.0)
         return self._fly(airborne, tick)
 
     def _watch_health(self, status: Status) -> None:
@@ -373,7 +376,7 @@ class Pilot:
 
     def _spool_up(self, state: State, dt_s: float) -> Setpoint:
         machine, controller = self._machine, self._controller
-        controller.estimator.update(state, dt_s, measured=False, adapt=False)
+        controller.estimator.update(state, dt_s, reading_s=0.0, adapt=False)
         machine.take(
             *self._takeoff.watch_spool(machine.stage, machine.phase_age_s, state, self._supervisor.fault)
         )
@@ -398,7 +401,7 @@ class Pilot:
             machine.take(*cues)
             landing.follow(machine.stage, airborne, tick)
         else:
-            airborne.estimate(state, tick.dt_s, tick.measured, None)
+            airborne.estimate(state, tick.dt_s, tick.reading_s, None)
             course = self._mission.course(machine.stage, airborne.reference.yaw_rad)
             command = airborne.fly(state, tick.dt_s, self._brakes(), course)
         self._mission.measure(state.position)
@@ -424,7 +427,7 @@ class Pilot:
         if self._near_ground(tick.state):
             return Leave.REST
         under_way = machine.takeoff_end_s is not None and machine.resumed not in DESCENTS
-        return Leave.LEARN if under_way and tick.measured and self.impact_s is None else Leave.ACT
+        return Leave.LEARN if under_way and tick.reading_s > 0 and self.impact_s is None else Leave.ACT
 
     def _certifies(self, command: Command, state: State) -> bool:
         machine, touchdown = self._machine, self._landing.touchdown
@@ -508,12 +511,13 @@ class Pilot:
             self.envelope.note_breach()
         return self._ground_step(setpoint, counted=touchdown.upset)
 
-    def _watch_impact(self, state: State, raw: State, dt_s: float) -> None:
+    def _watch_impact(self, state: State, raw: State, reading_s: float) -> None:
         machine, impacts = self._machine, self._impacts
         may_touch = machine.resumed in DESCENTS or self._near_ground(state)
         push = self._controller.estimator.unexplained(state)
         vibration = self._tracker.dealiaser.vibration_m_s2
-        if (strike := impacts.strike(state, push, raw.specific_force, vibration, dt_s, may_touch)) is None:
+        strike = impacts.strike(state, push, raw.specific_force, vibration, reading_s, may_touch)
+        if strike is None:
             return
         if self.impact_s is None:
             self.impact_s, text = state.time_s, f"it has struck something, with {impacts.push_m_s2:.0f} m/s²"

@@ -24,7 +24,7 @@ class Standby:
         """The very first setpoint that PX4 obeys must carry the vehicle, whatever the profile says."""
         controller, self._yaw_rad = self._controller, yaw_of(state.attitude)
         if status.landed:
-            controller.estimator.update(state, dt_s, measured=False, adapt=False)
+            controller.estimator.update(state, dt_s, reading_s=0.0, adapt=False)
         else:
             controller.estimator.shadow(state, dt_s)
         self.hover.watch(state, status, dt_s)

@@ -108,14 +108,15 @@ class Touchdown:
         """If it still can."""
         self._must_go_around = True
 
-    def watch(self, stage: Stage, state: State, dt_s: float, measured: bool) -> list[Cue]:
+    def watch(self, stage: Stage, state: State, dt_s: float, reading_s: float) -> list[Cue]:
         """Update the estimate, and say whether the stage has ended. Call it before `command`."""
         age_s, estimator, feet_m = self._age_s(stage, state), self._estimator, self.feet_m(state)
         sinks = stage in (Stage.DROP, Stage.LEVEL)
-        lift = float(estimator.unexplained(state)[2] - estimator.gust[2]) if measured else 0.0
-        touches, held_up = self._footfall.touches(lift, dt_s), self._footfall.is_held_up(state, dt_s, sinks)
+        lift = float(estimator.unexplained(state)[2] - estimator.gust[2])
+        touches = self._footfall.touches(lift, reading_s)
+        held_up = self._footfall.is_held_up(state, dt_s, sinks)
         in_air = stage not in (Stage.SETTLE, Stage.IDLE) and not self._footfall.pushed
-        estimator.update(state, dt_s, measured and in_air, adapt=False)
+        estimator.update(state, dt_s, reading_s if in_air else 0.0, adapt=False)
         self._steady_gust += (estimator.gust[:2] - self._steady_gust) * min(dt_s / _STEADYING_S, 1.0)
         if stage in (Stage.SETTLE, Stage.IDLE):
             cues = self.settling.watch(state, feet_m, age_s)

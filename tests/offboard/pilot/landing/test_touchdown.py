@@ -24,7 +24,7 @@ def begun(style=SURE, gust=0.0, may_go_around=True):
 
 
 def watch(touchdown, stage, state, measured=False):
-    return triggers(touchdown.watch(Stage(stage), state, 0.01, measured))
+    return triggers(touchdown.watch(Stage(stage), state, 0.01, 0.01 if measured else 0.0))
 
 
 @pytest.mark.parametrize(
