@@ -64,3 +64,19 @@ def test_the_monitor_tells_a_slow_turn_of_the_wind_from_a_reversal():
         slow.holds(time_s, np.array([4 - time_s, 0, 0]))
         sudden.holds(time_s, np.array([math.copysign(4, 4 - time_s), 0, 0]))
     assert (slow.held, sudden.held) == (True, False)
+
+
+def test_the_swing_of_an_imu_in_a_hard_turn_is_no_gust():
+    """As PX4's x500 with its lidar felt it in Gazebo, on top of a gust just inside its envelope."""
+    monitor = EnvelopeMonitor(Envelope(gust=3, gust_step=3))
+    for time_s in np.arange(0, 1, 0.01):
+        swing = 0.4 * math.sin(math.tau * (time_s - 0.5) / 0.14) if 0.5 < time_s < 0.64 else 0.0
+        monitor.holds(time_s, np.array([2.83 + swing, 0, 0]))
+    assert monitor.held
+
+
+def test_a_gust_that_stays_past_the_envelope_is_found_within_a_tenth_of_a_second():
+    monitor = EnvelopeMonitor(Envelope(gust=3, gust_step=3))
+    for time_s in np.arange(0, 0.6, 0.01):
+        monitor.holds(time_s, np.array([3.23 if time_s > 0.5 else 2.83, 0, 0]))
+    assert not monitor.held
