@@ -1,3 +1,5 @@
+import signal
+
 import pytest
 
 from tests.support.paths import other_peoples
@@ -9,6 +11,11 @@ def shared(tmp_path_factory):
     inputs, folder = other_peoples("."), tmp_path_factory.mktemp("shared")
     (folder / "inputs").symlink_to(inputs)
     return folder
+
+
+def pytest_sessionstart():
+    """A script's background job ignores Ctrl-C, and so would every program that a test sends one to."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def pytest_addoption(parser):
