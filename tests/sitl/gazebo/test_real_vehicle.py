@@ -52,6 +52,12 @@ def test_check_measures_the_link_and_gives_px4s_own_reason_for_not_arming(handle
     assert "offboard" in found["arming"].detail.lower()
 
 
+def hovers(telemetry):
+    """Hold alone does not say so: PX4 is in it before take-off, and again 0.8 m short of the top."""
+    state = telemetry.state()
+    return telemetry.mode == Mode.HOLD and state.position[2] > 2 and np.linalg.norm(state.velocity) < 0.1
+
+
 def test_taking_over_a_hover_loses_under_ten_centimetres(handle, monkeypatch):
     async def hover():
         async with connect(handle.url, 120, simulated=True) as link:
@@ -61,9 +67,7 @@ def test_taking_over_a_hover_loses_under_ten_centimetres(handle, monkeypatch):
                 await link.command(ARM_DISARM, 1)
                 if await link.until(lambda: link.telemetry.status().armed, 1.5):
                     break
-            assert await link.until(lambda: link.telemetry.mode == Mode.HOLD, 120)
-            settled_s = link.now_s() + 4
-            assert await link.until(lambda: link.now_s() > settled_s, 120)
+            assert await link.until(lambda: hovers(link.telemetry), 120), link.telemetry.state()
 
     settings = FlightSettings(
         mission=Mission(waypoints=(SCENARIO.goal,), hold_s=3),
