@@ -51,7 +51,7 @@ def fly(scenario: str = DEFAULT_SCENARIO, **changes: Any) -> tuple[float, float]
 def during_a_flight(owner: Any, name: str, spy: Callable[..., Any], **changes: Any) -> None:
     """`spy` is given the real function and its arguments."""
     real = getattr(owner, name)
-    with patch.object(owner, name, lambda *arguments: spy(real, *arguments)):
+    with patch.object(owner, name, lambda *arguments, **keywords: spy(real, *arguments, **keywords)):
         fly(**changes)
 
 
@@ -98,9 +98,9 @@ def control_step() -> None:
 def fusion(width: int, height: int, with_peer: bool) -> None:
     sightings: list[Sighting] = []
 
-    def record(real: Any, grid: OccupancyGrid, sighting: Sighting, *rest: Any) -> Any:
+    def record(real: Any, grid: OccupancyGrid, sighting: Sighting, *rest: Any, **keywords: Any) -> Any:
         sightings.append(sighting)
-        return real(grid, sighting, *rest)
+        return real(grid, sighting, *rest, **keywords)
 
     during_a_flight(planner, "fuse", record, simulation={"sensor_pixels": [width, height]})
     grid, prepare, ours, theirs = OccupancyGrid(), peers.octomap_fusion(8.0), [], []
@@ -113,23 +113,23 @@ def fusion(width: int, height: int, with_peer: bool) -> None:
 
 def lidar_fusion() -> None:
     """The fast flight's first frames, with the grid's moves counted."""
-    calls: list[tuple[Any, ...]] = []
+    calls: list[tuple[tuple[Any, ...], dict[str, Any]]] = []
 
-    def record(real: Any, grid: OccupancyGrid, *arguments: Any) -> Any:
-        calls.append(arguments)
-        return real(grid, *arguments)
+    def record(real: Any, grid: OccupancyGrid, *arguments: Any, **keywords: Any) -> Any:
+        calls.append((arguments, keywords))
+        return real(grid, *arguments, **keywords)
 
-    def move_and_fuse(sighting: Sighting, *rest: Any) -> None:
+    def move_and_fuse(sighting: Sighting, *rest: Any, **keywords: Any) -> None:
         grid.follow(sighting.position)
-        fuse(grid, sighting, *rest)
+        fuse(grid, sighting, *rest, **keywords)
 
     during_a_flight(planner, "fuse", record, scenario=FAST)
-    range_m = calls[0][1]
+    (_, range_m, *_), _ = calls[0]
     grid, ours = OccupancyGrid(reach_m=range_m), []
     prepare, theirs = peers.octomap_scan(range_m), []
-    for call in calls[:LIDAR_FRAMES]:
-        ours.append(timed(partial(move_and_fuse, *call)))
-        theirs.append(timed(prepare(call[0])))
+    for arguments, keywords in calls[:LIDAR_FRAMES]:
+        ours.append(timed(partial(move_and_fuse, *arguments, **keywords)))
+        theirs.append(timed(prepare(arguments[0])))
     report(f"lidar frame into the grid, to {range_m:.0f} m", ours, "OctoMap", theirs)
 
 
