@@ -11,9 +11,17 @@ from offboard.log.reader import LogReader
 from offboard.log.replay import Rerun, rerun
 from offboard.messages import AttitudeSetpoint
 
-INPUTS = Path(__file__).parents[1] / "tests/recordings/px4_gazebo.mcap"
-ANSWERS = INPUTS.with_name("px4_gazebo_answers.csv")
+RECORDINGS = Path(__file__).parents[1] / "tests/recordings"
+FLIGHTS = ("px4_gazebo", "px4_gazebo_landing", "px4_gazebo_orders")
 COLUMNS = ("time_s", "phase", "certified", "qw", "qx", "qy", "qz", "thrust")
+
+
+def inputs_of(flight: str) -> Path:
+    return RECORDINGS / f"{flight}.mcap"
+
+
+def answers_of(flight: str) -> Path:
+    return RECORDINGS / f"{flight}_answers.csv"
 
 
 def answers(log: Path) -> Iterator[list[str]]:
@@ -26,13 +34,14 @@ def answers(log: Path) -> Iterator[list[str]]:
             yield [f"{item.time_s:.3f}", step.phase, str(int(step.certified)), *(f"{n:.8f}" for n in numbers)]
 
 
-def renew(target: Path = ANSWERS) -> int:
+def renew(log: Path, target: Path) -> int:
     """Returns the number of steps."""
-    rows = list(answers(INPUTS))
+    rows = list(answers(log))
     with target.open("w", newline="", encoding="utf-8") as stream:
         csv.writer(stream, lineterminator="\n").writerows([COLUMNS, *rows])
     return len(rows)
 
 
 if __name__ == "__main__":
-    print(f"Wrote {renew()} steps to {ANSWERS}")
+    for name in FLIGHTS:
+        print(f"Wrote {renew(inputs_of(name), answers_of(name))} steps to {answers_of(name)}")
