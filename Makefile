@@ -4,7 +4,7 @@ KERNEL_PACKAGES := constraints mapping offboard sitl
 export PIP_DISABLE_PIP_VERSION_CHECK := 1
 
 # These tests only compute. They run at low priority beside the others, many of which wait on a clock.
-COMPUTING_TESTS := tests/constraints tests/mapping tests/offboard/control tests/offboard/pilot \
+COMPUTING_TESTS := tests/constraints tests/mapping tests/offboard/control tests/offboard/pilot tests/offboard/shield \
 	tests/safe_ogd/library tests/scripts tests/sitl/geometry tests/sitl/model tests/sitl/referee tests/sitl/sensor \
 	tests/offboard/ros2 tests/safe_ogd/drone/test_orders.py tests/test_examples.py
 FLIGHT_TESTS := tests/flights

@@ -53,12 +53,6 @@ def speed_faces(horizontal: float, vertical: float, lookahead_s: float) -> Polyt
     return Polytope(np.hstack([np.zeros_like(n), n, lookahead_s * n]), limits)
 
 
-def stopping_path(motion: Motion, lookahead_s: float) -> Array:
-    """Three points whose hull holds the position from now on, if the last one stands still."""
-    p, v, a = motion
-    return np.array([p, p + lookahead_s * v, p + 2 * lookahead_s * v + lookahead_s**2 * a])
-
-
 def standoff_m(residual: float, timing: Timing) -> float:
     """How far from a face the ‖L‖W tightening holds a vehicle at rest, for a residual in m/s²."""
     return (

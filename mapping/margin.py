@@ -15,9 +15,21 @@ _MOST_DRIFT = 2.8
 """Both are factors on the reported accuracy. docs/guarantee.md derives them."""
 
 
-def drift_m(accuracy_m: float, ages_s: ArrayLike) -> Array:
-    """How far the position may stray along any one direction in these times."""
-    return np.asarray(accuracy_m * np.minimum(_DRIFT_PER_ROOT_S * np.sqrt(ages_s), _MOST_DRIFT))
+@dataclass(frozen=True, slots=True)
+class Drift:
+    """The one model of how far the position strays, along any one direction, after something was seen."""
+
+    accuracy_m: float
+    """The position error that PX4 reports."""
+    allowed_m: float
+    """This much is allowed for in any case."""
+
+    def within_m(self, ages_s: ArrayLike) -> Array:
+        share = np.minimum(_DRIFT_PER_ROOT_S * np.sqrt(ages_s), _MOST_DRIFT)
+        return np.asarray(np.maximum(self.accuracy_m * share, self.allowed_m))
+
+    def excess_m(self, ages_s: ArrayLike) -> Array:
+        return self.within_m(ages_s) - self.allowed_m
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,7 +48,7 @@ class Margin:
 
     def stale_m(self, ages_s: ArrayLike) -> Array:
         """How much more room an obstacle needs that was last seen so long ago."""
-        return np.maximum(drift_m(self.accuracy_m, ages_s) - self.state_error_m, 0.0)
+        return Drift(self.accuracy_m, self.state_error_m).excess_m(ages_s)
 
     def gust_allowance(self, normals: Array) -> Array:
         """The room for gusts along each unit normal."""

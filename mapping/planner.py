@@ -7,6 +7,7 @@ import numpy as np
 
 from constraints.kernel import Array
 from constraints.polytope import Polytope
+from constraints.stopping import BRISK_M_S
 from mapping.climbing.presumption import presume_floor, presume_walls
 from mapping.free_polytope import free_polytope
 from mapping.fusion import Sighting, fuse
@@ -27,7 +28,6 @@ from mapping.route import SPACING_M, resample
 from mapping.sensing.health import SensorHealth
 from mapping.sensing.view import Sight
 from mapping.sliding import way_and_gaze
-from mapping.steering import BRISK_M_S
 
 _KEPT_AFTER_RESET_M = 1.5
 _GAZE_AHEAD_M = 1.2

@@ -7,10 +7,9 @@ import numpy as np
 
 from constraints.kernel import Array, kernel, length
 from constraints.polytope import Polytope
+from constraints.stopping import BRISK_M_S
 from mapping.route import SPACING_M
 
-BRISK_M_S = 3.5
-"""Up to this speed the lags spread a bend or a stop over more time than it takes, and so soften it."""
 APPROACH_PER_S = 4.0
 """The lead point nears a face, or the route's end, no faster than this times its distance."""
 _STEERING_S = 0.1
@@ -64,13 +63,6 @@ def steer(
         _change(velocity, wanted, acceleration, pace.level_thrust, pace.drag_per_s, gust, dt_s),
         _approach_speeds(lead, normals, offsets, standoff_m, acceleration, pace.braking),
     )
-
-
-def can_stop_within(free_space: Polytope, lead: Array, velocity: Array, pace: Pace) -> bool:
-    """Whether each face leaves the lead point the room to brake as the vehicle can."""
-    toward = np.maximum(free_space.normals @ velocity, BRISK_M_S)
-    room_m = np.maximum(free_space.offsets - free_space.normals @ lead, 0.0)
-    return bool(np.all((toward**2 - BRISK_M_S**2) / (2 * pace.braking) <= room_m))
 
 
 @kernel

@@ -13,12 +13,12 @@ from rotorpy.vehicles.hummingbird_params import quad_params
 from rotorpy.vehicles.multirotor import Multirotor
 
 from constraints.kernel import Array
-from offboard.control.guard import guard
 from offboard.log.summary import Summary
 from offboard.messages import LAST_PHASES, AttitudeSetpoint, Phase, State, Status
 from offboard.process.flight import Flight
 from offboard.process.preparation import prepare
 from offboard.rotations import rotation_matrix
+from offboard.shield.guard import guard
 from sitl.geometry.outline import outline_of
 from sitl.referee.summary import refereed
 from sitl.sdf import load_world

@@ -7,9 +7,9 @@ from collections.abc import Callable
 from constraints.kernel import Array
 from mapping.requests import Plan
 from offboard.commands.desk import Desk
-from offboard.control.guard import guard
 from offboard.messages import LAST_PHASES, ControlStep, Phase, Status
 from offboard.pilot.pilot import Pilot
+from offboard.shield.guard import guard
 from sitl.fault_schedule import FaultSchedule
 from sitl.geometry.world import World
 from sitl.model.simulator import Simulator

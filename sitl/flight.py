@@ -11,7 +11,6 @@ import numpy as np
 
 from constraints.kernel import Array
 from offboard.commands.desk import Desk
-from offboard.control.margins import Margins
 from offboard.control.sight import Acuity
 from offboard.errors import InputError, naming
 from offboard.findings import refuse_failures
@@ -28,6 +27,7 @@ from offboard.process.interrupts import on_signals
 from offboard.process.preparation import prepare
 from offboard.process.real_time import RealTime
 from offboard.settings import FlightSettings, Vector
+from offboard.shield.uncertainty import Uncertainty
 from sitl.direct import fly_direct
 from sitl.gazebo.installation import find_installation
 from sitl.geometry.outline import outline_of
@@ -83,7 +83,7 @@ class SimulatedFlight(Flight):
             self._check_prior(self.settings)
             self._world = load_world(scenario.world)
             _check_places(self.settings, self._world)
-            margin = Margins(self.settings).before_flight(max(errors_of(scenario.simulation).reported_m))
+            margin = Uncertainty(self.settings).before_flight(max(errors_of(scenario.simulation).reported_m))
             refuse_blocked_column(self.settings, margin, self._world.nearest_points, "the world")
             self.acuity = Acuity(
                 self.settings, margin, pixel_width_deg(scenario), 1 / scenario.simulation.sensor_rate_hz

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from constraints.kernel import Array, kernel
+from constraints.stopping import speed_to_stop_m_s
 
 STEP_M = 1.6
 MOST_SLOPE = 0.15
@@ -80,5 +81,4 @@ def rank_step(parent: Array, child: Array, most_m_s: float, aim: Array, prowess:
 @kernel
 def stops_within(sight_m: float, prowess: Prowess) -> float:
     """The speed from which it does."""
-    braking, trailing_s = prowess.acceleration, prowess.trailing_s
-    return braking * (math.sqrt(trailing_s**2 + 2 * sight_m / braking) - trailing_s)
+    return speed_to_stop_m_s(sight_m, prowess.acceleration, prowess.trailing_s)

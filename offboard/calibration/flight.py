@@ -7,7 +7,6 @@ import numpy as np
 from offboard.calibration.defaults import TUNING_PARAMETERS, Tuning
 from offboard.calibration.fit import OFFBOARD_PATH_S, Calibration, Samples, Series, fit_profile
 from offboard.calibration.manoeuvre import CalibrationManoeuvre
-from offboard.control.dealiasing import Dealiaser
 from offboard.errors import FlightError, InputError
 from offboard.findings import refuse_failures
 from offboard.messages import Phase, State
@@ -24,6 +23,7 @@ from offboard.px4.parameters import Parameters, Unread
 from offboard.px4.rates import STREAMS
 from offboard.px4.telemetry import Fields, Mode, numbers
 from offboard.settings import Envelope, Limits
+from offboard.shield.estimate.dealiasing import Dealiaser
 
 LANDING_TIMEOUT_S = 60.0
 TOLERANT_ENVELOPE = Envelope(latency_s=0.2)

@@ -2,9 +2,9 @@
 
 import math
 
-from offboard.control.thrust_curve import ThrustCurve
 from offboard.messages import State, Status
 from offboard.settings import GRAVITY, VehicleProfile
+from offboard.shield.thrust_curve import ThrustCurve
 
 _MEMORY_S = 1.0
 _LEAST_THRUST = 0.05

@@ -2,9 +2,8 @@
 
 from mapping.lanes.steps import MOST_SLOPE, Prowess
 from mapping.steering import Pace
-from offboard.control.envelope import cruise_acceleration, horizontal_authority
-from offboard.control.timing import timing_of
 from offboard.settings import FlightSettings
+from offboard.shield.authority import cruise_acceleration, horizontal_authority, stopping_of
 
 FAST_M_S = 5.0
 """Above this speed limit, routes begin with a lane and a lidar turns for the lean of fast flight."""
@@ -21,7 +20,7 @@ def cruise_pace(settings: FlightSettings) -> Pace:
         limits.speed,
         limits.climb_speed,
         cruise_acceleration(settings),
-        braking=authority - settings.envelope.gust,
+        braking=stopping_of(settings).braking_m_s2,
         level_thrust=_LEVEL_SHARE * authority,
         drag_per_s=settings.vehicle.drag_per_s,
     )
@@ -36,6 +35,6 @@ def prowess_of(settings: FlightSettings, speed_m_s: float) -> Prowess | None:
     """None for a flight that is too slow to gain from lanes, or that sees only in one plane."""
     if speed_m_s <= FAST_M_S or settings.sensor.column_m:
         return None
-    trailing_s = 2 * timing_of(settings.vehicle).lookahead_s + settings.vehicle.attitude_delay_s + _PLAN_AGE_S
+    trailing_s = stopping_of(settings).trailing_s + _PLAN_AGE_S
     slope = min(MOST_SLOPE, settings.limits.climb_speed / speed_m_s)
     return Prowess(float(speed_m_s), cruise_acceleration(settings), slope, trailing_s)

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from constraints.kernel import Array
+from constraints.stopping import distance_to_stop_m, speed_to_stop_m_s
 from mapping.frames import DepthImage, Frame
 from mapping.grid import SHORTEST_REACH_M
 from mapping.margin import Margin
 from mapping.sensing.view import Sight
-from offboard.control.envelope import cruise_acceleration
-from offboard.control.timing import timing_of
 from offboard.settings import GRAVITY, FlightSettings, Sensor
+from offboard.shield.authority import cruise_acceleration, stopping_of
 
 SLOWEST_M_S = 0.1
 """A thinnest obstacle that would need less than this is refused."""
@@ -72,16 +72,12 @@ class Acuity:
 
     def fastest_m_s(self, sight_m: float) -> float:
         """From this speed it stops for what the sensor first shows at that distance."""
-        braking, reaction_s = cruise_acceleration(self.settings), self._reaction_s
         room_m = max(sight_m - self._standoff_m, 0.0)
-        return braking * (math.sqrt(reaction_s**2 + 2 * room_m / braking) - reaction_s)
+        return speed_to_stop_m_s(room_m, cruise_acceleration(self.settings), self._reaction_s)
 
     def sight_needed_m(self, speed_m_s: float) -> float:
-        return (
-            self._standoff_m
-            + self._reaction_s * speed_m_s
-            + speed_m_s**2 / (2 * cruise_acceleration(self.settings))
-        )
+        braking_m_s2 = cruise_acceleration(self.settings)
+        return self._standoff_m + distance_to_stop_m(speed_m_s, braking_m_s2, self._reaction_s)
 
     @property
     def mapped_m(self) -> float:
@@ -102,11 +98,10 @@ class Acuity:
     def _reaction_s(self) -> float:
         settings, model = self.settings, self.settings.sensor.traits
         period_s = self.frame_period_s or (_IDEAL_FRAME_PERIOD_S if model is None else model.frame_period_s)
-        trailing_s = 2 * timing_of(settings.vehicle).lookahead_s + settings.vehicle.attitude_delay_s
         return (
             period_s
             + _PLANNING_S
-            + trailing_s
+            + stopping_of(settings).trailing_s
             + settings.envelope.latency_s
             + (model.latency_s if model else 0)
         )

@@ -12,12 +12,12 @@ from foxglove_schemas_protobuf.SceneUpdate_pb2 import SceneUpdate
 
 from constraints.kernel import Array
 from mapping.requests import Plan
-from offboard.control.margins import Margins
 from offboard.control.sight import Acuity
 from offboard.log.format import POINTS, POSE, REFERENCE, SCENE, TRANSFORM, Message
 from offboard.log.geometry import hit_voxels, polytope_edges
 from offboard.messages import ControlStep, State
 from offboard.settings import FlightSettings
+from offboard.shield.uncertainty import Uncertainty
 
 _FRAME = "mission"
 _POSE_PERIOD_NS = 40_000_000
@@ -30,7 +30,7 @@ class View:
     """Turns steps and plans into (topic, message) pairs, at rates that suit the eye."""
 
     def __init__(self, settings: FlightSettings) -> None:
-        self._range_m = Acuity(settings, Margins(settings).least).mapped_m
+        self._range_m = Acuity(settings, Uncertainty(settings).least).mapped_m
         self._body_m = settings.vehicle.radius_m
         self._pose_ns = self._scene_ns = self._points_ns = -math.inf
         self._attitude, self._route = _LEVEL, np.empty((0, 3))

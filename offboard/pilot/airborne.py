@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from constraints.kernel import Array
-from constraints.lifted_barrier import Motion, stopping_path
+from constraints.lifted_barrier import Motion
+from constraints.stopping import BRISK_M_S
 from mapping.margin import Margin
 from mapping.reference import Reference
 from mapping.requests import Plan, Task
-from mapping.steering import BRISK_M_S, Pace, can_stop_within
-from offboard.control.active_polytope import ActivePolytope
+from mapping.steering import Pace
 from offboard.control.controllers.base import TrackingController
 from offboard.control.facing import Facing
 from offboard.control.guarded_lead import GuardedLead, giving_way
@@ -24,6 +24,8 @@ from offboard.pilot.landing.descent import Guidance
 from offboard.pilot.mission_progress import bearing_rad
 from offboard.pilot.steering import Course
 from offboard.rotations import yaw_of
+from offboard.shield.active_polytope import ActivePolytope
+from offboard.shield.authority import stopping_of
 
 _ASTRAY_M = 1.0
 _TOUCHDOWN_SPEED_M_S = 0.45
@@ -55,9 +57,9 @@ class Airborne:
         settings = controller.settings
         self._cruise = self._pace = cruise_pace(settings)
         self._standoff_m = margin.standoff_m + _SPARE_M
-        self._lookahead_s = controller.estimator.timing.lookahead_s
+        self._stopping = stopping_of(settings)
         self.reference = self._reference_at(state)
-        self._polytope = ActivePolytope(margin, state.position, self._lookahead_s)
+        self._polytope = ActivePolytope(margin, state.position, self._stopping)
         self._confine()
         self._heading_rad = self.reference.yaw_rad
         self._facing = Facing(settings.sensor, settings.limits.speed > FAST_M_S)
@@ -79,7 +81,7 @@ class Airborne:
     def seeds(self, state: State) -> Array:
         """What the next polytope must hold, the vehicle first. A lead point that presses may lie outside."""
         here = state.position if self._controller.keeps_inside else self.reference.position
-        path = stopping_path(self._motion(), self._lookahead_s)
+        path = self._stopping.path(self._motion())
         return np.vstack([here, path[1:], path[-1] if self.guarded.presses else self.reference.lead])
 
     def adopt(self, time_s: float, plan: Plan, braking: bool, mission_heading_rad: float | None) -> None:
@@ -87,7 +89,7 @@ class Airborne:
         task, free_space, reference = plan.request.task, plan.free_space, self.reference
         if free_space is None:
             return
-        too_fast = not can_stop_within(free_space, reference.lead, reference.lead_velocity, self._pace)
+        too_fast = not self._stopping.can_brake(free_space, reference.lead, reference.lead_velocity)
         if not self._polytope.offer(
             time_s, free_space, plan.request.margin, self._motion(), task is Task.CLIMB, too_fast
         ):
@@ -182,7 +184,7 @@ class Airborne:
     def _track(self, state: State, dt_s: float, pace: Pace, heading_rad: float) -> Command:
         faces = self._polytope.free_space
         if self.guarded.presses:
-            lifted = stopping_path(self._controller.estimator.predicted, self._lookahead_s)[-1]
+            lifted = self._stopping.path(self._controller.estimator.predicted)[-1]
             faces = giving_way(faces, lifted, self._standoff_m)
         self.reference.advance(dt_s, faces, self._standoff_m, pace, self._controller.estimator.steady_gust)
         self.reference.turn(dt_s, heading_rad)
@@ -193,7 +195,7 @@ class Airborne:
     def _reference_at(self, state: State) -> Reference:
         estimator = self._controller.estimator
         start = Motion(state.position + estimator.delay_s * state.velocity, state.velocity, np.zeros(3))
-        return Reference(start, yaw_of(state.attitude), estimator.delay_s, self._lookahead_s)
+        return Reference(start, yaw_of(state.attitude), estimator.delay_s, self._stopping.lookahead_s)
 
     def _motion(self) -> Motion:
         return (

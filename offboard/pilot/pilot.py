@@ -10,16 +10,13 @@ from dataclasses import replace
 import numpy as np
 
 from constraints.kernel import Array
-from constraints.lifted_barrier import stopping_path
 from mapping.frames import Frame
 from mapping.requests import Plan, Reach, Task
 from offboard.commands.desk import Leg, Snapshot
 from offboard.commands.orders import Order
 from offboard.control.controllers.catalogue import make_controller
-from offboard.control.envelope import EnvelopeMonitor, check_envelope
 from offboard.control.learning.experience import Experience
 from offboard.control.learning.rule import Leave
-from offboard.control.margins import Margins
 from offboard.messages import ControlStep, Phase, PositionSetpoint, Setpoint, State, Status
 from offboard.pilot.airborne import Airborne, Command
 from offboard.pilot.coming_down import ComingDown, Tick
@@ -46,11 +43,14 @@ from offboard.pilot.stages import (
 )
 from offboard.pilot.standby import PX4_VERTICAL_M_S, Standby, vertical_setpoint
 from offboard.pilot.state_machine import StateMachine
-from offboard.pilot.state_tracker import Reset, StateTracker
 from offboard.pilot.supervisor import Ages, Supervisor, watch_control, watch_idle
 from offboard.pilot.takeoff import Takeoff
 from offboard.rotations import yaw_of
 from offboard.settings import FlightSettings
+from offboard.shield.authority import check_envelope, stopping_of
+from offboard.shield.envelope import EnvelopeMonitor
+from offboard.shield.estimate.tracker import Reset, StateTracker
+from offboard.shield.uncertainty import Uncertainty
 
 _READY_AGE_S = 1.0
 _CERTIFIED_AGE_S = 0.1
@@ -81,7 +81,7 @@ class Pilot:
     ) -> None:
         """`shows_map` puts the obstacles into its snapshots."""
         check_envelope(settings.vehicle, settings.envelope, settings.limits)
-        self.settings, self._margins = settings, Margins(settings)
+        self.settings, self._margins = settings, Uncertainty(settings)
         self.margin = self._margins.least
         """That of the newest planning job."""
         self.envelope = EnvelopeMonitor(settings.envelope)
@@ -222,7 +222,7 @@ class Pilot:
         estimator = self._controller.estimator
         self.margin = self._margins.at(estimator.bandwidth.filters_s, state.accuracy_m)
         path = (
-            stopping_path(estimator.predicted, estimator.timing.lookahead_s)
+            stopping_of(self.settings).path(estimator.predicted)
             if self._airborne is None
             else self._airborne.seeds(state)
         )

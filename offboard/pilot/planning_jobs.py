@@ -23,8 +23,8 @@ from offboard.control.sight import SLOWEST_M_S, Acuity, ray_spacing_deg, sight_o
 from offboard.mission.flight_box import flight_box
 from offboard.mission.takeoff_column import column_of
 from offboard.mission.unseen_space import prior_is_complete, unseen_is_blocked
-from offboard.pilot.state_tracker import StateTracker
 from offboard.settings import FlightSettings
+from offboard.shield.estimate.tracker import StateTracker
 
 _SHORTEST_PERIOD_S = 0.05
 _LONGEST_PERIOD_S = 0.15

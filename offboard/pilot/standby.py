@@ -4,11 +4,11 @@ import numpy as np
 
 from offboard.control.controllers.base import TrackingController
 from offboard.control.hover_thrust import HoverThrust
-from offboard.control.thrust_curve import ThrustCurve
 from offboard.messages import PositionSetpoint, Setpoint, State, Status
 from offboard.pilot.takeoff import spool_thrust_m_s2
 from offboard.rotations import yaw_of
 from offboard.settings import GRAVITY
+from offboard.shield.thrust_curve import ThrustCurve
 
 PX4_VERTICAL_M_S = 1.0
 _PX4_AHEAD_S = 0.2

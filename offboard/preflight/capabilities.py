@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from mapping.margin import Margin
-from offboard.control.margins import Margins
 from offboard.control.sight import SLOWEST_M_S, Acuity, sight_of
 from offboard.findings import Finding
 from offboard.settings import FlightSettings
+from offboard.shield.uncertainty import Uncertainty
 
 _LATTICE_SPARE_M = 0.1
 _GAP_STEP_M = 0.05
@@ -26,7 +26,7 @@ def describe_capabilities(
     frame_period_s: float | None = None,
 ) -> list[Finding]:
     """`accuracy_m` is what PX4 reports. The other two are the sensor's, where they are known."""
-    margin = Margins(settings).before_flight(accuracy_m)
+    margin = Uncertainty(settings).before_flight(accuracy_m)
     detail = f"{narrowest_gap_m(margin):.2f} m, for a margin of {margin.body_m + margin.gust_m:.2f} m"
     findings = [Finding("narrowest gap", "ok", detail)]
     if settings.sensor.source != "none":

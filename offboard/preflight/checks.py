@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import Protocol
 
 from mapping.frames import Frame
-from offboard.control.envelope import check_envelope
 from offboard.control.sight import ray_spacing_deg
 from offboard.errors import InputError
 from offboard.findings import Finding
@@ -37,6 +36,7 @@ from offboard.settings import (
     Sensor,
     VehicleProfile,
 )
+from offboard.shield.authority import check_envelope
 
 PREARM_CHECK_BIT = 1 << 28
 CHECK_OPTIONS = LinkOptions(connect_timeout_s=10.0, ready_timeout_s=10.0)

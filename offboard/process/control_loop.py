@@ -4,7 +4,6 @@ import asyncio
 import time
 from collections import Counter
 
-from offboard.control.guard import guard
 from offboard.histogram import Histogram
 from offboard.messages import LAST_PHASES, ControlStep, Phase, State, Status
 from offboard.process.planner_thread import PlannerThread
@@ -13,6 +12,7 @@ from offboard.px4.link import ARM_DISARM, BY_FORCE, RETRY_S, Link
 from offboard.px4.options import Flyer, Hooks
 from offboard.sensors.source import FrameSource
 from offboard.settings import Limits
+from offboard.shield.guard import guard
 
 IDLE_STEP_S = 0.018
 """With no new state, the pilot is still called this often."""

@@ -8,7 +8,6 @@ from typing import Any
 
 from constraints.kernel import Array
 from offboard.commands.desk import Desk, Watcher
-from offboard.control.margins import Margins
 from offboard.errors import InputError
 from offboard.log.recording import FlightLog
 from offboard.log.summary import GOAL_RADIUS_M, Summary, summarise
@@ -22,6 +21,7 @@ from offboard.process.preparation import Preparation
 from offboard.px4.options import Hooks
 from offboard.ros2.watcher import ros2_watcher
 from offboard.settings import FlightSettings
+from offboard.shield.uncertainty import Uncertainty
 
 
 class Flight(ABC):
@@ -88,7 +88,7 @@ class Flight(ABC):
     def _check_prior(self, settings: FlightSettings) -> None:
         if (points := self._prior_points) is not None:
             refuse_distant_prior(settings, points)
-            refuse_blocked_column(settings, Margins(settings).least, lambda _: points, "the prior map")
+            refuse_blocked_column(settings, Uncertainty(settings).least, lambda _: points, "the prior map")
 
     def _make_pilot(self) -> Pilot:
         settings = self._preparation.settings

@@ -9,8 +9,6 @@ import numpy as np
 
 from offboard.commands.orders import FARTHEST_M
 from offboard.control.controllers.catalogue import controller_type
-from offboard.control.envelope import check_envelope
-from offboard.control.margins import Margins
 from offboard.control.sight import SLOWEST_M_S, Acuity
 from offboard.errors import InputError
 from offboard.mission.flight_box import flight_box, why_out_of_bounds
@@ -20,6 +18,8 @@ from offboard.mission.qgc_plan import QgcPlan, read_qgc_plan
 from offboard.mission.unseen_space import note_on_unseen_space
 from offboard.px4.telemetry import Fix
 from offboard.settings import FlightSettings, Limits, Mission, OnEarth, Vector
+from offboard.shield.authority import check_envelope
+from offboard.shield.uncertainty import Uncertainty
 
 _CAUTIOUS_LIMITS = {"speed": 1.5, "climb_speed": 1.0, "acceleration": 1.5, "tilt_deg": 35.0}
 _CAUTIOUS_ROOM_M = (5.0, 1.5)
@@ -76,7 +76,7 @@ def _likely_speed_m_s(settings: FlightSettings) -> float:
     """No frame has shown the sensor's resolution yet, so an unknown one is taken to be coarse."""
     spacing_deg = None if settings.sensor.traits else _COARSE_RAYS_DEG
     return max(
-        Acuity(settings, Margins(settings).least, spacing_deg).speed_m_s,
+        Acuity(settings, Uncertainty(settings).least, spacing_deg).speed_m_s,
         min(SLOWEST_M_S, settings.limits.speed),
     )
 

@@ -6,9 +6,9 @@ from contextlib import suppress
 import numpy as np
 import tomli
 
-from offboard.control.envelope import EnvelopeMonitor
 from offboard.log.summary import OUTSIDE_ENVELOPE, Summary, landing_of, setbacks_of
 from offboard.messages import Phase
+from offboard.shield.envelope import EnvelopeMonitor
 from safe_ogd.report.clearance import Approach
 from safe_ogd.report.flight_folder import FlightFolder
 from safe_ogd.report.timeline import Timeline

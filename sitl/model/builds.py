@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from offboard.control.thrust_curve import ThrustCurve
 from offboard.settings import GRAVITY, VehicleProfile
+from offboard.shield.thrust_curve import ThrustCurve
 from sitl.geometry.outline import X500, Outline, outline_of_profile
 from sitl.model.airframe import FOOT_M, STEP_S, TIP_M
 from sitl.model.px4_loops import TILT_P

@@ -12,10 +12,10 @@ from constraints.lifted_barrier import (
     lift_faces,
     speed_faces,
     standoff_m,
-    stopping_path,
 )
 from constraints.polytope import Polytope
 from constraints.projection import project
+from constraints.stopping import Stopping
 
 RESIDUAL = 0.3
 TIMING = Timing()
@@ -45,7 +45,9 @@ def worst_excursion(shape, seed, assumed_residual, switching=False):
             push = 8 * rng.normal(size=3)
         if switching and step % 20 == 0:
             offered = shape(rng, state[:3] + 0.2 * rng.normal(size=3))
-            if all(offered.contains(point) for point in stopping_path(Motion(*state.reshape(3, 3)), T)):
+            if all(
+                offered.contains(point) for point in Stopping(T, 0.07, 4.0).path(Motion(*state.reshape(3, 3)))
+            ):
                 space, switches = offered, switches + 1
         lifted, thrust = lift_faces(space, T), state[6:] + UP
         rows = Polytope(

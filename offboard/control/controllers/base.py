@@ -4,12 +4,12 @@ from abc import ABC, abstractmethod
 
 from constraints.polytope import Polytope
 from mapping.reference import Reference
-from offboard.control.attitude_law import AttitudeLaw
-from offboard.control.force_estimator import ForceEstimator
 from offboard.control.learning.experience import Experience
 from offboard.control.learning.rule import Leave
 from offboard.messages import Setpoint, State
 from offboard.settings import FlightSettings
+from offboard.shield.estimate.forces import ForceEstimator
+from offboard.shield.law import AttitudeLaw
 
 
 class TrackingController(ABC):

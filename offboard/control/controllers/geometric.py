@@ -7,11 +7,11 @@ import numpy as np
 from constraints.input_limits import thrust_limits
 from constraints.projection import project
 from mapping.reference import Reference
-from offboard.control.attitude_law import LEAST_THRUST_M_S2
 from offboard.control.controllers.base import TrackingController
-from offboard.control.timing import slowness
 from offboard.messages import Setpoint, State
 from offboard.settings import GRAVITY, FlightSettings
+from offboard.shield.law import LEAST_THRUST_M_S2
+from offboard.shield.timing import slowness
 
 _POSITION_GAIN_PER_S2 = 14.0
 _VELOCITY_GAIN_PER_S = 8.0

@@ -13,10 +13,10 @@ import numpy as np
 
 from constraints.kernel import Array
 from mapping.reference import Reference
-from offboard.control.attitude_law import LEAST_THRUST_M_S2, setpoint_tilt_limit_rad
 from offboard.control.controllers.base import TrackingController
 from offboard.messages import Setpoint, State
 from offboard.settings import GRAVITY, FlightSettings
+from offboard.shield.law import LEAST_THRUST_M_S2, setpoint_tilt_limit_rad
 
 _INTERVALS_S = (0.03, 0.04, 0.05, 0.06, 0.08, 0.1, 0.12, 0.14, 0.18, 0.2)
 _POSITION_WEIGHT = 250.0

@@ -8,9 +8,9 @@ from offboard.control.learning.l1 import L1Augmentation
 from offboard.control.learning.offset_learner import ForgetfulLearner, OffsetLearner, PaperLossLearner
 from offboard.control.learning.policy_learner import FixedLead, PolicyLearner
 from offboard.control.learning.rule import InputRule
-from offboard.control.learning.safe_inputs import SafeInputs
 from offboard.messages import Setpoint, State
 from offboard.settings import FlightSettings
+from offboard.shield.safe_inputs import SafeInputs
 
 
 class SafeOgdController(TrackingController):

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from constraints.kernel import Array, kernel
-from offboard.control.attitude_law import LEAST_THRUST_M_S2
-from offboard.control.timing import slowness
 from offboard.settings import GRAVITY, FlightSettings
+from offboard.shield.law import LEAST_THRUST_M_S2
+from offboard.shield.timing import slowness
 
 POSITION_WEIGHT = 250.0
 VELOCITY_WEIGHT = 10.0

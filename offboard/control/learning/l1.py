@@ -11,13 +11,13 @@ import numpy as np
 
 from constraints.kernel import Array
 from mapping.reference import Reference
-from offboard.control.force_estimator import ForceEstimator
 from offboard.control.learning.base_law import keep_height, usable_slope
 from offboard.control.learning.rule import InputRule, Leave
-from offboard.control.learning.safe_inputs import SafeInputs
-from offboard.control.timing import slowness
 from offboard.messages import State
 from offboard.settings import GRAVITY, FlightSettings
+from offboard.shield.estimate.forces import ForceEstimator
+from offboard.shield.safe_inputs import SafeInputs
+from offboard.shield.timing import slowness
 
 _MOST_OFFSET_M_S2 = 4.0
 _LONGEST_GAP_S = 0.25

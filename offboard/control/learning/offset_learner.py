@@ -9,12 +9,12 @@ from constraints.kernel import Array
 from constraints.learner import SafeOgd
 from constraints.lifted_barrier import STEP_S
 from mapping.reference import Reference
-from offboard.control.force_estimator import ForceEstimator
 from offboard.control.learning.base_law import POSITION_WEIGHT, VELOCITY_WEIGHT, keep_height
 from offboard.control.learning.rule import InputRule, Leave
-from offboard.control.learning.safe_inputs import SafeInputs
 from offboard.messages import State
 from offboard.settings import FlightSettings
+from offboard.shield.estimate.forces import ForceEstimator
+from offboard.shield.safe_inputs import SafeInputs
 
 _OFFSET_COST = 0.3
 """Weight of ‖offset‖² in the cost-to-go loss. It returns what a barrier has pushed into the offset."""

@@ -14,8 +14,6 @@ from constraints.lifted_barrier import STEP_S
 from constraints.polytope import Polytope
 from constraints.projection import project
 from mapping.reference import Reference
-from offboard.control.attitude_law import MOST_TILT_RATE_RAD_S
-from offboard.control.force_estimator import ForceEstimator
 from offboard.control.learning.base_law import desired_force, keep_height, usable_slope
 from offboard.control.learning.experience import Experience
 from offboard.control.learning.features import FEATURES, MEMORIES, advance_features, fade, restart_features
@@ -23,11 +21,13 @@ from offboard.control.learning.loop_model import Loop, advance_responses
 from offboard.control.learning.loss import error_terms, follow_power, suffer
 from offboard.control.learning.policy_class import MOST_WEIGHT, PolicyClass, Tuning
 from offboard.control.learning.rule import InputRule, Leave
-from offboard.control.learning.safe_inputs import SafeInputs, offset_rows
 from offboard.control.learning.weight_projection import WEIGHT_UNIT, move_weights, onto_worst_row, reach
-from offboard.control.timing import slowness
 from offboard.messages import State
 from offboard.settings import GRAVITY, FlightSettings
+from offboard.shield.estimate.forces import ForceEstimator
+from offboard.shield.law import MOST_TILT_RATE_RAD_S
+from offboard.shield.safe_inputs import SafeInputs, offset_rows
+from offboard.shield.timing import slowness
 
 LEARNING_RATE = 0.003
 _MOST_OFFSET_M_S2 = 4.0

@@ -5,12 +5,12 @@ from enum import IntEnum
 
 from constraints.kernel import Array
 from mapping.reference import Reference
-from offboard.control.force_estimator import ForceEstimator
 from offboard.control.learning.base_law import desired_force, gains_of
 from offboard.control.learning.experience import Experience
-from offboard.control.learning.safe_inputs import SafeInputs
 from offboard.messages import State
 from offboard.settings import FlightSettings
+from offboard.shield.estimate.forces import ForceEstimator
+from offboard.shield.safe_inputs import SafeInputs
 
 
 class Leave(IntEnum):

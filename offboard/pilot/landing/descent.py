@@ -11,7 +11,6 @@ from mapping.ground.overlook import Overlook
 from mapping.ground.sites import APPROACH_M, LANDING_S, Needs, Site, skid_m
 from mapping.margin import Margin
 from mapping.requests import Plan, Task
-from offboard.control.margins import drift_beyond_m
 from offboard.messages import State
 from offboard.pilot.landing.contact import TouchdownDetector
 from offboard.pilot.landing.gate import GATE_M, Gate
@@ -19,6 +18,7 @@ from offboard.pilot.landing.style import RUN_ON, SURE, Style
 from offboard.pilot.landing.wind_memory import WINDY_M_S2
 from offboard.pilot.stages import Cue, Outcome, Stage, Trigger, let_go
 from offboard.settings import FlightSettings
+from offboard.shield.uncertainty import drift_of
 
 _OVER_SITE_M = 0.25
 _ABOVE_APPROACH_M = 0.6
@@ -220,7 +220,7 @@ class Descent:
 
     def doubt_m(self, state: State) -> float:
         age_s = min(max(state.time_s - self._aligned_s, 0.0), LANDING_S) + _DROP_S
-        return drift_beyond_m(self._envelope, state.accuracy_m, age_s)
+        return float(drift_of(self._envelope, state.accuracy_m).excess_m(age_s))
 
     def _step_into_calm(self, stage: Stage, state: State) -> None:
         """Once, away from a gust's edge. The planner moves the site only if the ground there is as good."""
@@ -233,7 +233,7 @@ class Descent:
             return
         assert self.site is not None and self.anchor is not None
         if (way := self.gate.wind.way_to_calm(self.site.point)) is not None:
-            step_m = _INTO_CALM_M + drift_beyond_m(self._envelope, state.accuracy_m, LANDING_S)
+            step_m = _INTO_CALM_M + drift_of(self._envelope, state.accuracy_m).excess_m(LANDING_S)
             self._stepped_s, self.anchor = state.time_s, self.anchor + np.append(step_m * way, 0.0)
             self.why_aside = self.why_aside or "it stepped away from the edge of a gust"
 

@@ -12,7 +12,6 @@ import numpy as np
 from constraints.kernel import Array
 from mapping.ground.sites import Site
 from offboard.control.controllers.base import TrackingController
-from offboard.control.timing import slowness
 from offboard.messages import AttitudeSetpoint, State
 from offboard.pilot.landing.contact import Footfall
 from offboard.pilot.landing.settling import Settling, limited
@@ -20,6 +19,7 @@ from offboard.pilot.landing.style import Style
 from offboard.pilot.stages import Cue, Stage, Trigger
 from offboard.rotations import tilt_of, yaw_of
 from offboard.settings import GRAVITY
+from offboard.shield.timing import slowness
 
 _FOOT_SHARE = 0.4
 """The feet reach about this share of the vehicle's radius."""

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from offboard.control.margins import Margins
 from offboard.pilot.stages import Outcome, Stage
 from offboard.pilot.takeoff import Takeoff, spool_thrust_m_s2
+from offboard.shield.uncertainty import Uncertainty
 from tests.support.states import SETTINGS, state_at, triggers
 
-MARGINS = Margins(SETTINGS)
+MARGINS = Uncertainty(SETTINGS)
 
 
 def begun(accuracy_m=0.0):

@@ -3,10 +3,10 @@ import math
 import numpy as np
 import pytest
 
-from offboard.control.attitude_law import MOST_TILT_RATE_RAD_S, AttitudeLaw
-from offboard.control.force_estimator import ForceEstimator
 from offboard.messages import State
 from offboard.rotations import rotation_matrix
+from offboard.shield.estimate.forces import ForceEstimator
+from offboard.shield.law import MOST_TILT_RATE_RAD_S, AttitudeLaw
 from tests.support.states import SETTINGS
 
 

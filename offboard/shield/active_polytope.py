@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from constraints.kernel import Array, kernel
-from constraints.lifted_barrier import Motion, stopping_path
+from constraints.lifted_barrier import Motion
 from constraints.polytope import Polytope
+from constraints.stopping import Stopping
 from mapping.margin import Margin
 
 _FIRST_BOX_M = 0.3
@@ -16,8 +17,8 @@ _ROUNDING_M = 0.005
 
 
 class ActivePolytope:
-    def __init__(self, margin: Margin, around: Array, lookahead_s: float) -> None:
-        self._margin, self._lookahead_s = margin, lookahead_s
+    def __init__(self, margin: Margin, around: Array, stopping: Stopping) -> None:
+        self._margin, self._stopping = margin, stopping
         self._refused_s = math.inf
         self._backing_out = False
         self._take(Polytope.box(around - _FIRST_BOX_M, around + _FIRST_BOX_M))
@@ -37,7 +38,7 @@ class ActivePolytope:
         the state lies outside is taken too, if it is far outside or no better one comes: the vehicle
         then backs out, and those steps are not certified. One for whose faces it is `too_fast` waits as long.
         """
-        path = stopping_path(motion, self._lookahead_s).T
+        path = self._stopping.path(motion).T
         slack = float((free_space.offsets[:, None] - free_space.normals @ path).min())
         present = float((self.free_space.offsets[:, None] - self.free_space.normals @ path).min())
         outside = slack < min(present, 0.0) - _ROUNDING_M
@@ -63,7 +64,7 @@ class ActivePolytope:
             self._allowance,
             position,
             state,
-            self._lookahead_s,
+            self._stopping.lookahead_s,
         )
         self._backing_out &= barrier_m < 0
         return barrier_m, room_m >= 0 and not self._backing_out

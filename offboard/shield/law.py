@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from constraints.kernel import Array, kernel, length
-from offboard.control.force_estimator import ForceEstimator
-from offboard.control.saturation import motor_spread
-from offboard.control.thrust_curve import ThrustCurve
 from offboard.messages import AttitudeSetpoint, State
 from offboard.rotations import attitude_from_axis, yaw_of
 from offboard.settings import GRAVITY, FlightSettings, Limits
+from offboard.shield.estimate.forces import ForceEstimator
+from offboard.shield.estimate.saturation import motor_spread
+from offboard.shield.thrust_curve import ThrustCurve
 
 LEAST_THRUST_M_S2 = 0.35 * GRAVITY
 """Below this PX4's land detector may take a descent for ground contact, and attitude control runs short."""

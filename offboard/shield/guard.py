@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from offboard.control.attitude_law import setpoint_tilt_limit_rad
 from offboard.messages import AttitudeSetpoint, PositionSetpoint, Setpoint
 from offboard.rotations import attitude_from_axis, rotation_matrix, tilt_of, yaw_of
 from offboard.settings import Limits
+from offboard.shield.law import setpoint_tilt_limit_rad
 
 _FARTHEST_M = 1e5
 _SPARE_M_S = 2

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from offboard.messages import State
-from offboard.pilot.state_tracker import StateTracker
 from offboard.rotations import attitude_from_axis
+from offboard.shield.estimate.tracker import StateTracker
 from tests.support.states import SETTINGS
 
 

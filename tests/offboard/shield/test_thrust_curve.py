@@ -1,7 +1,7 @@
 import pytest
 
-from offboard.control.thrust_curve import ThrustCurve
 from offboard.settings import VehicleProfile
+from offboard.shield.thrust_curve import ThrustCurve
 
 
 def test_the_thrust_curve_is_the_x500s_and_inverts():

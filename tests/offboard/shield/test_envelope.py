@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 
 from constraints.polytope import Polytope
-from offboard.control.active_polytope import ActivePolytope
-from offboard.control.envelope import EnvelopeMonitor, check_envelope
-from offboard.control.margins import Margins
 from offboard.errors import InputError
 from offboard.settings import Envelope, Limits, VehicleProfile
+from offboard.shield.active_polytope import ActivePolytope
+from offboard.shield.authority import check_envelope
+from offboard.shield.envelope import EnvelopeMonitor
+from offboard.shield.uncertainty import Uncertainty
 from tests.support.flying import fly
 from tests.support.states import SETTINGS
 
@@ -51,7 +52,7 @@ def test_the_margin_covers_the_largest_step_on_a_vehicle_pressed_against_a_face(
 
 def test_the_margin_grows_with_each_part_of_the_envelope():
     def total(**envelope):
-        return Margins(SETTINGS.model_copy(update={"envelope": Envelope(**envelope)})).least.route_m
+        return Uncertainty(SETTINGS.model_copy(update={"envelope": Envelope(**envelope)})).least.route_m
 
     assert total() < min(
         total(gust_step=7), total(latency_s=0.06), total(residual=0.4), total(state_error_m=0.1)

@@ -9,9 +9,9 @@ from constraints.kernel import Array, kernel
 from constraints.lifted_barrier import barrier_rows, lift_faces, speed_faces
 from constraints.polytope import Polytope
 from constraints.projection import Projection, project
-from offboard.control.attitude_law import LEAST_THRUST_M_S2
-from offboard.control.force_estimator import ForceEstimator
 from offboard.settings import FlightSettings
+from offboard.shield.estimate.forces import ForceEstimator
+from offboard.shield.law import LEAST_THRUST_M_S2
 
 _TILT_SHARE = 0.8
 _THRUST_SHARE = 0.85

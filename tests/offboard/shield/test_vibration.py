@@ -5,13 +5,13 @@ import math
 import numpy as np
 import pytest
 
-from offboard.control.bandwidth import Bandwidth
-from offboard.control.dealiasing import Dealiaser
-from offboard.control.envelope import EnvelopeMonitor
-from offboard.control.margins import Margins
-from offboard.control.timing import timing_of
 from offboard.messages import State
 from offboard.settings import Envelope
+from offboard.shield.envelope import EnvelopeMonitor
+from offboard.shield.estimate.bandwidth import Bandwidth
+from offboard.shield.estimate.dealiasing import Dealiaser
+from offboard.shield.timing import timing_of
+from offboard.shield.uncertainty import Uncertainty
 from tests.support.states import SETTINGS
 from worlds.scenario_file import load_scenario
 
@@ -64,7 +64,7 @@ def test_the_filter_lengthens_only_along_the_axes_that_vibration_makes_noisy(noi
 
 
 def test_the_margin_follows_the_filter_and_the_reported_accuracy():
-    margins = Margins(SETTINGS)
+    margins = Uncertainty(SETTINGS)
     least, slow, adrift = margins.least, margins.at((0.08, 0.04), 0.03), margins.at((0.04, 0.04), 0.26)
     assert slow.gust_m > least.gust_m + 0.01 and (slow.vertical_gust_m, slow.body_m) == (
         least.vertical_gust_m,

@@ -6,10 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from offboard.control.guard import guard
 from offboard.messages import AttitudeSetpoint, PositionSetpoint
 from offboard.rotations import attitude_from_axis, rotation_matrix
 from offboard.settings import Limits
+from offboard.shield.guard import guard
 
 ANY = st.one_of(st.floats(), st.floats(-2, 2))
 

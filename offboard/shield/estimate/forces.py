@@ -6,12 +6,12 @@ import numpy as np
 
 from constraints.kernel import Array, kernel
 from constraints.lifted_barrier import Motion
-from offboard.control.bandwidth import TIMES, Bandwidth, follow_noise
-from offboard.control.saturation import ThrustLoss, YawTorque
-from offboard.control.timing import timing_of
 from offboard.messages import State
 from offboard.rotations import rotation_matrix
 from offboard.settings import GRAVITY, FlightSettings
+from offboard.shield.estimate.bandwidth import TIMES, Bandwidth, follow_noise
+from offboard.shield.estimate.saturation import ThrustLoss, YawTorque
+from offboard.shield.timing import timing_of
 
 _ADAPTATION_S = 1.5
 _AVERAGING_LAG_S = 0.005

@@ -3,8 +3,8 @@ import math
 import numpy as np
 import pytest
 
-from offboard.control.saturation import ThrustLoss, YawTorque
 from offboard.rotations import attitude_from_axis
+from offboard.shield.estimate.saturation import ThrustLoss, YawTorque
 from tests.support.cases import Flown
 from tests.support.flying import fly
 

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from constraints.kernel import Array, kernel
-from offboard.control.dealiasing import Dealiaser
-from offboard.control.force_estimator import ForceEstimator
 from offboard.messages import AttitudeSetpoint, Setpoint, State
 from offboard.rotations import attitude_from_axis, rotation_matrix, tilt_of, yaw_of
 from offboard.settings import GRAVITY, FlightSettings
+from offboard.shield.estimate.dealiasing import Dealiaser
+from offboard.shield.estimate.forces import ForceEstimator
 
 _OLDEST_S = 0.25
 _JUMP_M = 0.5

@@ -6,12 +6,13 @@ from collections import deque
 import numpy as np
 
 from constraints.lifted_barrier import standoff_m
-from mapping.margin import Margin, drift_m
-from offboard.control.attitude_law import MOST_TILT_RATE_RAD_S, setpoint_tilt_limit_rad
-from offboard.control.bandwidth import LONGEST_FILTER_S
-from offboard.control.envelope import horizontal_authority, vertical_step
-from offboard.control.timing import timing_of
+from mapping.margin import Drift, Margin
 from offboard.settings import GRAVITY, Envelope, FlightSettings
+from offboard.shield.authority import horizontal_authority
+from offboard.shield.envelope import vertical_step
+from offboard.shield.estimate.bandwidth import LONGEST_FILTER_S
+from offboard.shield.law import MOST_TILT_RATE_RAD_S, setpoint_tilt_limit_rad
+from offboard.shield.timing import timing_of
 
 FRESH_S = 1.0
 """Routes and the basic margin allow for this much time since an obstacle was seen."""
@@ -19,14 +20,11 @@ _OVERSHOOT_STEP_S = 0.002
 _OVERSHOOT_SPAN_S = 2.0
 
 
-def drift_beyond_m(envelope: Envelope, accuracy_m: float, age_s: float) -> float:
-    """How far the position may drift in that time, beyond the declared state error."""
-    return max(
-        float(drift_m(min(accuracy_m, envelope.position_accuracy_m), age_s)) - envelope.state_error_m, 0.0
-    )
+def drift_of(envelope: Envelope, accuracy_m: float) -> Drift:
+    return Drift(min(accuracy_m, envelope.position_accuracy_m), envelope.state_error_m)
 
 
-class Margins:
+class Uncertainty:
     def __init__(self, settings: FlightSettings) -> None:
         envelope, shortest_s = settings.envelope, settings.control.estimator_filter_s
         self._settings, self._filters_s = settings, (shortest_s, max(shortest_s, LONGEST_FILTER_S))
@@ -44,15 +42,20 @@ class Margins:
 
     def at(self, filters_s: tuple[float, float], accuracy_m: float) -> Margin:
         """`filters_s` are the force estimate's, sideways and vertically."""
-        envelope = self._settings.envelope
-        accuracy_m = min(accuracy_m, envelope.position_accuracy_m)
-        error_m = max(envelope.state_error_m, float(drift_m(accuracy_m, FRESH_S)))
+        drift = drift_of(self._settings.envelope, accuracy_m)
+        error_m = float(drift.within_m(FRESH_S))
         gust_m, vertical_gust_m = (
             float(np.interp(filter_s, self._filters_s, overshoots_m))
             for filter_s, overshoots_m in zip(filters_s, self._overshoots_m, strict=True)
         )
-        body_m = self._settings.vehicle.radius_m + error_m
-        return Margin(body_m, gust_m, vertical_gust_m, self._standoff_m, error_m, accuracy_m)
+        return Margin(
+            body_m=self._settings.vehicle.radius_m + error_m,
+            gust_m=gust_m,
+            vertical_gust_m=vertical_gust_m,
+            standoff_m=self._standoff_m,
+            state_error_m=error_m,
+            accuracy_m=drift.accuracy_m,
+        )
 
 
 def _overshoot_m(settings: FlightSettings, step: float, horizontal: bool, filter_s: float) -> float:
