@@ -32,7 +32,7 @@ def project(point: Array, rows: Polytope, limit_rows: int = 0, solver: Solver = 
     """
     if _worst_violation(rows.normals, rows.offsets, point) <= 0.0:
         return Projection(point, True)
-    normals, offsets = _unit_rows(np.asarray(rows.normals, float), np.asarray(rows.offsets, float))
+    normals, offsets = unit_rows(np.asarray(rows.normals, float), np.asarray(rows.offsets, float))
     nearest = _verified(point, normals, offsets, solver)
     if nearest is not None:
         return Projection(nearest, True)
@@ -122,7 +122,7 @@ def _worst_violation(normals: Array, offsets: Array, point: Array) -> float:
 
 
 @kernel
-def _unit_rows(normals: Array, offsets: Array) -> tuple[Array, Array]:
+def unit_rows(normals: Array, offsets: Array) -> tuple[Array, Array]:
     """The same rows with unit normals, so that one tolerance and one slack suit them all."""
     unit_normals, unit_offsets = normals.copy(), offsets.copy()
     for row in range(len(offsets)):

@@ -1,26 +1,28 @@
 """The one model of how the vehicle stops. The shield, the planner and the speed limits all use it."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from constraints.kernel import Array, kernel
 from constraints.lifted_barrier import Motion
-from constraints.polytope import Polytope
 
 BRISK_M_S = 3.5
 """Up to this speed the lags spread a bend or a stop over more time than it takes, and so soften it."""
+SILENCE_S = 0.05
+"""After this long with no setpoint the guardian begins to stop the vehicle, and the next one is late."""
 
 
-@dataclass(frozen=True, slots=True)
-class Stopping:
+class Stopping(NamedTuple):
     lookahead_s: float
     """T, of the lifted barrier."""
     delay_s: float
     """The rate loop's."""
     braking_m_s2: float
     """All that the vehicle has left in the envelope's largest gust."""
+    swing_s: float
+    """What it loses while the thrust swings from steady flight to that braking."""
 
     @property
     def trailing_s(self) -> float:
@@ -32,13 +34,20 @@ class Stopping:
         (p, v, a), lookahead_s = motion, self.lookahead_s
         return np.array([p, p + lookahead_s * v, p + 2 * lookahead_s * v + lookahead_s**2 * a])
 
-    def can_brake(self, faces: Polytope, lifted: Array, velocity: Array) -> bool:
-        """Whether each face leaves a lifted point the room to slow down to a speed that it can stop from."""
-        toward = np.maximum(faces.normals @ velocity, BRISK_M_S)
-        room_m = np.maximum(faces.offsets - faces.normals @ lifted, 0.0)
-        return bool(np.all((toward**2 - BRISK_M_S**2) / (2 * self.braking_m_s2) <= room_m))
+
+@kernel
+def braking_room_m(speed_m_s: float, acceleration: float, braking_m_s2: float, swing_s: float) -> float:
+    """What a stop needs before a face, given the motion toward that face.
+
+    From a brisk speed it needs nothing but the room for its lifted point.
+    """
+    if speed_m_s <= BRISK_M_S:
+        return -math.inf
+    swing_share = max(braking_m_s2 + acceleration, 0.0) / braking_m_s2
+    return distance_to_stop_m(speed_m_s, braking_m_s2, SILENCE_S + swing_share * swing_s)
 
 
+@kernel
 def distance_to_stop_m(speed_m_s: float, braking_m_s2: float, reaction_s: float) -> float:
     return reaction_s * speed_m_s + speed_m_s**2 / (2 * braking_m_s2)
 

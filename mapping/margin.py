@@ -1,5 +1,6 @@
 """How far the body's centre keeps from obstacles."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,6 +32,13 @@ class Drift:
     def excess_m(self, ages_s: ArrayLike) -> Array:
         return self.within_m(ages_s) - self.allowed_m
 
+    @property
+    def holds_s(self) -> float:
+        """For how long there is no excess."""
+        if self.accuracy_m * _MOST_DRIFT <= self.allowed_m:
+            return math.inf
+        return (self.allowed_m / (_DRIFT_PER_ROOT_S * self.accuracy_m)) ** 2
+
 
 @dataclass(frozen=True, slots=True)
 class Margin:
@@ -46,9 +54,13 @@ class Margin:
     accuracy_m: float = 0.0
     """The position error that PX4 reports."""
 
+    @property
+    def drift(self) -> Drift:
+        return Drift(self.accuracy_m, self.state_error_m)
+
     def stale_m(self, ages_s: ArrayLike) -> Array:
         """How much more room an obstacle needs that was last seen so long ago."""
-        return Drift(self.accuracy_m, self.state_error_m).excess_m(ages_s)
+        return self.drift.excess_m(ages_s)
 
     def gust_allowance(self, normals: Array) -> Array:
         """The room for gusts along each unit normal."""

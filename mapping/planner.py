@@ -9,6 +9,7 @@ from constraints.kernel import Array
 from constraints.polytope import Polytope
 from constraints.stopping import BRISK_M_S
 from mapping.climbing.presumption import presume_floor, presume_walls
+from mapping.corridor import Corridor
 from mapping.free_polytope import free_polytope
 from mapping.fusion import Sighting, fuse
 from mapping.grid import OCCUPIED, PINNED, VOXEL_M, OccupancyGrid
@@ -18,6 +19,7 @@ from mapping.ground.heights import HeightMap
 from mapping.ground.overlook import Overlook
 from mapping.ground.search import SEARCH_M, Moment, SiteSearch
 from mapping.ground.sites import GROUND_LAYER_M, Needs, Site
+from mapping.ground.way_down import WayDown, site_under
 from mapping.lanes.choice import Dash
 from mapping.lanes.search import ROOMY_M
 from mapping.looking import faces_away, needs_a_look, passes_unseen
@@ -37,6 +39,7 @@ _STRUCK_RADIUS_M = 1.5
 _BACKWARD_POINTS = 25
 _OVERLOOK_M = 5.0
 _OVERLOOK_S = 0.3
+_WAY_DOWN_S = 0.25
 _SHOWN_S = 0.5
 _FLOOR_S = 1.0
 _OVER_GROUND_M = 1.0
@@ -63,7 +66,8 @@ class Planner:
             Nodder(grid, settings.model) if settings.unseen_blocked and not settings.column_m else None
         )
         self._view: Sighting | None = None
-        self._newest_frame_s = self._overlooked_s = self._floored_s = -math.inf
+        self._newest_frame_s = self._overlooked_s = self._floored_s = self._sought_s = -math.inf
+        self._stood_at: Array | None = None
         self._defect: str | None = None
         self._task, self._leg, self._shown_s = Task.WATCH, 0, -math.inf
 
@@ -81,12 +85,21 @@ class Planner:
         self._task, site = request.task, self._search.site
         if request.task is Task.DESCEND_BLIND:
             site = Site(request.target, measured=False)
+        corridor = self._corridor(request, route, site, self._settings.seed_length_m)
         return replace(
-            plan, free_space=self._free_space(request, route, site), route=route, gaze=gaze,
-            obstruction=obstruction, site=site, aligned_s=self._heights.aligned_s,
-            overlook=self._overlook(request), obstacles=self._obstacles(request),
-            must_look=self._must_look(request, route, gaze), why_aside=self._search.why_aside,
-        )  # fmt: skip
+            plan,
+            corridor=corridor,
+            route=route,
+            gaze=gaze,
+            obstruction=obstruction,
+            site=site,
+            aligned_s=self._heights.aligned_s,
+            overlook=self._overlook(request),
+            obstacles=self._obstacles(request),
+            must_look=self._must_look(request, route, gaze),
+            way_down=self._way_down(request, corridor, site),
+            why_aside=self._search.why_aside,
+        )
 
     def _update_map(self, request: Request) -> None:
         settings, position = self._settings, request.stopping_path[0]
@@ -132,7 +145,7 @@ class Planner:
     def _declare_column(self, request: Request) -> None:
         (radius_m, overhead_m), z = request.column, request.stopping_path[0, 2]
         if request.on_ground:
-            stand = np.append(request.target[:2], request.ground_m)
+            stand = self._stood_at = np.append(request.target[:2], request.ground_m)
             self.grid.add_disc(stand, np.eye(3)[2], self._settings.body_radius_m, OCCUPIED, request.time_s)
         foot = np.append(request.target[:2], max(request.ground_m + VOXEL_M, z - radius_m))
         self.grid.declare_clear(foot, min(request.target[2], z + _COLUMN_AHEAD_M) + overhead_m, radius_m)
@@ -164,10 +177,7 @@ class Planner:
             if self._search.site is None:
                 return None, None, None
             target = self._search.site.point
-        above, below = (
-            np.append(target[:2], z) for z in (lead[2], min(lead[2], target[2]) - _BELOW_GROUND_M)
-        )
-        return resample(np.array([lead, above, below])), None, None
+        return _down_to(target, lead), None, None
 
     def _travel(self, request: Request) -> tuple[Array | None, Array | None, Obstruction | None]:
         """A viewpoint that cannot be reached says nothing of the goal."""
@@ -251,6 +261,30 @@ class Planner:
         self._overlooked_s = request.time_s
         return Overlook.of(self.grid, self._heights, request.stopping_path[-1], _OVERLOOK_M)
 
+    def _way_down(self, request: Request, corridor: Corridor | None, site: Site | None) -> WayDown | None:
+        """In a climb or a descent, the corridor itself is one."""
+        settings, lead = self._settings, request.stopping_path[-1]
+        if not settings.seeks_ways_down or corridor is None or corridor.assumed:
+            return None
+        if request.task is Task.CLIMB and self._stood_at is not None:
+            return WayDown(Site(self._stood_at), lead, corridor)
+        if request.task is Task.DESCEND and site is not None:
+            return WayDown(site, lead, corridor)
+        if request.time_s - self._sought_s < _WAY_DOWN_S:
+            return None
+        self._sought_s = request.time_s
+        needs = Needs.of(request.margin, request.wind_m_s2, settings.lowest_bump_m)
+        level_ground_m = None if settings.measures_ground else request.ground_m
+        if (site := site_under(self.grid, self._heights, corridor, lead, needs, level_ground_m)) is None:
+            return None
+        entry = np.append(site.point[:2], lead[2])
+        descent = replace(request, task=Task.DESCEND, stopping_path=entry[None])
+        down = self._corridor(
+            descent, _down_to(site.point, entry), site, lead[2] - site.point[2] + _OVER_GROUND_M
+        )
+        is_clear = down is not None and down.faces.contains(entry) and down.faces.contains(site.point)
+        return WayDown(site, entry, down) if down is not None and is_clear else None
+
     def _obstacles(self, request: Request) -> Array | None:
         if not self._settings.shows_map or request.time_s - self._shown_s < _SHOWN_S:
             return None
@@ -264,7 +298,10 @@ class Planner:
             return None
         return resample(np.array([lead, lead + velocity * speed_m_s / prowess.acceleration]))
 
-    def _free_space(self, request: Request, route: Array | None, site: Site | None) -> Polytope | None:
+    def _corridor(
+        self, request: Request, route: Array | None, site: Site | None, seed_length_m: float
+    ) -> Corridor | None:
+        """It is grown along so much of the route."""
         settings, seeds, ground_m = self._settings, request.stopping_path, -math.inf
         if request.task is Task.CLIMB:
             ground_m = request.ground_m + GROUND_LAYER_M
@@ -276,7 +313,7 @@ class Planner:
         if request.task is Task.STAY:
             route = self._braking_way(request)
         if route is not None:
-            ahead = route[1 : round(settings.seed_length_m / SPACING_M) + 1]
+            ahead = route[1 : round(seed_length_m / SPACING_M) + 1]
             seeds = np.vstack([seeds, ahead[:2], ahead[3::2]])
         free_space = free_polytope(
             self.grid,
@@ -292,4 +329,16 @@ class Planner:
             low = np.append(low[:2], -math.inf)
         elif request.task is Task.APPROACH:
             low = np.append(low[:2], min(low[2], seeds[0, 2] - _OVER_GROUND_M))
-        return free_space.intersect(Polytope.box(low, high))
+        return Corridor(
+            faces=free_space.intersect(Polytope.box(low, high)),
+            margin=request.margin,
+            made_s=request.time_s,
+            ground_m=ground_m,
+            assumed=request.task is Task.DESCEND_BLIND,
+        )
+
+
+def _down_to(site: Array, start: Array) -> Array:
+    """Level to a point above the site, and then down through the ground."""
+    above, below = (np.append(site[:2], z) for z in (start[2], min(start[2], site[2]) - _BELOW_GROUND_M))
+    return resample(np.array([start, above, below]))

@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from constraints.kernel import Array
-from constraints.polytope import Polytope
 from constraints.str_enum import StrEnum
+from mapping.corridor import Corridor
 from mapping.fusion import Sighting
 from mapping.grid import Outline
 from mapping.ground.overlook import Overlook
 from mapping.ground.sites import Site
+from mapping.ground.way_down import WayDown
 from mapping.lanes.steps import Prowess
 from mapping.margin import Margin
 from mapping.navigator import Obstruction
@@ -54,6 +55,8 @@ class PlannerSettings:
     model: SensorModel | None
     shows_map: bool = False
     """Some plans carry the obstacles, for those who watch."""
+    seeks_ways_down: bool = False
+    """Some carry a way down, for the guardian."""
     prowess: Prowess | None = None
     """Only for a flight that is fast enough to need lanes."""
 
@@ -122,7 +125,7 @@ class Plan:
     sensor_defect: str | None
     newest_frame_s: float
     """The stamp of the newest sound frame so far."""
-    free_space: Polytope | None = None
+    corridor: Corridor | None = None
     route: Array | None = None
     gaze: Array | None = None
     """A point to face."""
@@ -134,5 +137,6 @@ class Plan:
     obstacles: Array | None = None
     must_look: bool = False
     """Guarded flight should turn to `gaze` before it goes on."""
+    way_down: WayDown | None = None
     why_aside: str = ""
     """Why the site is not under the target, if it is not."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from constraints.kernel import Array, kernel, length
 from constraints.polytope import Polytope
-from constraints.stopping import BRISK_M_S
+from constraints.stopping import BRISK_M_S, SILENCE_S, speed_to_stop_m_s
 from mapping.route import SPACING_M
 
 APPROACH_PER_S = 4.0
@@ -17,6 +17,8 @@ _BACK_OUT_M_S = 1.5
 _BRAKING_SHARE = 0.8
 _FACE_BRAKING_SHARE = 1.5
 """The lead point brakes at these shares of its acceleration: for bends and the end, and for a face."""
+_FACE_REACTION_S = 2 * SILENCE_S
+"""It brakes for a face this much sooner, so that the guardian's stop still fits."""
 _PURSUIT_POINTS = 2
 _PURSUIT_S = 0.15
 """It steers for the route point that is this many ahead, plus as many as it covers in this time."""
@@ -145,11 +147,13 @@ def _approach_speeds(
     """Only the last part of a stop, from a brisk speed, may be harder than `braking`."""
     allowed, hard = np.empty(len(offsets)), _FACE_BRAKING_SHARE * acceleration
     lasting = min(braking, hard)
+    saved_m = BRISK_M_S**2 * (1 / lasting - 1 / hard) / 2
     for face in range(len(offsets)):
         slack = offsets[face] - standoff_m
         for axis in range(3):
             slack -= normals[face, axis] * lead[axis]
         room_m = max(slack, 0.0)
-        squared = min(2 * hard * room_m, 2 * lasting * room_m + BRISK_M_S**2 * (1 - lasting / hard))
-        allowed[face] = max(min(APPROACH_PER_S * slack, math.sqrt(squared)), -_BACK_OUT_M_S)
+        fast_m_s = max(speed_to_stop_m_s(room_m + saved_m, lasting, _FACE_REACTION_S), BRISK_M_S)
+        most_m_s = min(APPROACH_PER_S * slack, math.sqrt(2 * hard * room_m), fast_m_s)
+        allowed[face] = max(most_m_s, -_BACK_OUT_M_S)
     return allowed

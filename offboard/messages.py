@@ -1,10 +1,12 @@
 """What passes between the vehicle and the pilot. All of it is ENU, FLU and SI; quaternions are w first."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from constraints.kernel import Array
-from constraints.polytope import Polytope
 from constraints.str_enum import StrEnum
+from mapping.corridor import Corridor
+from offboard.causes import Cause
 
 
 @dataclass(frozen=True, slots=True)
@@ -90,6 +92,30 @@ MISSION_PHASES = (Phase.CRUISE, Phase.HOLD, Phase.GUARDED)
 LAST_PHASES = (Phase.DONE, Phase.RELEASED)
 
 
+class Estimate(NamedTuple):
+    """What the shield knew in one step. The audit checks that step, and the guardian goes on from it."""
+
+    state: State
+    """In the mission frame. It is dead reckoning if it is newer than `measured_s`."""
+    measured_s: float
+    offset: Array
+    """The mission frame minus PX4's local frame."""
+    dt_s: float
+    gust: Array
+    """With any thrust that the mixer has given up."""
+    hover_thrust: float
+    thrust_scale: float
+    """True thrust over that of the profile's curve, at that hover thrust."""
+    commanded_m_s2: float
+    delivered_m_s2: float
+    """On that curve: the thrust of the setpoint before this one, and what the motors have given of it."""
+    vibration_m_s2: float
+    filters_s: tuple[float, float]
+    yaw_integral_rad_s: float
+    input: Array
+    """The thrust vector that this step's setpoint stands for in the barrier's model."""
+
+
 @dataclass(frozen=True, slots=True)
 class ControlStep:
     """One control step's answer and its record. Vectors are in the mission frame."""
@@ -104,8 +130,20 @@ class ControlStep:
     """m/s²."""
     barrier_m: float
     """The least barrier value over all faces."""
-    certified: bool
-    polytope: Polytope | None
-    """The space that the body's centre may use. The same object until a new one is taken over."""
+    causes: Cause
+    """The conditions of the certificate that have failed."""
+    corridor: Corridor | None
+    """The same object until a new one is taken over."""
     counted: bool = False
-    """It counts as certified or uncertified: it is in the air, or in a touchdown that the wind has upset."""
+    """It counts as certified or uncertified. On the ground and in the drop, only if something is amiss."""
+    estimate: Estimate | None = None
+    by_guardian: bool = False
+
+    @property
+    def certified(self) -> bool:
+        return not self.causes
+
+    @property
+    def unshielded(self) -> bool:
+        """It is one of a landing's last, which have no barrier by design."""
+        return self.corridor is not None and self.setpoint is not None and not self.counted

@@ -5,6 +5,7 @@ OPENBLAS_NUM_THREADS=1 python -m scripts.benchmark
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 from unittest.mock import patch
@@ -16,12 +17,15 @@ from scipy.spatial import ConvexHull, HalfspaceIntersection
 from constraints.kernel import Array
 from constraints.polytope import Polytope
 from mapping import free_polytope, planner
+from mapping.corridor import Corridor
 from mapping.fusion import Sighting, fuse
 from mapping.grid import OccupancyGrid
 from mapping.navigator import Navigator
 from mapping.reference import Reference
 from offboard.control.controllers.safe_ogd import SafeOgdController
+from offboard.control.learning.rule import Leave
 from offboard.messages import State
+from offboard.shield.shield import Shield
 from scripts import benchmark_library
 from scripts import benchmark_peers as peers
 from sitl.flight import SimulatedFlight
@@ -63,31 +67,41 @@ def report(work: str, ours: list[float], peer: str = "", theirs: list[float] | N
 
 
 def control_step() -> None:
-    steps: list[tuple[State, Reference, Polytope]] = []
+    """The force estimate, the learner, the projection, the attitude law, and the check of what is sent."""
+    steps: list[tuple[State, Reference, Corridor]] = []
+    flight = SimulatedFlight(load_scenario(), "direct")
 
     def record(
-        real: Any, controller: SafeOgdController, state: State, reference: Reference, dt_s: float
+        real: Any, controller: SafeOgdController, state: State, reference: Reference, *rest: Any
     ) -> Any:
-        rows = np.resize(np.arange(len(controller.free_space.offsets)), FACES)
-        normals, offsets = controller.free_space.normals[rows], controller.free_space.offsets[rows]
-        frozen = Reference(
-            reference.predicted, reference.yaw_rad, controller.estimator.delay_s, reference.lookahead_s
+        assert flight.pilot is not None and flight.pilot.shield.corridor is not None
+        corridor = flight.pilot.shield.corridor
+        rows, delay_s = (
+            np.resize(np.arange(len(corridor.faces.offsets)), FACES),
+            flight.pilot.shield.estimator.delay_s,
         )
-        steps.append((state, frozen, Polytope(normals, offsets + 0.01 * np.arange(FACES))))
-        return real(controller, state, reference, dt_s)
+        faces = Polytope(corridor.faces.normals[rows], corridor.faces.offsets[rows] + 0.01 * np.arange(FACES))
+        frozen = Reference(reference.predicted, reference.yaw_rad, delay_s, reference.lookahead_s)
+        steps.append((state, frozen, replace(corridor, faces=faces)))
+        return real(controller, state, reference, *rest)
 
-    during_a_flight(SafeOgdController, "command", record)
-    controller = SafeOgdController(SimulatedFlight(load_scenario(), "direct").settings)
+    propose = SafeOgdController.propose
+    with patch.object(SafeOgdController, "propose", lambda *arguments: record(propose, *arguments)):
+        flight.run()
+    shield = Shield(flight.settings)
+    controller = SafeOgdController(shield)
 
     def step(state: State, reference: Reference) -> None:
-        controller.estimator.update(state, 0.01, reading_s=0.01, adapt=False)
-        controller.command(state, reference, 0.01)
+        shield.estimator.update(state, 0.01, reading_s=0.01, adapt=False)
+        wanted = controller.rule.choose(state, reference, 0.01, Leave.LEARN)
+        shield.law.expect(shield.filter(wanted, reference.yaw_rad)[0])
 
     ours, states = [], []
-    for state, reference, free_space in steps:
-        controller.confine(free_space)
+    for state, reference, corridor in steps:
+        shield.sense(replace(state, position=state.position - shield.tracker.offset), state.time_s)
+        shield.declare(corridor)
         ours.append(timed(partial(step, state, reference)))
-        states.append((free_space, controller.estimator.state.copy()))
+        states.append((corridor.faces, shield.estimator.state.copy()))
     for backend in peers.CBFPY_TOLERANCES:
         prepare = peers.cbfpy_filter(FACES, backend)
         filters = [prepare(*state) for state in states]

@@ -18,7 +18,6 @@ from offboard.messages import LAST_PHASES, AttitudeSetpoint, Phase, State, Statu
 from offboard.process.flight import Flight
 from offboard.process.preparation import prepare
 from offboard.rotations import rotation_matrix
-from offboard.shield.guard import guard
 from sitl.geometry.outline import outline_of
 from sitl.referee.summary import refereed
 from sitl.sdf import load_world
@@ -75,7 +74,7 @@ class HummingbirdFlight(Flight):
 
             in_gust = 1 < position[0] < 10 and abs(position[1]) < 10
             plant = vehicle.step(plant | {"wind": self._wind * in_gust}, command, STEP_S)
-            if isinstance(setpoint := guard(step.setpoint, self.settings.limits), AttitudeSetpoint):
+            if isinstance(setpoint := step.setpoint, AttitudeSetpoint):
                 command = {
                     "cmd_thrust": MOST_THRUST_N * setpoint.thrust,
                     "cmd_q": np.roll(setpoint.attitude, -1),

@@ -9,7 +9,6 @@ from mapping.requests import Plan
 from offboard.commands.desk import Desk
 from offboard.messages import LAST_PHASES, ControlStep, Phase, Status
 from offboard.pilot.pilot import Pilot
-from offboard.shield.guard import guard
 from sitl.fault_schedule import FaultSchedule
 from sitl.geometry.world import World
 from sitl.model.simulator import Simulator
@@ -35,7 +34,6 @@ def fly_direct(
     """Returns the truth. `before_step` is given the clock, and passes the desk's orders on."""
     desk, cleared = desk or Desk(), False
     simulator, faults = Simulator(scenario, world, scenario.seed), FaultSchedule(scenario.fault)
-    limits = pilot.settings.limits
     # Other controllers answer well within the modelled latency. Leaving their time out keeps them repeatable.
     counts_solve_time, solving_s = scenario.control.controller == "rnmpc", 0.0
     plan: Plan | None = None
@@ -60,8 +58,8 @@ def fly_direct(
         solving_s = min(seconds, _LONGEST_SOLVE_S) if counts_solve_time else 0.0
         if solving_s:
             simulator.advance(solving_s)
-        if (setpoint := guard(step.setpoint, limits)) is not None:
-            simulator.command(setpoint)
+        if step.setpoint is not None:
+            simulator.command(step.setpoint)
         if step.phase in (Phase.WAITING, Phase.TOUCHDOWN):
             _arm_or_disarm(simulator, step, status, pilot.disarms_by_force)
         if step.phase is not Phase.WAITING:

@@ -83,7 +83,7 @@ async def calibration_flight(url: str, options: LinkOptions, hooks: Hooks = NO_H
             refuse_failures(findings, hooks.on_message)
             tuning = await _read_tuning(link)
             flight = LinkedFlight(link, events, options, hooks, interrupts)
-            report = await flight.fly(manoeuvre, limits, None, findings)
+            report = await flight.fly(manoeuvre, None, findings)
             if report.handed_over == "land":
                 await _see_it_down(link, interrupts)
             return recording.samples(), tuning

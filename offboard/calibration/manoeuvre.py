@@ -1,15 +1,19 @@
 """The calibration flight's pilot. It knows nothing of the vehicle, so PX4's position loop flies it."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from constraints.kernel import Array
 from mapping.frames import Frame
-from offboard.messages import ControlStep, Phase, PositionSetpoint, State, Status
+from offboard.causes import Cause
+from offboard.messages import ControlStep, Phase, PositionSetpoint, Setpoint, State, Status
 from offboard.pilot.supervisor import LONGEST_OFFER_S
-from offboard.px4.clock import STALL_S
 from offboard.rotations import yaw_of
+from offboard.settings import Limits
+from offboard.shield.guard import guard
+from offboard.shield.shield import STALL_S
 
 CLIMB_M = 2.5
 AT_HEIGHT_M = 0.4
@@ -23,6 +27,7 @@ ACCELERATION_M_S2 = 1.5
 """Back and forth: about 9° of tilt and 0.25 m of travel."""
 STRAY_LIMIT_M = 1.5
 STATE_AGE_LIMIT_S = 0.5
+_LIMITS = Limits()
 
 
 def shake(elapsed_s: float) -> tuple[Array, Array, Array]:
@@ -55,16 +60,24 @@ class CalibrationManoeuvre:
         self._ground_z = self._yaw_rad = self._began_s = self._stepped_s = 0.0
         self._took_off = False
 
-    def step(self, state: State | None, status: Status, now_s: float) -> ControlStep:
+    def step(
+        self,
+        state: State | None,
+        status: Status,
+        now_s: float,
+        send: Callable[[Setpoint], bool] = lambda _: True,
+    ) -> ControlStep:
         if state is not None and np.isfinite([*state.position, *state.attitude]).all():
             self._state = state
         setpoint = None
         if self._state is not None and self.phase is not Phase.RELEASED:
-            setpoint = self._steer(self._state, status, now_s)
+            setpoint = guard(self._steer(self._state, status, now_s), _LIMITS)
+        if setpoint is not None:
+            send(setpoint)
         self._stepped_s = now_s
         position = self._centre if self._state is None else self._state.position
         return ControlStep(
-            now_s, self.phase, setpoint, position, self._centre, np.zeros(3), math.inf, False, None
+            now_s, self.phase, setpoint, position, self._centre, np.zeros(3), math.inf, Cause.NO_BARRIER, None
         )
 
     def request_stop(self) -> None:

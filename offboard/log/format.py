@@ -8,15 +8,29 @@ from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
 
 from constraints.kernel import Array
 from constraints.polytope import Polytope
+from mapping.corridor import Corridor
 from mapping.frames import DepthImage, Frame, Pinhole, PointCloud
 from mapping.requests import Plan
+from offboard.causes import Cause, causes_named, names_of
 from offboard.commands.orders import Order
 from offboard.control.learning.experience import Learned
-from offboard.messages import AttitudeSetpoint, ControlStep, Phase, PositionSetpoint, Setpoint, State, Status
+from offboard.messages import (
+    AttitudeSetpoint,
+    ControlStep,
+    Estimate,
+    Phase,
+    PositionSetpoint,
+    Setpoint,
+    State,
+    Status,
+)
+from offboard.pilot.briefing import GuardianStep
+from offboard.pilot.stages import Outcome
 from offboard.sensors.millimetres import NOT_WHOLE, exact_millimetres, metres_of
 
-VERSION = 2
-"""In version 1 no frame has `millimetres`."""
+VERSION = 3
+"""In version 1 no frame has `millimetres`. Up to 2, steps have no causes and no estimate, polytopes are bare,
+and there is no guardian."""
 HEADER = "safe-ogd"
 """The name of the metadata record that holds the format's version, the settings and the writer."""
 FIRST_WRITER = "0.1.0"
@@ -26,6 +40,7 @@ PRIOR, DROPPED = "/log/prior", "/log/dropped"
 STEP, TIMING, POLYTOPE = "/pilot/step", "/pilot/timing", "/pilot/polytope"
 FRAME, JOB, PLAN = "/pilot/frame", "/pilot/job", "/pilot/plan"
 STOP, EMERGENCY_STOP = "/pilot/stop", "/pilot/emergency_stop"
+GUARDIAN_LOST = "/pilot/guardian_lost"
 ORDER, LEARNING = "/pilot/order", "/pilot/learning"
 VIEW = "/view/"
 POSE, REFERENCE, TRANSFORM = VIEW + "pose", VIEW + "reference", VIEW + "transform"
@@ -46,9 +61,15 @@ _FIELDS = {
     "Step": "double now_s, State state, Status status, double time_s, string phase,"
     "AttitudeSetpoint attitude_setpoint, PositionSetpoint position_setpoint, doubles position,"
     "doubles reference, doubles gust_estimate, double barrier_m, bool certified, bool has_polytope,"
-    "bool counted",
+    "bool counted, string causes, Estimate estimate, bool by_guardian, string events, string ends_as",
+    "Estimate": "State state, double measured_s, doubles offset, double dt_s, doubles gust,"
+    "double hover_thrust, double thrust_scale, double commanded_m_s2, double delivered_m_s2,"
+    "double vibration_m_s2, doubles filters_s, double yaw_integral_rad_s, doubles input",
+    "Margin": "double body_m, double gust_m, double vertical_gust_m, double standoff_m, double state_error_m,"
+    "double accuracy_m",
     "Timing": "double step_s",
-    "Polytope": "doubles normals, doubles offsets",
+    "Polytope": "doubles normals, doubles offsets, Margin margin, double made_s, double expires_s,"
+    "double ground_m, bool assumed",
     "Frame": "double time_s, doubles pinhole, int64 rows, int64 columns, string dtype, bytes planes,"
     "bytes delays, bytes millimetres",
     "Plan": "bool failed, double asked_s, string task, doubles target, string sensor_defect,"
@@ -101,6 +122,7 @@ MESSAGE_OF = {
     ORDER: _CLASSES["Order"],
     LEARNING: _CLASSES["Learning"],
     STOP: _CLASSES["Call"],
+    GUARDIAN_LOST: _CLASSES["Call"],
     EMERGENCY_STOP: _CLASSES["Call"],
 }
 
@@ -119,28 +141,56 @@ def encode_step(state: State | None, status: Status, now_s: float, step: Control
         reference=step.reference.tolist(),
         gust_estimate=step.gust_estimate.tolist(),
         barrier_m=step.barrier_m,
-        certified=bool(step.certified),
-        has_polytope=step.polytope is not None,
+        certified=step.certified,
+        has_polytope=step.corridor is not None,
         counted=step.counted,
+        causes=" ".join(names_of(step.causes)),
+        estimate=None if step.estimate is None else _plain_estimate(step.estimate),
+        by_guardian=step.by_guardian,
     )
 
 
+def encode_guardian_step(flown: GuardianStep) -> Message:
+    message = encode_step(flown.state, flown.status, flown.now_s, flown.step)
+    message.MergeFrom(MESSAGE_OF[STEP](events="\n".join(flown.events), ends_as=flown.ends_as))
+    return message
+
+
+def decode_guardian_step(message: Message) -> GuardianStep:
+    ends_as = Outcome(message.ends_as) if message.ends_as else None
+    return GuardianStep(*decode_step(message, None), tuple(message.events.splitlines()), ends_as)
+
+
 def decode_step(
-    message: Message, polytope: Polytope | None
+    message: Message, corridor: Corridor | None
 ) -> tuple[State | None, Status, float, ControlStep]:
-    """`polytope` is the last one logged."""
+    """`corridor` is the last one logged."""
     setpoint: Setpoint | None = None
     if message.HasField("attitude_setpoint"):
         setpoint = AttitudeSetpoint(**_arrays(message.attitude_setpoint))
     elif message.HasField("position_setpoint"):
         setpoint = PositionSetpoint(**_arrays(message.position_setpoint))
     step = ControlStep(
-        message.time_s, Phase(message.phase), setpoint, _array(message.position), _array(message.reference),
-        _array(message.gust_estimate), message.barrier_m, message.certified,
-        polytope if message.has_polytope else None, is_counted(message),
-    )  # fmt: skip
+        time_s=message.time_s,
+        phase=Phase(message.phase),
+        setpoint=setpoint,
+        position=_array(message.position),
+        reference=_array(message.reference),
+        gust_estimate=_array(message.gust_estimate),
+        barrier_m=message.barrier_m,
+        causes=causes_of(message),
+        corridor=corridor if message.has_polytope else None,
+        counted=is_counted(message),
+        by_guardian=message.by_guardian,
+    )
     state = State(**_arrays(message.state)) if message.HasField("state") else None
     return state, Status(**_arrays(message.status)), message.now_s, step
+
+
+def causes_of(step: Message) -> Cause:
+    if step.HasField("causes"):
+        return causes_named(step.causes.split())
+    return Cause.NONE if step.certified else Cause.NOT_RECORDED
 
 
 def is_counted(step: Message) -> bool:
@@ -150,8 +200,16 @@ def is_counted(step: Message) -> bool:
     return bool(step.has_polytope and step.phase != Phase.RELEASED)
 
 
-def encode_polytope(polytope: Polytope) -> Message:
-    return MESSAGE_OF[POLYTOPE](normals=polytope.normals.ravel().tolist(), offsets=polytope.offsets.tolist())
+def encode_corridor(corridor: Corridor) -> Message:
+    return MESSAGE_OF[POLYTOPE](
+        normals=corridor.faces.normals.ravel().tolist(),
+        offsets=corridor.faces.offsets.tolist(),
+        margin=asdict(corridor.margin),
+        made_s=corridor.made_s,
+        expires_s=corridor.expires_s,
+        ground_m=corridor.ground_m,
+        assumed=corridor.assumed,
+    )
 
 
 def decode_polytope(message: Message) -> Polytope:
@@ -206,7 +264,7 @@ def encode_plan(plan: Plan | None) -> Message:
         target=plan.request.target.tolist(),
         sensor_defect=plan.sensor_defect,
         newest_frame_s=plan.newest_frame_s,
-        free_space=None if plan.free_space is None else encode_polytope(plan.free_space),
+        free_space=None if plan.corridor is None else encode_corridor(plan.corridor),
         obstruction=None if plan.obstruction is None else plan.obstruction.value,
         **{name: values.ravel().tolist() for name, values in arrays.items() if values is not None},
     )
@@ -243,6 +301,11 @@ def decode_prior(message: Message) -> Array:
 def _plain(signal: State | Status | Setpoint | Order) -> dict[str, Any]:
     values = ((name, getattr(signal, name)) for name in signal.__dataclass_fields__)
     return {name: v.tolist() if isinstance(v, np.ndarray | np.generic) else v for name, v in values}
+
+
+def _plain_estimate(estimate: Estimate) -> dict[str, Any]:
+    values = {name: v.tolist() if isinstance(v, np.ndarray) else v for name, v in estimate._asdict().items()}
+    return values | {"state": _plain(estimate.state)}
 
 
 def _arrays(message: Message) -> dict[str, Any]:

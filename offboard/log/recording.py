@@ -15,9 +15,10 @@ from mapping.frames import DepthImage, Frame
 from mapping.requests import Plan
 from offboard.commands.orders import Order
 from offboard.control.learning.experience import Experience
-from offboard.log.format import EMERGENCY_STOP, JOB, STOP
+from offboard.log.format import EMERGENCY_STOP, GUARDIAN_LOST, JOB, STOP
 from offboard.log.writer import LogWriter
 from offboard.messages import ControlStep, State, Status
+from offboard.pilot.briefing import GuardianStep
 from offboard.settings import FlightSettings
 
 QUEUE_BYTES = 64 * 2**20
@@ -74,6 +75,12 @@ class FlightLog:
 
     def step(self, state: State | None, status: Status, now_s: float, step: ControlStep) -> None:
         self._put(_RECORD_BYTES, LogWriter.step, state, status, now_s, step)
+
+    def guardian_step(self, flown: GuardianStep) -> None:
+        self._put(_RECORD_BYTES, LogWriter.guardian_step, flown)
+
+    def guardian_lost(self) -> None:
+        self._put(_RECORD_BYTES, LogWriter.call, GUARDIAN_LOST)
 
     def step_seconds(self, seconds: float) -> None:
         """How long the step just recorded took."""

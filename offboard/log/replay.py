@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from offboard.causes import Cause
 from offboard.errors import InputError
 from offboard.log import format as wire
 from offboard.log.reader import LogReader
@@ -97,10 +98,13 @@ def rerun(log: LogReader) -> Iterator[Rerun | MissedJob]:
     steps = 0
     for entry in log.entries():
         match entry.topic:
+            case wire.STEP if (message := log.parse(entry)).by_guardian:
+                pilot.follow(wire.decode_guardian_step(message))
             case wire.STEP:
-                state, status, now_s, logged = wire.decode_step(log.parse(entry), None)
                 steps += 1
-                yield Rerun(entry.time_s, logged, pilot.step(state, status, now_s))
+                yield _rerun_step(pilot, entry.time_s, message)
+            case wire.GUARDIAN_LOST:
+                pilot.lose_guardian()
             case wire.FRAME:
                 pilot.add_frame(wire.decode_frame(log.parse(entry)))
             case wire.JOB:
@@ -122,6 +126,13 @@ def rerun(log: LogReader) -> Iterator[Rerun | MissedJob]:
                 )
 
 
+def _rerun_step(pilot: Pilot, time_s: float, message: wire.Message) -> Rerun:
+    """Whether a setpoint left in time is an input too."""
+    state, status, now_s, logged = wire.decode_step(message, None)
+    in_time = Cause.LATE_SETPOINT not in logged.causes
+    return Rerun(time_s, logged, pilot.step(state, status, now_s, lambda _: in_time))
+
+
 def _mismatches(
     logged: ControlStep, replayed: ControlStep, tolerance: float
 ) -> Iterator[tuple[str, Any, Any]]:
@@ -135,4 +146,4 @@ def _mismatches(
             if not np.all((np.abs(old - new) <= tolerance) | (np.isnan(old) & np.isnan(new))):
                 yield f"setpoint.{part.name}", old.tolist(), new.tolist()
     if logged.certified != replayed.certified:
-        yield "certification", logged.certified, bool(replayed.certified)
+        yield "certification", logged.certified, replayed.certified

@@ -79,6 +79,9 @@ class Summary:
     world_digest: str | None = None
     landing_miss_m: float | None = None
     landing_cause: str | None = None
+    uncertified_causes: dict[str, int] = field(default_factory=dict)
+    unshielded_steps: int = 0
+    guardian_steps: int = 0
 
     @property
     def passed(self) -> bool:
@@ -201,12 +204,15 @@ def summarise(pilot: Pilot, totals: StepTotals, **context: Any) -> Summary:
         "tracking_error_max_m": totals.error_max_m,
         "steps": totals.steps,
         "uncertified_steps": totals.uncertified_steps,
+        "uncertified_causes": dict(totals.uncertified_causes.most_common()),
+        "unshielded_steps": totals.unshielded_steps,
+        "guardian_steps": totals.guardian_steps,
         "step_ms_p50": totals.durations.quantile_ms(0.5),
         "step_ms_p99": totals.durations.quantile_ms(0.99),
-        "envelope_held": pilot.envelope.held,
-        "largest_gust_estimate": pilot.envelope.largest_gust,
+        "envelope_held": pilot.envelope_held,
+        "largest_gust_estimate": pilot.shield.envelope.largest_gust,
         "margin_m": pilot.margin.body_m + pilot.margin.gust_m,
-        "landed": pilot.phase is Phase.DONE,
+        "landed": totals.last_phase is Phase.DONE,
         "unseen": "blocked" if unseen_is_blocked(settings) else "free",
         "controller": settings.control.controller,
         "events": [(round(at_s - zero_s, 2), text) for at_s, text in pilot.events],

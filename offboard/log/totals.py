@@ -1,7 +1,9 @@
 """Running totals over a flight's control steps. Its memory does not grow with the flight."""
 
 import math
+from collections import Counter
 
+from offboard.causes import names_of
 from offboard.histogram import Histogram
 from offboard.messages import MISSION_PHASES, ControlStep, Phase
 
@@ -14,7 +16,9 @@ class StepTotals:
     """Counts from lift-off. The tracking error leaves out the take-off and the landing."""
 
     def __init__(self) -> None:
-        self.steps = self.uncertified_steps = 0
+        self.steps = self.uncertified_steps = self.unshielded_steps = self.guardian_steps = 0
+        self.uncertified_causes: Counter[str] = Counter()
+        self.last_phase = Phase.WAITING
         self.error_max_m = self.path_m = self.tracked_s = self.peak_speed_m_s = 0.0
         self.arrival: tuple[float, float] | None = None
         """Flight time and path length when the estimate first came within reach of the goal."""
@@ -28,11 +32,17 @@ class StepTotals:
     def add(self, step: ControlStep, seconds: float, at_goal: bool) -> None:
         if step.phase in MISSION_PHASES and not self._last:
             self._started_s, self._last = step.time_s, step.position.tolist()
+        self.last_phase = step.phase
+        self.unshielded_steps += step.unshielded
+        self.guardian_steps += step.by_guardian
         if not step.counted:
             return
         self.steps += 1
-        self.uncertified_steps += not step.certified
-        self.durations.add(seconds)
+        if step.causes:
+            self.uncertified_steps += 1
+            self.uncertified_causes.update(names_of(step.causes))
+        if not step.by_guardian:
+            self.durations.add(seconds)
         if self._last and step.phase in TRACKED_PHASES:
             position = step.position.tolist()
             error_m = math.dist(position, step.reference.tolist())

@@ -45,9 +45,9 @@ class View:
         yield REFERENCE, _pose(stamp, _point(step.reference), _LEVEL)
         frames: dict[str, Any] = {"parent_frame_id": _FRAME, "child_frame_id": "body", "timestamp": stamp}
         yield TRANSFORM, FrameTransform(translation=position, rotation=self._attitude, **frames)
-        if time_ns - self._scene_ns >= _SCENE_PERIOD_NS and step.polytope is not None:
+        if time_ns - self._scene_ns >= _SCENE_PERIOD_NS and step.corridor is not None:
             self._scene_ns = time_ns
-            edges = polytope_edges(step.polytope, step.position).reshape(-1, 3)
+            edges = polytope_edges(step.corridor.faces, step.position).reshape(-1, 3)
             entities = [
                 _lines(stamp, "route", "LINE_STRIP", self._route, {"r": 0.9, "g": 0.6, "a": 1.0}),
                 _lines(stamp, "polytope", "LINE_LIST", edges, {"g": 0.6, "b": 0.45, "a": 1.0}),

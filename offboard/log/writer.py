@@ -7,7 +7,7 @@ from google.protobuf.descriptor_pb2 import FileDescriptorSet
 from mcap.writer import Writer
 
 from constraints.kernel import Array
-from constraints.polytope import Polytope
+from mapping.corridor import Corridor
 from mapping.frames import Frame
 from mapping.requests import Plan
 from offboard.commands.orders import Order
@@ -15,6 +15,7 @@ from offboard.control.learning.experience import Experience
 from offboard.log import format as wire
 from offboard.log.view import View, point_cloud
 from offboard.messages import ControlStep, State, Status
+from offboard.pilot.briefing import GuardianStep
 from offboard.settings import FlightSettings
 from offboard.version import pilot_version
 
@@ -42,23 +43,15 @@ class LogWriter:
         self._time_ns = self._flushed_ns = 0
         self._waiting: list[tuple[str, wire.Message]] | None = []
         """What came before the first step, and so has no time yet."""
-        self._polytope: Polytope | None = None
+        self._corridor: Corridor | None = None
         if prior_points is not None:
             self._add(wire.PRIOR, wire.encode_prior(prior_points))
 
     def step(self, state: State | None, status: Status, now_s: float, step: ControlStep) -> None:
-        if math.isfinite(now_s):
-            self._time_ns = max(self._time_ns, round(now_s * 1e9))
-        if self._waiting is not None:
-            self._begin()
-        if self._time_ns - self._flushed_ns >= _CHUNK_NS:
-            self.flush()
-        if step.polytope is not None and step.polytope is not self._polytope:
-            self._polytope = step.polytope
-            self._add(wire.POLYTOPE, wire.encode_polytope(step.polytope))
-        self._add(wire.STEP, wire.encode_step(state, status, now_s, step))
-        for topic, message in self._view.of_step(self._time_ns, state, step):
-            self._add(topic, message)
+        self._add_step(wire.encode_step(state, status, now_s, step), state, step)
+
+    def guardian_step(self, flown: GuardianStep) -> None:
+        self._add_step(wire.encode_guardian_step(flown), flown.state, flown.step)
 
     def step_seconds(self, seconds: float) -> None:
         self._add(wire.TIMING, wire.MESSAGE_OF[wire.TIMING](step_s=seconds))
@@ -92,6 +85,20 @@ class LogWriter:
         if self._waiting is not None:
             self._begin()
         self._mcap.finish()  # type: ignore[no-untyped-call]
+
+    def _add_step(self, message: wire.Message, state: State | None, step: ControlStep) -> None:
+        if math.isfinite(message.now_s):
+            self._time_ns = max(self._time_ns, round(message.now_s * 1e9))
+        if self._waiting is not None:
+            self._begin()
+        if self._time_ns - self._flushed_ns >= _CHUNK_NS:
+            self.flush()
+        if step.corridor is not None and step.corridor is not self._corridor:
+            self._corridor = step.corridor
+            self._add(wire.POLYTOPE, wire.encode_corridor(step.corridor))
+        self._add(wire.STEP, message)
+        for topic, view in self._view.of_step(self._time_ns, state, step):
+            self._add(topic, view)
 
     def _begin(self) -> None:
         waiting, self._waiting = self._waiting or [], None

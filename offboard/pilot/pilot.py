@@ -5,6 +5,7 @@ cues to the state machine. No part changes the stage itself.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -12,16 +13,18 @@ import numpy as np
 from constraints.kernel import Array
 from mapping.frames import Frame
 from mapping.requests import Plan, Reach, Task
+from offboard.causes import OUTSIDE_ENVELOPE, Cause
 from offboard.commands.desk import Leg, Snapshot
 from offboard.commands.orders import Order
-from offboard.control.controllers.catalogue import make_controller
+from offboard.control.controllers.catalogue import controller_type
 from offboard.control.learning.experience import Experience
 from offboard.control.learning.rule import Leave
 from offboard.messages import ControlStep, Phase, PositionSetpoint, Setpoint, State, Status
-from offboard.pilot.airborne import Airborne, Command
-from offboard.pilot.coming_down import ComingDown, Tick
+from offboard.pilot.airborne import Airborne
+from offboard.pilot.briefing import Briefing, GuardianStep
 from offboard.pilot.commanded_mission import CommandedMission
 from offboard.pilot.impact import ImpactDetector
+from offboard.pilot.landing.coming_down import GROUND_PUSH_HEIGHT_M, ComingDown
 from offboard.pilot.landing.descent import LandingMiss
 from offboard.pilot.landing.touchdown import Touchdown
 from offboard.pilot.mission_progress import MissionProgress, Moment
@@ -32,6 +35,7 @@ from offboard.pilot.stages import (
     DESCENTS,
     ENDED,
     FLYING,
+    IN_CONTROL,
     SENSOR_FAULTY,
     TOUCHDOWN,
     Cue,
@@ -39,6 +43,7 @@ from offboard.pilot.stages import (
     Outcome,
     Stage,
     Trigger,
+    let_go,
     stop,
 )
 from offboard.pilot.standby import PX4_VERTICAL_M_S, Standby, vertical_setpoint
@@ -47,17 +52,15 @@ from offboard.pilot.supervisor import Ages, Supervisor, watch_control, watch_idl
 from offboard.pilot.takeoff import Takeoff
 from offboard.rotations import yaw_of
 from offboard.settings import FlightSettings
-from offboard.shield.authority import check_envelope, stopping_of
-from offboard.shield.envelope import EnvelopeMonitor
-from offboard.shield.estimate.tracker import Reset, StateTracker
+from offboard.shield.authority import check_envelope
+from offboard.shield.estimate.tracker import Reset
+from offboard.shield.shield import STALL_S, Shield, Tick, Verdict
 from offboard.shield.uncertainty import Uncertainty
 
 _READY_AGE_S = 1.0
-_CERTIFIED_AGE_S = 0.1
-_LONGEST_STEP_S = 0.1
 _LEARNING_RECORD_S = 0.5
-_GROUND_PUSH_HEIGHT_M = 0.3
-"""With the feet lower than this, the force estimate may hold the ground's push, which is no gust."""
+_BRIEF_SILENCE_S = 0.15
+"""After a longer one the guardian has braked, and the reference starts afresh."""
 _GROUND_NORMAL_Z = 0.8
 """A blow from the side is mapped as a wall. One from below or above is not, since it may be the ground."""
 _HARMLESS_TURN_RAD = math.radians(3)
@@ -78,35 +81,38 @@ class Pilot:
         prior_points: Array | None = None,
         recorder: Recorder | None = None,
         shows_map: bool = False,
+        has_guardian: bool = False,
     ) -> None:
-        """`shows_map` puts the obstacles into its snapshots."""
+        """`shows_map` puts the obstacles into its snapshots. For a guardian, the planner seeks ways down."""
         check_envelope(settings.vehicle, settings.envelope, settings.limits)
-        self.settings, self._margins = settings, Uncertainty(settings)
-        self.margin = self._margins.least
+        self.settings, self._uncertainty = settings, Uncertainty(settings)
+        self.margin = self._uncertainty.least
         """That of the newest planning job."""
-        self.envelope = EnvelopeMonitor(settings.envelope)
-        self._with_lost_thrust = EnvelopeMonitor(settings.envelope)
+        kind = controller_type(settings.control.controller)
+        self.shield = Shield(settings, kind.uses_gust)
+        self._tracker, self._estimator = self.shield.tracker, self.shield.estimator
+        self._controller = kind(self.shield)
+        self._causes_seen = Cause.NONE
         self._recorder = recorder
         self._machine = StateMachine()
         self._supervisor = Supervisor(settings)
-        self._tracker = StateTracker(settings)
-        self._planning = PlanningJobs(settings, self.margin, prior_points, shows_map)
-        self._controller = make_controller(settings)
-        self._standby = Standby(self._controller)
-        self._takeoff = Takeoff(settings, self._controller.sends_attitude)
+        self._planning = PlanningJobs(settings, self.margin, prior_points, shows_map, has_guardian)
+        self._standby = Standby(self.shield, kind.sends_attitude)
+        self._takeoff = Takeoff(settings, kind.sends_attitude)
         self._mission = (
             CommandedMission(settings, self._machine.note, prior_points)
             if settings.commands.wait
             else MissionProgress(settings, self._machine.note)
         )
-        self._landing = ComingDown(self._controller, self._supervisor)
+        self._landing = ComingDown(self.shield, kind.sends_attitude)
         self._descent, self._impacts = self._landing.descent, ImpactDetector(settings)
         self.impact_s: float | None = None
         """When it first struck something."""
         self._airborne: Airborne | None = None
         self._lifted_s = math.inf
-        self._setpoint: Setpoint | None = None
-        self._called_s, self._stepped_s = math.inf, -math.inf
+        self._answered_s = -math.inf
+        """When it last made a setpoint itself."""
+        self._has_followed = False
         self._learning_due_s = -math.inf
         self._on_ground = True
         self._sensor_defect: str | None = None
@@ -129,6 +135,10 @@ class Pilot:
     def has_arrived(self) -> bool:
         """At the goal, or at the last of those that it was sent to."""
         return self._machine.arrived_s is not None or any(leg.arrived for leg in self.legs[-1:])
+
+    @property
+    def envelope_held(self) -> bool:
+        return not self._causes_seen & OUTSIDE_ENVELOPE
 
     @property
     def legs(self) -> list[Leg]:
@@ -180,7 +190,7 @@ class Pilot:
         velocity, attitude = (_NOWHERE, _LEVEL) if state is None else (state.velocity, state.attitude)
         travels = self.stage in (Stage.CRUISE, Stage.APPROACH)
         return Snapshot(
-            step, velocity, attitude, self._status, self.envelope.held,
+            step, velocity, attitude, self._status, self.envelope_held,
             self._mission.goal if self._machine.outcome is Outcome.FLYING else None,
             planning.route if travels else None, planning.obstacles, self.events, self.legs,
         )  # fmt: skip
@@ -219,10 +229,10 @@ class Pilot:
             return None
         if self._recorder:
             self._recorder.job()
-        estimator = self._controller.estimator
-        self.margin = self._margins.at(estimator.bandwidth.filters_s, state.accuracy_m)
+        estimator = self._estimator
+        self.margin = self._uncertainty.at(estimator.bandwidth.filters_s, state.accuracy_m)
         path = (
-            stopping_of(self.settings).path(estimator.predicted)
+            self.shield.stopping.path(estimator.predicted)
             if self._airborne is None
             else self._airborne.seeds(state)
         )
@@ -265,39 +275,92 @@ class Pilot:
         if airborne is None or plan.request.task is not task or not (current or task is Task.TRAVEL):
             return
         heading_rad = mission.heading_rad(airborne.reference.position)
-        airborne.adopt(machine.time_s, plan, self._brakes(), heading_rad)
+        airborne.adopt(plan, self._brakes(), heading_rad)
         if machine.resumed in (Stage.APPROACH, *DESCENTS):
             machine.take(*self._descent.take_site(plan, airborne.reference.lead, self.margin))
         elif current:
             machine.take(*mission.watch_route(plan.obstruction))
 
-    def step(self, state: State | None, status: Status, now_s: float) -> ControlStep:
-        """`now_s` is the driver's best knowledge of PX4's clock."""
-        machine, tracker = self._machine, self._tracker
-        gap_s, self._called_s = now_s - self._called_s, now_s
-        machine.tick(now_s)
-        standing = machine.stage is Stage.WAITING and status.landed
-        last_measured_s = tracker.measured_s
-        measured = tracker.accept(state if status.estimate_valid else None, now_s, standing)
-        if not measured and self._airborne is not None:
-            tracker.coast(
-                now_s - self.settings.envelope.latency_s / 2, self._setpoint, self._controller.estimator
-            )
-        self._controller.estimator.bandwidth.feel_vibration(tracker.dealiaser.vibration_m_s2)
-        machine.take(*watch_control(machine.stage, status, gap_s, self._state_age_s()))
+    def step(
+        self,
+        state: State | None,
+        status: Status,
+        now_s: float,
+        send: Callable[[Setpoint], bool] = lambda _: True,
+    ) -> ControlStep:
+        """`now_s` is the driver's best knowledge of PX4's clock. `send` says whether it was in time."""
+        machine, was_flying = self._machine, self.stage in FLYING and self._airborne is not None
+        tick = self._sense(state, status, now_s)
         machine.take(*watch_idle(machine.stage, machine.stage_age_s, self._controller.sends_attitude))
         machine.take(*self._mission.watch_orders(machine.stage, machine.outcome, now_s))
-        reading_s = min(tracker.measured_s - last_measured_s, _LONGEST_STEP_S) if measured else 0.0
-        step = self._answer(status, state if measured else None, reading_s)
-        self._setpoint, self._status = step.setpoint, status
+        step = self._ground_step(None) if tick is None else self._answer(tick, status, state)
+        self._answered_s, self._has_followed = now_s, False
+        if was_flying and machine.stage is Stage.RELEASED:
+            stall = Cause.STALL if self.shield.gap_s > STALL_S else Cause.NONE
+            step = replace(step, setpoint=None, causes=Cause.HAND_OVER | stall, counted=True)
         if isinstance(step.setpoint, PositionSetpoint):
-            step = replace(
-                step, setpoint=replace(step.setpoint, position=step.setpoint.position - tracker.offset)
-            )
+            position = step.setpoint.position - self._tracker.offset
+            step = replace(step, setpoint=replace(step.setpoint, position=position))
+        if step.setpoint is not None and not send(step.setpoint):
+            step = replace(step, causes=step.causes | Cause.LATE_SETPOINT, counted=step.corridor is not None)
+        self._note_causes(step)
         if self._recorder:
             self._recorder.step(state, status, now_s, step)
             self._record_learning(self._recorder, step)
         return step
+
+    def briefing(self, step: ControlStep) -> Briefing | None:
+        """For the guardian, after each step. None says that it must leave the vehicle alone."""
+        if self.stage not in IN_CONTROL or not self._controller.sends_attitude:
+            return None
+        return Briefing(self._machine.time_s, step, self.stage, self._descent.site, self._planning.ways_down)
+
+    def follow(self, flown: GuardianStep) -> None:
+        """Lives through a step that the guardian has flown while this pilot was silent."""
+        machine, airborne, landing = self._machine, self._airborne, self._landing
+        if self._recorder:
+            self._recorder.guardian_step(flown)
+        self._note_causes(flown.step)
+        is_new = flown.now_s > machine.time_s
+        machine.tick(max(flown.now_s, machine.time_s))
+        for text in flown.events:
+            machine.note(text)
+        if flown.ends_as is not None:
+            machine.take(let_go(flown.ends_as, None, "the guardian ends the flight"))
+        if not is_new or (tick := self._sense(flown.state, flown.status, flown.now_s)) is None:
+            return
+        self._answer_reset(self._tracker.take_reset(), tick.state)
+        if airborne is not None and landing.touchdown is not None:
+            machine.take(*landing.watch_touchdown(machine.stage, landing.touchdown, tick))
+            self._follow_landing(airborne, tick.state)
+        elif airborne is not None:
+            airborne.estimate(tick)
+        self.shield.send(flown.step.setpoint)
+        self._has_followed = True
+
+    def lose_guardian(self) -> None:
+        """It ends the mission, since nothing would stand in for it any more."""
+        if self._recorder:
+            self._recorder.guardian_lost()
+        self._machine.take(
+            stop(self.settings.control.on_stop, Outcome.GUARDIAN_LOST, "the guardian has died")
+        )
+
+    def _sense(self, state: State | None, status: Status, now_s: float) -> Tick | None:
+        machine, shield, self._status = self._machine, self.shield, status
+        machine.tick(now_s)
+        standing = machine.stage is Stage.WAITING and status.landed
+        tick = shield.sense(state if status.estimate_valid else None, now_s, standing)
+        machine.take(*watch_control(machine.stage, status, shield.gap_s, shield.state_age_s))
+        return None if machine.stage in ENDED else tick
+
+    def _note_causes(self, step: ControlStep) -> None:
+        if step.counted and step.causes:
+            if Cause.THRUST_LOST in step.causes & ~self._causes_seen:
+                self._machine.note(
+                    "the motors saturate in a turn, and lose more thrust than the margin allows for"
+                )
+            self._causes_seen |= step.causes
 
     def _record_learning(self, recorder: Recorder, step: ControlStep) -> None:
         if step.counted and step.time_s >= self._learning_due_s:
@@ -323,34 +386,37 @@ class Pilot:
             return Task.CLIMB, self._takeoff.target
         return Task.STAY, self._mission.target
 
-    def _answer(self, status: Status, raw: State | None, reading_s: float) -> ControlStep:
-        """`raw` is PX4's state, if it was accepted in this step."""
-        machine, state = self._machine, self._tracker.state
-        if state is None or machine.stage in ENDED:
+    def _answer(self, tick: Tick, status: Status, raw: State | None) -> ControlStep:
+        """`raw` is PX4's own state, if one has come."""
+        machine, state, airborne = self._machine, tick.state, self._airborne
+        if machine.stage in ENDED:
             return self._ground_step(None)
-        dt_s = min(max(state.time_s - self._stepped_s, 0.0), _LONGEST_STEP_S)
-        self._stepped_s = max(state.time_s, self._stepped_s)
         self._answer_reset(self._tracker.take_reset(), state)
         if machine.outcome in (Outcome.NOT_STARTED, Outcome.FLYING):
             self._mission.follow_earth(self._tracker.earth_shift, state.position)
         if machine.stage is Stage.WAITING:
-            return self._ground_step(self._wait(state, status, dt_s))
+            return self._ground_step(self._wait(state, status, tick.dt_s))
+        silent_s = machine.time_s - self._answered_s
+        if airborne is not None and self._has_followed and silent_s > _BRIEF_SILENCE_S:
+            airborne.restart(state)
+            machine.take(Cue(Trigger.BRAKE, f"the pipeline was silent for {silent_s:.1f} s"))
         self._watch_health(status)
-        airborne, tick = self._airborne, Tick(state, dt_s, reading_s, self.margin)
         if airborne is None:
-            return self._ground_step(self._spool_up(state, dt_s))
+            return self._ground_step(self._spool_up(state, tick.dt_s))
         machine.take(*self._impacts.watch_wreck(state))
         if machine.stage in TOUCHDOWN:
             return self._settle(airborne, tick)
-        if raw is not None:
-            self._watch_impact(state, raw, reading_s)
+        if raw is not None and tick.reading_s > 0:
+            self._watch_impact(state, raw, tick.reading_s)
             if self._impacts.in_blow and machine.resumed not in DESCENTS:
                 tick = tick._replace(reading_s=0.0)
         return self._fly(airborne, tick)
 
     def _watch_health(self, status: Status) -> None:
         machine, planned_s = self._machine, self._planning.planned_s
-        ages = Ages(self._state_age_s(), machine.time_s - planned_s, self._planning.sensor_age_s(planned_s))
+        ages = Ages(
+            self.shield.state_age_s, machine.time_s - planned_s, self._planning.sensor_age_s(planned_s)
+        )
         machine.take(*self._supervisor.watch_health(machine.time_s, status, ages))
         if machine.takeoff_end_s is None:
             machine.take(*self._takeoff.watch_time(machine.time_s - self._lifted_s))
@@ -362,7 +428,7 @@ class Pilot:
         planning, standby, now_s = self._planning, self._standby, self._machine.time_s
         self._on_ground = status.landed
         standby.follow(state, status, dt_s)
-        oldest_s = max(planning.sensor_age_s(now_s), self._state_age_s(), now_s - planning.planned_s)
+        oldest_s = max(planning.sensor_age_s(now_s), self.shield.state_age_s, now_s - planning.planned_s)
         if oldest_s > _READY_AGE_S or not self._mission.may_start_from(state.position):
             return None
         if status.armed and status.offboard:
@@ -375,51 +441,67 @@ class Pilot:
         return standby.neutral(state, status.landed)
 
     def _spool_up(self, state: State, dt_s: float) -> Setpoint:
-        machine, controller = self._machine, self._controller
-        controller.estimator.update(state, dt_s, reading_s=0.0, adapt=False)
+        machine = self._machine
+        self._estimator.update(state, dt_s, reading_s=0.0, adapt=False)
         machine.take(
             *self._takeoff.watch_spool(machine.stage, machine.phase_age_s, state, self._supervisor.fault)
         )
         if machine.stage is Stage.CLIMB:
-            if controller.sends_attitude:
-                controller.estimator.lift_off()
+            if self._controller.sends_attitude:
+                self._estimator.lift_off()
             self._leave_ground(state)
         return self._standby.spool(state, machine.phase_age_s, idles=machine.stage in TOUCHDOWN)
 
     def _leave_ground(self, state: State) -> None:
         self._on_ground, self._lifted_s = False, state.time_s
-        self._airborne = Airborne(self._controller, self.margin, state, self._machine.note)
+        self._airborne = Airborne(self.shield, self._controller, self.margin, state, self._machine.note)
 
     def _fly(self, airborne: Airborne, tick: Tick) -> ControlStep:
-        machine, state, landing = self._machine, tick.state, self._landing
-        descends, estimator = machine.resumed in DESCENTS, self._controller.estimator
-        self._controller.allow(self._leave(tick))
+        machine, state, landing, estimator = self._machine, tick.state, self._landing, self._estimator
+        descends, is_unshielded = machine.resumed in DESCENTS, landing.touchdown is not None
         if landing.touchdown is not None:
-            command = self._touch_down(airborne, landing.touchdown, tick)
+            verdict = self._touch_down(airborne, landing.touchdown, tick)
         elif descends:
-            command, cues = landing.descend(machine.stage, airborne, tick)
-            machine.take(*cues)
-            landing.follow(machine.stage, airborne, tick)
+            verdict = self._descend(airborne, tick)
         else:
-            airborne.estimate(state, tick.dt_s, tick.reading_s, None)
+            airborne.estimate(tick)
             course = self._mission.course(machine.stage, airborne.reference.yaw_rad)
-            command = airborne.fly(state, tick.dt_s, self._brakes(), course)
+            verdict = airborne.fly(tick, self._leave(tick), self._brakes(), course)
         self._mission.measure(state.position)
         self._descent.gate.feel(state, estimator.gust, self._descent.style(state) if descends else None)
         machine.take(*self._watch_stage(airborne, state))
-        released, reference = machine.stage is Stage.RELEASED, airborne.reference.position
+        causes = verdict.causes if self.impact_s is None else verdict.causes | Cause.IMPACT
         return ControlStep(
             time_s=state.time_s,
             phase=machine.phase,
-            setpoint=None if released else command.setpoint,
+            setpoint=verdict.setpoint,
             position=state.position,
-            reference=(state.position if landing.touchdown else reference).copy(),
+            reference=(state.position if landing.touchdown else airborne.reference.position).copy(),
             gust_estimate=estimator.without_loss(estimator.gust),
-            barrier_m=command.barrier_m,
-            certified=self._certifies(command, state),
-            polytope=self._controller.free_space,
-            counted=not released,
+            barrier_m=verdict.barrier_m,
+            causes=causes,
+            corridor=airborne.corridor,
+            counted=not is_unshielded or causes is not Cause.NO_BARRIER,
+            estimate=verdict.estimate,
         )
+
+    def _descend(self, airborne: Airborne, tick: Tick) -> Verdict:
+        """A descent under the barrier, or an emergency stop in one."""
+        stage, landing, supervisor, state = self.stage, self._landing, self._supervisor, tick.state
+        guidance, leave = landing.guide(tick), self._leave(tick)
+        if stage is Stage.HALT:
+            verdict = airborne.fly(tick, leave, braking=True)
+        else:
+            no_planner = supervisor.fault is Outcome.PLANNER_FAILED and stage is Stage.BLIND_DESCENT
+            verdict = airborne.descend(tick, leave, guidance, self._descent.gate.heading_rad, no_planner)
+        cues = landing.watch_contact(state, guidance, float(airborne.reference.position[2]))
+        if not cues and stage in DESCENTS and supervisor.fault is not Outcome.STATE_LOST:
+            cues = self._descent.watch_descent(
+                stage, state, guidance, self.margin, tick.dt_s, supervisor.must_land, self.shield.is_inside()
+            )
+        self._machine.take(*cues)
+        self._follow_landing(airborne, state)
+        return verdict
 
     def _leave(self, tick: Tick) -> Leave:
         """A policy learns from measured states, between the take-off and the descent."""
@@ -429,34 +511,13 @@ class Pilot:
         under_way = machine.takeoff_end_s is not None and machine.resumed not in DESCENTS
         return Leave.LEARN if under_way and tick.reading_s > 0 and self.impact_s is None else Leave.ACT
 
-    def _certifies(self, command: Command, state: State) -> bool:
-        machine, touchdown = self._machine, self._landing.touchdown
-        in_envelope = self._near_ground(state) or self._is_in_envelope(state)
-        if touchdown is not None and touchdown.upset:
-            in_envelope = False
-            self.envelope.note_breach()
-        trusts_map = machine.resumed is not Stage.BLIND_DESCENT and self.impact_s is None
-        return command.keeps_barrier and in_envelope and trusts_map and self._state_age_s() < _CERTIFIED_AGE_S
-
-    def _is_in_envelope(self, state: State) -> bool:
-        """Thrust that the mixer gives up is no gust. Yet the margin allows for only so much of both."""
-        estimator, was_within = self._controller.estimator, self._with_lost_thrust.held
-        gust = estimator.without_loss(estimator.steady_gust)
-        as_declared = self.envelope.holds(state.time_s, gust, state.accuracy_m)
-        within_margin = self._with_lost_thrust.holds(state.time_s, estimator.steady_gust)
-        if as_declared and was_within and not within_margin:
-            self._machine.note(
-                "the motors saturate in a turn, and lose more thrust than the margin allows for"
-            )
-        return as_declared and within_margin
-
     def _near_ground(self, state: State) -> bool:
         if self._machine.resumed in DESCENTS:
-            return self._landing.feet_m <= _GROUND_PUSH_HEIGHT_M
+            return self._landing.near_ground
         stood_at, leg_m = self._takeoff.stood_at, self.settings.vehicle.leg_height_m
         if self._machine.takeoff_end_s is not None or stood_at is None:
             return False
-        return bool(state.position[2] - stood_at[2] - leg_m <= _GROUND_PUSH_HEIGHT_M)
+        return bool(state.position[2] - stood_at[2] - leg_m <= GROUND_PUSH_HEIGHT_M)
 
     def _brakes(self) -> bool:
         """The approach waits for a fault to pass without leaving its stage."""
@@ -491,30 +552,31 @@ class Pilot:
             return descent.watch_approach(state, reference.lead, self.margin)
         return []
 
-    def _touch_down(self, airborne: Airborne, touchdown: Touchdown, tick: Tick) -> Command:
-        machine, landing = self._machine, self._landing
-        machine.take(*landing.watch_touchdown(machine.stage, touchdown, tick))
-        landing.follow(machine.stage, airborne, tick)
-        return landing.touch_down(machine.stage, airborne, touchdown, tick.state)
+    def _touch_down(self, airborne: Airborne, touchdown: Touchdown, tick: Tick) -> Verdict:
+        self._machine.take(*self._landing.watch_touchdown(self.stage, touchdown, tick))
+        self._follow_landing(airborne, tick.state)
+        return self._landing.touch_down(self.stage, touchdown, tick.state)
+
+    def _follow_landing(self, airborne: Airborne, state: State) -> None:
+        if (given_up := self._landing.follow(self.stage, state, self.margin)) is not None:
+            airborne.restart(state, "that was not the ground" if given_up.settling.fell else None)
 
     def _settle(self, airborne: Airborne, tick: Tick) -> ControlStep:
         touchdown = self._landing.touchdown
-        if self._machine.stage is Stage.WRECKED:
+        if self.stage is Stage.WRECKED:
             self.impact_s = self.impact_s or tick.state.time_s
-        if self._machine.stage in (Stage.WRECKED, Stage.CUT_OFF):
-            return self._ground_step(self._controller.law.level(0.0, yaw_of(tick.state.attitude)))
+        if self.stage in (Stage.WRECKED, Stage.CUT_OFF):
+            return self._ground_step(self.shield.law.rotors_off(tick.state))
         if touchdown is None or not self._controller.sends_attitude:
             self._machine.take(Cue(Trigger.SETTLED))
             return self._ground_step(vertical_setpoint(tick.state, -PX4_VERTICAL_M_S))
-        setpoint = self._touch_down(airborne, touchdown, tick).setpoint
-        if touchdown.upset:
-            self.envelope.note_breach()
-        return self._ground_step(setpoint, counted=touchdown.upset)
+        verdict = self._touch_down(airborne, touchdown, tick)
+        return replace(self._ground_step(verdict.setpoint), causes=verdict.causes, counted=touchdown.upset)
 
     def _watch_impact(self, state: State, raw: State, reading_s: float) -> None:
         machine, impacts = self._machine, self._impacts
         may_touch = machine.resumed in DESCENTS or self._near_ground(state)
-        push = self._controller.estimator.unexplained(state)
+        push = self._estimator.unexplained(state)
         vibration = self._tracker.dealiaser.vibration_m_s2
         strike = impacts.strike(state, push, raw.specific_force, vibration, reading_s, may_touch)
         if strike is None:
@@ -546,22 +608,18 @@ class Pilot:
             self._airborne.restart(state, "the heading jumped")
             machine.take(stop(self.settings.control.on_stop, Outcome.ESTIMATOR_RESET, text))
 
-    def _state_age_s(self) -> float:
-        return self._machine.time_s - self._tracker.measured_s
-
-    def _ground_step(self, setpoint: Setpoint | None, counted: bool = False) -> ControlStep:
+    def _ground_step(self, setpoint: Setpoint | None) -> ControlStep:
         """A step with no reference and no barrier, which is never certified."""
         state, machine = self._tracker.state, self._machine
         position = _NOWHERE if state is None else state.position
         return ControlStep(
-            machine.time_s,
-            machine.phase,
-            setpoint,
-            position,
-            position,
-            np.zeros(3),
-            math.nan,
-            False,
-            None,
-            counted,
+            time_s=machine.time_s,
+            phase=machine.phase,
+            setpoint=self.shield.send(setpoint),
+            position=position,
+            reference=position,
+            gust_estimate=np.zeros(3),
+            barrier_m=math.nan,
+            causes=Cause.NO_BARRIER,
+            corridor=None,
         )

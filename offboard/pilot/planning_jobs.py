@@ -13,6 +13,7 @@ from constraints.kernel import Array
 from mapping.frames import Frame, PointCloud
 from mapping.fusion import Sighting
 from mapping.grid import OccupancyGrid
+from mapping.ground.way_down import WayDown
 from mapping.margin import Margin
 from mapping.planner import Planner
 from mapping.requests import Plan, PlannerSettings, Reach, Request, Strike, Task
@@ -33,6 +34,7 @@ _POSES_A_SCAN = 7
 _OWN_BODY_SPARE_M = 0.03
 """Returns from this far beyond the vehicle's radius are still taken for its own body."""
 _TIMED_FRAMES = 9
+_WAYS_DOWN = 6
 _SEED_M = 1.0
 _SEED_S = 0.3
 _SEED_S2_PER_M = 0.1
@@ -59,7 +61,12 @@ class _Waiting(NamedTuple):
 
 class PlanningJobs:
     def __init__(
-        self, settings: FlightSettings, margin: Margin, prior_points: Array | None, shows_map: bool = False
+        self,
+        settings: FlightSettings,
+        margin: Margin,
+        prior_points: Array | None,
+        shows_map: bool = False,
+        seeks_ways_down: bool = False,
     ) -> None:
         sensor, mission, speed = settings.sensor, settings.mission, settings.limits.speed
         self._must_see = sensor.source != "none" and not prior_is_complete(settings)
@@ -79,6 +86,7 @@ class PlanningJobs:
                 lowest_bump_m=settings.envelope.lowest_bump_m,
                 model=sensor.traits,
                 shows_map=shows_map,
+                seeks_ways_down=seeks_ways_down,
                 prowess=prowess_of(settings, acuity.speed_m_s),
             ),
             OccupancyGrid(prior_points, mission.fences, range_m),
@@ -94,6 +102,7 @@ class PlanningJobs:
         self.route: Array | None = None
         self.obstacles: Array | None = None
         """The newest of each, for those who watch."""
+        self.ways_down: tuple[WayDown, ...] = ()
         self._must_realign = False
         self._strikes: tuple[Strike, ...] = ()
         self._ray_spacing_deg: float | None = None
@@ -115,7 +124,7 @@ class PlanningJobs:
 
     def realign(self) -> None:
         """The heading has been reset, so the next job must forget the distant map."""
-        self._must_realign = True
+        self._must_realign, self.ways_down = True, ()
 
     def add_strike(self, strike: Strike) -> None:
         self._strikes += (strike,)
@@ -182,6 +191,8 @@ class PlanningJobs:
         if plan is not None:
             self.planned_s, self.route = plan.request.time_s, plan.route
             self.obstacles = self.obstacles if plan.obstacles is None else plan.obstacles
+            if plan.way_down is not None:
+                self.ways_down = (plan.way_down, *self.ways_down[: _WAYS_DOWN - 1])
             self._newest_frame_s = plan.newest_frame_s + self._sensor.clock_offset_s
 
     def _sighting(self, waiting: _Waiting, tracker: StateTracker) -> Sighting | None:

@@ -7,12 +7,15 @@ from mapping.requests import Plan
 from offboard.commands.orders import Order
 from offboard.control.learning.experience import Experience
 from offboard.messages import ControlStep, State, Status
+from offboard.pilot.briefing import GuardianStep
 
 
 class Recorder(Protocol):
     """Called on the control thread, so no method may block. Nothing passed in is changed afterwards."""
 
     def step(self, state: State | None, status: Status, now_s: float, step: ControlStep) -> None: ...
+
+    def guardian_step(self, flown: GuardianStep) -> None: ...
 
     def frame(self, frame: Frame) -> None: ...
 
@@ -25,6 +28,8 @@ class Recorder(Protocol):
 
     def learning(self, experience: Experience) -> None:
         """An output only, twice a second in the air."""
+
+    def guardian_lost(self) -> None: ...
 
     def stop(self) -> None: ...
 

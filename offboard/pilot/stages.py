@@ -149,6 +149,8 @@ class Outcome(StrEnum):
     ESTIMATE_INVALID = "estimate_invalid"
     ESTIMATOR_RESET = "estimator_reset"
     CONTROL_STALLED = "control_stalled"
+    PROCESS_KILLED = "process_killed"
+    GUARDIAN_LOST = "guardian_lost"
     MODE_CHANGED = "mode_changed"
     TAKEOFF_FAILED = "takeoff_failed"
     NO_LANDING_SITE = "no_landing_site"

@@ -5,8 +5,8 @@ from typing import NamedTuple
 from offboard.messages import Status
 from offboard.pilot.stages import LANDING, STOPPING, TOUCHDOWN, Cue, Outcome, Stage, Trigger, let_go, stop
 from offboard.settings import FlightSettings
+from offboard.shield.shield import STALL_S
 
-STALL_S = 0.5
 _BRAKE_STATE_AGE_S = 0.2
 _LONGEST_STATE_AGE_S = 0.9
 """The link may be cut, and setpoints that resume after PX4's failsafe would take offboard back."""

@@ -3,16 +3,17 @@
 import asyncio
 import time
 from collections import Counter
+from collections.abc import Callable
 
+from constraints.stopping import SILENCE_S
+from offboard.causes import Cause
 from offboard.histogram import Histogram
-from offboard.messages import LAST_PHASES, ControlStep, Phase, State, Status
+from offboard.messages import LAST_PHASES, ControlStep, Phase, Setpoint, State, Status
 from offboard.process.planner_thread import PlannerThread
 from offboard.px4.clock import SETTLE_S, STALL_S
 from offboard.px4.link import ARM_DISARM, BY_FORCE, RETRY_S, Link
 from offboard.px4.options import Flyer, Hooks
 from offboard.sensors.source import FrameSource
-from offboard.settings import Limits
-from offboard.shield.guard import guard
 
 IDLE_STEP_S = 0.018
 """With no new state, the pilot is still called this often."""
@@ -22,18 +23,16 @@ CLOCK_JUMP_S = 0.1
 
 
 class ControlLoop:
-    def __init__(
-        self, link: Link, pilot: Flyer, limits: Limits, frames: FrameSource | None, hooks: Hooks
-    ) -> None:
+    def __init__(self, link: Link, pilot: Flyer, frames: FrameSource | None, hooks: Hooks) -> None:
         self.counts: Counter[str] = Counter()
         self._stops = self._stops_passed_on = 0
-        self._link, self._pilot, self._limits, self._frames, self._hooks = link, pilot, limits, frames, hooks
+        self._link, self._pilot, self._frames, self._hooks = link, pilot, frames, hooks
         self._gaps = Histogram()
         self._sent_host_s: float | None = None
         self._status = link.telemetry.status()
         self._now_s, self._host_s, self._clock_rate = link.now_s(), time.monotonic(), link.clock.rate
         self._takeoff_announced = self._leaving = self._left = False
-        self._disarm_due_host_s = 0.0
+        self._disarm_due_host_s = self._sending_s = 0.0
         self._last_planner_error = ""
 
     async def run(self) -> None:
@@ -89,19 +88,22 @@ class ControlLoop:
         if self._left:
             return
 
-        step, step_seconds = self._step(state, now_s)
-        self._send(step)
+        step, step_seconds = self._step(state, now_s, self._send)
         self._disarm_if_down(step.phase, self._status)
         self._hooks.on_step(step, step_seconds)
         if pilot.takeoff_end_s is not None and not self._takeoff_announced:
             self._takeoff_announced = True
             self._hooks.on_takeoff_end(pilot.takeoff_end_s)
 
-    def _step(self, state: State | None, now_s: float) -> tuple[ControlStep, float]:
+    def _step(
+        self, state: State | None, now_s: float, send: Callable[[Setpoint], bool]
+    ) -> tuple[ControlStep, float]:
+        """With the time that the pilot took, which leaves out the sending."""
         self.counts["states"] += state is not None
-        started_s = time.perf_counter()
-        step = self._pilot.step(state, self._status, now_s)
-        return step, time.perf_counter() - started_s
+        started_s, self._sending_s = time.perf_counter(), 0.0
+        step = self._pilot.step(state, self._status, now_s, send)
+        self.counts["refused_setpoints"] += Cause.NO_SETPOINT in step.causes
+        return step, time.perf_counter() - started_s - self._sending_s
 
     def _live_through_outage(self, now_s: float) -> None:
         """A simulator's silence passes for a pause. If its clock did run on, the link was down.
@@ -110,20 +112,19 @@ class ControlLoop:
         """
         while self._now_s + IDLE_STEP_S < now_s and self._pilot.phase not in LAST_PHASES:
             self._now_s += IDLE_STEP_S
-            self._hooks.on_step(*self._step(None, self._now_s))
+            self._hooks.on_step(*self._step(None, self._now_s, send=lambda _: False))
 
-    def _send(self, step: ControlStep) -> None:
-        if step.setpoint is None or step.phase in LAST_PHASES:
-            return
-        setpoint = guard(step.setpoint, self._limits)
+    def _send(self, setpoint: Setpoint) -> bool:
+        """Whether it left in time."""
         host_s = time.monotonic()
-        if setpoint is None:
-            self.counts["refused_setpoints"] += 1
-        elif host_s - self._host_s < ANSWER_AGE_LIMIT_S and self._link.send_setpoint(setpoint, self._now_s):
-            self.counts["setpoints"] += 1
-            if self._sent_host_s is not None:
-                self._gaps.add(host_s - self._sent_host_s)
-            self._sent_host_s = host_s
+        age_s = host_s - self._host_s
+        if age_s >= ANSWER_AGE_LIMIT_S or not self._link.send_setpoint(setpoint, self._now_s):
+            return False
+        self.counts["setpoints"] += 1
+        if self._sent_host_s is not None:
+            self._gaps.add(host_s - self._sent_host_s)
+        self._sent_host_s, self._sending_s = host_s, time.monotonic() - host_s
+        return age_s * self._clock_rate <= SILENCE_S
 
     def _disarm_if_down(self, phase: Phase, status: Status) -> None:
         force = self._pilot.disarms_by_force

@@ -23,7 +23,6 @@ from offboard.px4.options import Flyer, Hooks, LinkOptions, LinkReport
 from offboard.px4.sticks import relay_sticks
 from offboard.px4.telemetry import Mode
 from offboard.sensors.source import FrameSource
-from offboard.settings import Limits
 
 SWITCH_INTERVAL_S = 2e-4
 """The longest that the planner's Python keeps the control step from the interpreter."""
@@ -52,15 +51,13 @@ class LinkedFlight:
         self._interrupts, self._giving_back = interrupts, GivingBack(link, hooks.on_message)
         self._arming = self._asked_for_offboard = self._abandoned = self._withdrawn = False
 
-    async def fly(
-        self, pilot: Flyer, limits: Limits, frames: FrameSource | None, findings: Sequence[Finding]
-    ) -> LinkReport:
+    async def fly(self, pilot: Flyer, frames: FrameSource | None, findings: Sequence[Finding]) -> LinkReport:
         with _prompt_interpreter():
             await asyncio.sleep(0)  # Lets a signal that came during the preparations end it here.
             if self._options.sticks:
                 await relay_sticks(self._link, self._hooks.desk)
             self._refuse_to_seize()
-            control = ControlLoop(self._link, pilot, limits, frames, self._hooks)
+            control = ControlLoop(self._link, pilot, frames, self._hooks)
             try:
                 await self._stream_and_engage(pilot, control)
             except BaseException:

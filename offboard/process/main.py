@@ -75,6 +75,6 @@ async def fly_vehicle(
                 findings += await check_sight(link, pilot.settings, sensor, frames, options)
                 refuse_failures(findings, say)
                 flight = LinkedFlight(link, events, options, replace(hooks, on_message=say), interrupts)
-                return await flight.fly(pilot, pilot.settings.limits, frames, findings)
+                return await flight.fly(pilot, frames, findings)
 
     return await interrupts.run(fly())

@@ -5,7 +5,7 @@ import math
 from constraints.stopping import Stopping
 from offboard.errors import InputError
 from offboard.settings import GRAVITY, Envelope, FlightSettings, Limits, VehicleProfile
-from offboard.shield.law import LEAST_THRUST_M_S2
+from offboard.shield.law import LEAST_THRUST_M_S2, MOST_TILT_RATE_RAD_S
 from offboard.shield.thrust_curve import ThrustCurve
 from offboard.shield.timing import timing_of
 
@@ -23,10 +23,13 @@ def horizontal_authority(vehicle: VehicleProfile, limits: Limits) -> float:
 
 
 def stopping_of(settings: FlightSettings) -> Stopping:
+    timing = timing_of(settings.vehicle)
+    braking_m_s2 = horizontal_authority(settings.vehicle, settings.limits) - settings.envelope.gust
     return Stopping(
-        lookahead_s=timing_of(settings.vehicle).lookahead_s,
+        lookahead_s=timing.lookahead_s,
         delay_s=settings.vehicle.attitude_delay_s,
-        braking_m_s2=horizontal_authority(settings.vehicle, settings.limits) - settings.envelope.gust,
+        braking_m_s2=braking_m_s2,
+        swing_s=timing.input_lag_s + braking_m_s2 / (2 * GRAVITY * MOST_TILT_RATE_RAD_S),
     )
 
 

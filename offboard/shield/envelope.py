@@ -6,7 +6,10 @@ from collections import deque
 import numpy as np
 
 from constraints.kernel import Array
+from offboard.causes import Cause
+from offboard.messages import State
 from offboard.settings import Envelope
+from offboard.shield.estimate.forces import ForceEstimator
 
 _WINDOW_S = 1.5
 _SLICE_S = 0.1
@@ -22,26 +25,43 @@ def vertical_step(envelope: Envelope) -> float:
     return min(envelope.gust, envelope.gust_step) if declared is None else declared
 
 
-class EnvelopeMonitor:
+class EnvelopeWatch:
     """Compares the force estimate and PX4's accuracy with what was declared."""
 
+    def __init__(self, envelope: Envelope) -> None:
+        self._gust, self._with_lost_thrust = GustMonitor(envelope), GustMonitor(envelope)
+        self._worst_accuracy_m = envelope.position_accuracy_m
+
+    @property
+    def largest_gust(self) -> float:
+        return self._gust.largest_gust
+
+    def check(self, state: State, estimator: ForceEstimator) -> Cause:
+        """Thrust that the mixer gives up is no gust. Yet the margin allows for only so much of both."""
+        as_declared = self._gust.holds(state.time_s, estimator.without_loss(estimator.steady_gust))
+        within_margin = self._with_lost_thrust.holds(state.time_s, estimator.steady_gust)
+        causes = Cause.NONE
+        if not as_declared:
+            causes = Cause.GUST
+        elif not within_margin:
+            causes = Cause.THRUST_LOST
+        if state.accuracy_m > self._worst_accuracy_m:
+            causes |= Cause.POSITION_ACCURACY
+        return causes
+
+
+class GustMonitor:
     def __init__(self, envelope: Envelope) -> None:
         self._most = envelope.gust + envelope.residual
         self._most_step = envelope.gust_step + 2 * envelope.residual
         self._most_vertical_step = vertical_step(envelope) + 2 * envelope.residual
-        self._worst_accuracy_m = envelope.position_accuracy_m
         self._recent: deque[tuple[float, float, float]] = deque(maxlen=round(_WINDOW_S / _SLICE_S))
         self._sampled_s = self._smoothed_s = -math.inf
         self._east = self._north = 0.0
         self._stepped_too_far = False
         self.largest_gust = 0.0
-        self.held = True
 
-    def note_breach(self) -> None:
-        """For a breach that the force estimate cannot show, such as an upset touchdown."""
-        self.held = False
-
-    def holds(self, time_s: float, gust: Array, accuracy_m: float = 0.0) -> bool:
+    def holds(self, time_s: float, gust: Array) -> bool:
         x, y, z = self._without_swing(time_s, gust)
         size = math.hypot(x, y, z)
         if time_s - self._sampled_s >= _SLICE_S - 1e-6:
@@ -53,9 +73,7 @@ class EnvelopeMonitor:
                 or np.abs(change[:, 2]).max() > self._most_vertical_step
             )
         self.largest_gust = max(self.largest_gust, size)
-        inside = size <= self._most and not self._stepped_too_far and accuracy_m <= self._worst_accuracy_m
-        self.held &= inside
-        return inside
+        return size <= self._most and not self._stepped_too_far
 
     def _without_swing(self, time_s: float, gust: Array) -> tuple[float, float, float]:
         east, north, up = gust.tolist()

@@ -1,13 +1,14 @@
-"""Turns a wanted thrust vector into PX4's attitude and thrust setpoint."""
+"""Turns a wanted thrust vector into PX4's attitude and thrust setpoint, and back."""
 
 import math
 
 import numpy as np
 
 from constraints.kernel import Array, kernel, length
-from offboard.messages import AttitudeSetpoint, State
+from constraints.polytope import Polytope
+from offboard.messages import AttitudeSetpoint, Estimate, State
 from offboard.rotations import attitude_from_axis, yaw_of
-from offboard.settings import GRAVITY, FlightSettings, Limits
+from offboard.settings import GRAVITY, FlightSettings, Limits, Vector
 from offboard.shield.estimate.forces import ForceEstimator
 from offboard.shield.estimate.saturation import motor_spread
 from offboard.shield.thrust_curve import ThrustCurve
@@ -18,6 +19,11 @@ MOST_TILT_RATE_RAD_S = math.radians(220)
 """PX4's default MC_ROLLRATE_MAX."""
 IDLE_THRUST = 0.0
 """PX4 reports a landing only at up to 0.01 over MPC_MANTHR_MIN, which may be 0. Armed motors still turn."""
+TILT_SHARE = 0.8
+THRUST_SHARE = 0.85
+"""A tracking law keeps to these shares of the limits, and leaves the rest to the barriers and PX4's mixer."""
+LEAST_SIDEWAYS_M_S2 = 2.0
+"""It may always ask for this much more than the gust."""
 
 _OVERDRIVE_RAD = math.radians(15)
 _YAW_ROOM_RAD_S = 4.0
@@ -26,7 +32,12 @@ _LEAST_YAW_ROOM_RAD_S = 0.1
 """The yaw torque that PX4 may use, as a rate error: the first times the unused thrust, less the second."""
 _YAW_BRAKE_SHARE = 0.4
 """A turn may always be slowed, so that neither a twisting wind nor a wrong gain can spin the vehicle up."""
+_AZIMUTHS_RAD = np.radians(np.arange(0, 360, 15))
+_SIDEWAYS = np.column_stack([np.cos(_AZIMUTHS_RAD), np.sin(_AZIMUTHS_RAD), np.zeros_like(_AZIMUTHS_RAD)])
+_INSIDE_DISC = 0.97
+"""A polygon with those normals, at this share of a disc's radius, lies well inside it."""
 _TINY = 1e-12
+_ZERO = 0.0, 0.0, 0.0
 
 
 def setpoint_tilt_limit_rad(limits: Limits) -> float:
@@ -35,22 +46,33 @@ def setpoint_tilt_limit_rad(limits: Limits) -> float:
 
 
 class AttitudeLaw:
+    """Making a setpoint changes nothing. The one that is sent goes to `expect`."""
+
     def __init__(self, settings: FlightSettings, estimator: ForceEstimator) -> None:
-        self._estimator, self._curve = estimator, ThrustCurve(settings.vehicle)
+        self._estimator, self._vehicle = estimator, settings.vehicle
         self._lag_s = settings.vehicle.attitude_lag_s
         self._overdrive_gain = settings.vehicle.attitude_lag_s / estimator.timing.input_lag_s
-        self._most_turn_rad = MOST_TILT_RATE_RAD_S * settings.vehicle.attitude_lag_s
         self._most_tilt_rad = setpoint_tilt_limit_rad(settings.limits)
-        self._most_thrust_m_s2, self._command = self._curve.thrust_m_s2(1.0), 0.0
+        self._bounds = (
+            MOST_TILT_RATE_RAD_S * self._lag_s,
+            self._most_tilt_rad,
+            self._lag_s / estimator.delay_s,
+        )
+        self._command = 0.0
+        self.adopt(settings.vehicle.hover_thrust)
 
     @property
     def most_thrust(self) -> float:
         """m/s², as the thrust model stands now."""
         return self._most_thrust_m_s2 * self._estimator.scale
 
-    def adopt(self, curve: ThrustCurve) -> None:
+    def adopt(self, hover_thrust: float) -> None:
         """In place of the profile's."""
-        self._curve, self._most_thrust_m_s2 = curve, curve.thrust_m_s2(1.0)
+        self.hover_thrust, self._curve = hover_thrust, ThrustCurve(self._vehicle, hover_thrust)
+        self._most_thrust_m_s2 = self._curve.thrust_m_s2(1.0)
+
+    def resume(self, estimate: Estimate) -> None:
+        self.adopt(estimate.hover_thrust)
 
     def gentle_yaw_rad(self, state: State, wanted_rad: float) -> float:
         """As near to `wanted_rad` as the motors have room for. PX4 would pay for more with thrust.
@@ -69,19 +91,43 @@ class AttitudeLaw:
         """Overdrive the tilt error, so that thrust follows `wanted` with the barrier's input lag."""
         estimator = self._estimator
         attitude, along_up = _overdriven(
-            wanted, estimator.up, estimator.predicted_up, yaw_rad,
-            self._overdrive_gain / max(estimator.commanded * estimator.scale, LEAST_THRUST_M_S2),
-            self._most_turn_rad, self._most_tilt_rad, self._lag_s / estimator.delay_s,
-        )  # fmt: skip
-        change = (max(along_up, LEAST_THRUST_M_S2) / estimator.scale - estimator.commanded) * min(
-            dt_s / estimator.timing.input_lag_s, 1.0
+            wanted, estimator.up, estimator.predicted_up, yaw_rad, self._turn_per_force(), self._bounds
         )
-        return self._send(attitude, estimator.commanded + change)
+        change = max(along_up, LEAST_THRUST_M_S2) / estimator.scale - estimator.commanded
+        return self._setpoint(attitude, estimator.commanded + change * self._thrust_share(dt_s))
+
+    def input_of(self, setpoint: AttitudeSetpoint, dt_s: float, wanted: Array) -> Array:
+        """The thrust vector from which `overdrive` would make this setpoint, if it never saturated.
+
+        Where no time has passed, thrust cannot change. Its part is then that of `wanted`.
+        """
+        estimator = self._estimator
+        if dt_s > 0:
+            change = self._curve.thrust_m_s2(setpoint.thrust) - estimator.commanded
+            along_up = estimator.scale * (estimator.commanded + change / self._thrust_share(dt_s))
+        else:
+            along_up = float(wanted @ estimator.predicted_up)
+        return _input_of(
+            setpoint.attitude, along_up, estimator.up, estimator.predicted_up, self._turn_per_force()
+        )
+
+    def unsaturated(self) -> Polytope:
+        """Thrust vectors for which `overdrive` all but surely meets none of its limits on the turn."""
+        estimator, (most_turn, most_tilt, lag_per_delay) = self._estimator, self._bounds
+        up, predicted_up = estimator.up, estimator.predicted_up
+        sideways = _SIDEWAYS - np.outer(_SIDEWAYS @ predicted_up, predicted_up)
+        sideways /= np.linalg.norm(sideways, axis=1, keepdims=True)
+        to_level = np.array([0.0, 0.0, 1.0]) - up[2] * up
+        to_level *= math.acos(min(float(up[2]), 1.0)) / length(to_level, _TINY)
+        under_way = lag_per_delay * (predicted_up - (predicted_up @ up) * up)
+        discs = (np.zeros(3), most_turn), (under_way, most_turn), (to_level, most_tilt)
+        offsets = np.min([sideways @ centre + _INSIDE_DISC * radius for centre, radius in discs], axis=0)
+        return Polytope(sideways, offsets / self._turn_per_force())
 
     def direct(self, wanted: Array, yaw_rad: float) -> AttitudeSetpoint:
         """Point along `wanted`, with the part of it that lies along the present up axis as thrust."""
         along_up = max(float(wanted @ self._estimator.up), LEAST_THRUST_M_S2)
-        return self._send(
+        return self._setpoint(
             attitude_from_axis(wanted / np.linalg.norm(wanted), yaw_rad), along_up / self._estimator.scale
         )
 
@@ -95,28 +141,53 @@ class AttitudeLaw:
         """From the horizontal part of the wanted up axis."""
         horizontal = horizontal * min(1.0, math.sin(self._most_tilt_rad) / max(math.hypot(*horizontal), 1e-9))
         up = np.append(horizontal, math.sqrt(1 - horizontal @ horizontal))
-        return self._send(attitude_from_axis(up, yaw_rad), thrust_m_s2 / self._estimator.scale)
+        return self._setpoint(attitude_from_axis(up, yaw_rad), thrust_m_s2 / self._estimator.scale)
 
     def level(self, thrust_m_s2: float, yaw_rad: float) -> AttitudeSetpoint:
         """For the ground. A thrust of 0 is idle."""
-        setpoint = self._send(attitude_from_axis(np.array([0.0, 0.0, 1.0]), yaw_rad), thrust_m_s2)
-        return setpoint if thrust_m_s2 > 0 else AttitudeSetpoint(setpoint.attitude, IDLE_THRUST)
+        attitude = attitude_from_axis(np.array([0.0, 0.0, 1.0]), yaw_rad)
+        if thrust_m_s2 > 0:
+            return self._setpoint(attitude, thrust_m_s2)
+        return AttitudeSetpoint(attitude, IDLE_THRUST)
 
-    def _send(self, attitude: Array, thrust_m_s2: float) -> AttitudeSetpoint:
-        estimator = self._estimator
-        estimator.expect_thrust(min(thrust_m_s2, self._most_thrust_m_s2))
-        self._command = self._curve.command(estimator.commanded)
-        yaw_torque = estimator.yaw_torque.expect(attitude, estimator.attitude, estimator.body_rates)
-        estimator.loss.expect(self._thrust_at_risk_m_s2(attitude, yaw_torque))
-        return AttitudeSetpoint(attitude, self._command)
+    def rotors_off(self, state: State) -> AttitudeSetpoint:
+        """For a vehicle that may lie on its side. With airmode, PX4 would spin the rotors up to right it."""
+        return AttitudeSetpoint(state.attitude / np.linalg.norm(state.attitude), IDLE_THRUST)
 
-    def _thrust_at_risk_m_s2(self, attitude: Array, yaw_torque: float) -> float:
+    def expect(self, setpoint: AttitudeSetpoint) -> None:
+        """Tells the estimator of the setpoint that is sent, and how much of its thrust the mixer may take."""
+        estimator, self._command = self._estimator, setpoint.thrust
+        estimator.expect_thrust(
+            self._curve.thrust_m_s2(self._command) if self._command > IDLE_THRUST else 0.0
+        )
+        yaw_torque = estimator.yaw_torque.expect(setpoint.attitude, estimator.attitude, estimator.body_rates)
+        assured = 1.0 - motor_spread(
+            estimator.attitude, setpoint.attitude, estimator.body_rates, self._lag_s, yaw_torque
+        )
+        if assured < self._command:
+            assured_m_s2 = self._curve.thrust_m_s2(max(assured, 0.0))
+            estimator.loss.expect(estimator.scale * (estimator.commanded - assured_m_s2))
+
+    def _setpoint(self, attitude: Array, thrust_m_s2: float) -> AttitudeSetpoint:
+        return AttitudeSetpoint(attitude, self._curve.command(thrust_m_s2))
+
+    def _turn_per_force(self) -> float:
+        """By how many radians the setpoint leads the tilt, for each m/s² across the thrust."""
         estimator = self._estimator
-        spread = motor_spread(estimator.attitude, attitude, estimator.body_rates, self._lag_s, yaw_torque)
-        assured = 1.0 - spread
-        if assured >= self._command:
-            return 0.0
-        return estimator.scale * (estimator.commanded - self._curve.thrust_m_s2(max(assured, 0.0)))
+        return self._overdrive_gain / max(estimator.commanded * estimator.scale, LEAST_THRUST_M_S2)
+
+    def _thrust_share(self, dt_s: float) -> float:
+        return min(dt_s / self._estimator.timing.input_lag_s, 1.0)
+
+
+@kernel
+def keep_height(force: Array, disturbance: Array, most_slope: float, most_thrust: float) -> None:
+    """Saturate sideways first. The projection onto the tilt limit would add thrust instead, and climb."""
+    thrust_m_s2 = max(force[2], LEAST_THRUST_M_S2)
+    most = min(most_slope * thrust_m_s2, math.sqrt(max(most_thrust**2 - thrust_m_s2**2, 0.0)))
+    most = max(most, math.hypot(disturbance[0], disturbance[1]) + LEAST_SIDEWAYS_M_S2)
+    shrink = min(1.0, most / max(math.hypot(force[0], force[1]), 1e-9))
+    force[0], force[1] = shrink * force[0], shrink * force[1]
 
 
 @kernel
@@ -126,31 +197,55 @@ def _overdriven(
     predicted_up: Array,
     yaw_rad: float,
     gain: float,
-    most_turn: float,
-    most_tilt: float,
-    lag_per_delay: float,
+    bounds: tuple[float, float, float],
 ) -> tuple[Array, float]:
     """Saturates in this order: the turn, to what PX4's rate limit can use; its change; then the tilt.
 
     A full turn against one that is under way asks for more torque than the motors have. PX4's mixer then
     gives up most of the thrust, and can reverse the roll torque to pay for pitch: the vehicle tumbles.
     """
-    along = wanted[0] * predicted_up[0] + wanted[1] * predicted_up[1] + wanted[2] * predicted_up[2]
-    across = wanted - along * predicted_up
-    turn = min(gain * length(across, _TINY), most_turn)
+    most_turn, most_tilt, lag_per_delay = bounds
+    along = _dot(wanted, predicted_up)
+    across = _plus((wanted[0], wanted[1], wanted[2]), -along, predicted_up)
+    turn = min(gain * _size(across), most_turn)
     across = _across(across, up)
-    under_way = _across(lag_per_delay * predicted_up, up)
-    change = turn / length(across, _TINY) * across - under_way
-    across = under_way + min(1.0, most_turn / length(change, _TINY)) * change
-    turn = min(length(across, _TINY), most_turn)
-    axis = math.cos(turn) * up + math.sin(turn) / length(across, _TINY) * across
-    if axis[2] < math.cos(most_tilt):
-        shrink = math.sin(most_tilt) / max(math.hypot(axis[0], axis[1]), _TINY)
-        axis[0], axis[1], axis[2] = axis[0] * shrink, axis[1] * shrink, math.cos(most_tilt)
-    return attitude_from_axis(axis, yaw_rad), along
+    under_way = _across(_plus(_ZERO, lag_per_delay, predicted_up), up)
+    change = _plus(_plus(_ZERO, turn / _size(across), across), -1.0, under_way)
+    across = _plus(under_way, min(1.0, most_turn / _size(change)), change)
+    turn = min(_size(across), most_turn)
+    x, y, z = _plus(_plus(_ZERO, math.cos(turn), up), math.sin(turn) / _size(across), across)
+    if z < math.cos(most_tilt):
+        shrink = math.sin(most_tilt) / max(math.hypot(x, y), _TINY)
+        x, y, z = x * shrink, y * shrink, math.cos(most_tilt)
+    return attitude_from_axis(np.array((x, y, z)), yaw_rad), along
 
 
 @kernel
-def _across(vector: Array, unit: Array) -> Array:
-    result: Array = vector - (vector[0] * unit[0] + vector[1] * unit[1] + vector[2] * unit[2]) * unit
-    return result
+def _input_of(attitude: Array, along: float, up: Array, predicted_up: Array, gain: float) -> Array:
+    w, x, y, z = attitude[0], attitude[1], attitude[2], attitude[3]
+    axis = 2 * (x * z + w * y), 2 * (y * z - w * x), 1 - 2 * (x * x + y * y)
+    across = _across(axis, up)
+    turn = math.atan2(_size(across), _dot(axis, up))
+    across = _plus(across, -_dot(across, predicted_up) / _dot(up, predicted_up), up)
+    return np.array(_plus(_plus(_ZERO, along, predicted_up), turn / gain / _size(across), across))
+
+
+# These work on tuples, since an array for each result would double the time of the law.
+@kernel
+def _plus(vector: Vector, factor: float, other: Array | Vector) -> Vector:
+    return vector[0] + factor * other[0], vector[1] + factor * other[1], vector[2] + factor * other[2]
+
+
+@kernel
+def _dot(first: Array | Vector, second: Array | Vector) -> float:
+    return float(first[0] * second[0] + first[1] * second[1] + first[2] * second[2])
+
+
+@kernel
+def _size(vector: Vector) -> float:
+    return max(math.sqrt(_dot(vector, vector)), _TINY)
+
+
+@kernel
+def _across(vector: Vector, unit: Array) -> Vector:
+    return _plus(vector, -_dot(vector, unit), unit)

@@ -8,16 +8,11 @@ from constraints.input_limits import thrust_limits
 from constraints.kernel import Array, kernel
 from constraints.lifted_barrier import barrier_rows, lift_faces, speed_faces
 from constraints.polytope import Polytope
-from constraints.projection import Projection, project
+from constraints.projection import TOLERANCE, Projection, project, unit_rows
 from offboard.settings import FlightSettings
 from offboard.shield.estimate.forces import ForceEstimator
-from offboard.shield.law import LEAST_THRUST_M_S2
+from offboard.shield.law import LEAST_THRUST_M_S2, AttitudeLaw
 
-_TILT_SHARE = 0.8
-_THRUST_SHARE = 0.85
-"""The base law keeps to these shares of the limits, and leaves the rest to the barriers and PX4's mixer."""
-_INSIDE_TILT_SHARE = 0.96
-"""This share of the tilt limit's slope lies inside its polytope on every side."""
 _SPEED_HEADROOM_M_S = 1.5
 """How far a gust may push the vehicle past its cruise speed before the speed rows act."""
 _THRUST_SLACK = 0.01
@@ -25,68 +20,92 @@ _THRUST_SLACK = 0.01
 
 
 class SafeInputs:
-    """Call `follow_thrust` and `confine` before the first use."""
+    """Until it is confined, it has only the input limits."""
 
-    def __init__(self, settings: FlightSettings, estimator: ForceEstimator) -> None:
+    def __init__(self, settings: FlightSettings, estimator: ForceEstimator, law: AttitudeLaw) -> None:
         limits, timing = settings.limits, estimator.timing
-        self._estimator, self._tilt_rad = estimator, math.radians(limits.tilt_deg)
-        self.solver = settings.control.solver
+        self._estimator, self._law, self._tilt_rad = estimator, law, math.radians(limits.tilt_deg)
+        self._solver = settings.control.solver
         self._speed = speed_faces(
             limits.speed + _SPEED_HEADROOM_M_S, limits.climb_speed + _SPEED_HEADROOM_M_S, timing.lookahead_s
         )
-        self.barrier_terms = settings.envelope.residual, timing.decay_per_s, timing.input_lag_s
-        """The last arguments of `offset_rows`."""
-        self.base_slope, self.base_thrust_m_s2 = _TILT_SHARE * math.tan(self._tilt_rad), 0.0
-        """The last arguments of `keep_height`."""
-        self.limit_slope = _INSIDE_TILT_SHARE * math.tan(self._tilt_rad)
-        self._limited_to = math.inf
+        self._terms = settings.envelope.residual, timing.decay_per_s, timing.input_lag_s
+        self._limited_to, self._limits = math.inf, Polytope(np.empty((0, 3)), np.empty(0))
+        self._barriers, self._faces = Polytope(np.empty((0, 9)), np.empty(0)), 0
+        self._rows, self._rows_are_of = self._limits, -1
 
-    def confine(self, free_space: Polytope | None) -> None:
-        """None leaves only the input limits."""
-        if free_space is None:
-            self.barriers = Polytope(np.empty((0, 9)), np.empty(0))
-        else:
-            self.barriers = lift_faces(free_space, self._estimator.timing.lookahead_s).intersect(self._speed)
+    def confine(self, faces: Polytope) -> None:
+        lifted = lift_faces(faces, self._estimator.timing.lookahead_s)
+        self._set_barriers(lifted.intersect(self._speed), len(faces.offsets))
 
-    def follow_thrust(self, most_m_s2: float) -> None:
-        self.base_thrust_m_s2 = _THRUST_SHARE * most_m_s2
+    def rows(self) -> Polytope:
+        """As the estimate stands now: the input limits, the faces and the speed limits, with unit normals.
+
+        The arrays change in place with the estimate.
+        """
+        estimator = self._estimator
+        if self._rows_are_of == estimator.updates:
+            return self._rows
+        most_m_s2 = self._law.most_thrust
         if abs(most_m_s2 - self._limited_to) > _THRUST_SLACK * most_m_s2:
-            self._limited_to = most_m_s2
-            self.limits = thrust_limits(self._tilt_rad, LEAST_THRUST_M_S2, (1 - _THRUST_SLACK) * most_m_s2)
+            limits = thrust_limits(self._tilt_rad, LEAST_THRUST_M_S2, (1 - _THRUST_SLACK) * most_m_s2)
+            self._limited_to, self._limits = most_m_s2, Polytope(*unit_rows(limits.normals, limits.offsets))
+            self._set_barriers(self._barriers, self._faces)
+        rows, barriers, self._rows_are_of = self._rows, self._barriers, estimator.updates
+        _fill(
+            rows.normals,
+            rows.offsets,
+            barriers.normals,
+            barriers.offsets,
+            estimator.state,
+            estimator.thrust,
+            self._terms,
+        )
+        return rows
 
-    def around(self, force: Array) -> Polytope:
-        """The set as rows on what is added to `force`. The input limits come first."""
-        limits, barriers, estimator = self.limits, self.barriers, self._estimator
-        rows = offset_rows(
-            limits.normals, limits.offsets, barriers.normals, barriers.offsets,
-            estimator.state, estimator.thrust, force, *self.barrier_terms,
-        )  # fmt: skip
-        return Polytope(*rows)
+    def project(self, point: Array, rows: Polytope) -> Projection:
+        """Onto `rows()`, or onto the same set in other coordinates."""
+        return project(point, rows, len(self._limits.offsets), self._solver)
 
-    def project(self, offset: Array, force: Array) -> Projection:
-        """The nearest offset that puts `force` into the set."""
-        return project(offset, self.around(force), len(self.limits.offsets), self.solver)
+    def holds(self, force: Array) -> bool:
+        rows = self.rows()
+        return _meets(rows.normals, rows.offsets, force, 0, len(rows.offsets))
+
+    def keeps_faces(self, force: Array) -> bool:
+        """Whether `force` meets the rows that stand for the corridor."""
+        rows, first = self.rows(), len(self._limits.offsets)
+        return _meets(rows.normals, rows.offsets, force, first, first + self._faces)
+
+    def _set_barriers(self, barriers: Polytope, faces: int) -> None:
+        count = len(barriers.offsets)
+        self._barriers, self._faces, self._rows_are_of = barriers, faces, -1
+        self._rows = self._limits.intersect(Polytope(np.empty((count, 3)), np.empty(count)))
 
 
 @kernel
-def offset_rows(
-    limit_normals: Array,
-    limit_offsets: Array,
-    face_normals: Array,
-    face_offsets: Array,
+def _fill(
+    normals: Array,
+    offsets: Array,
+    barrier_normals: Array,
+    barrier_offsets: Array,
     state: Array,
     thrust: Array,
-    force: Array,
-    residual: float,
-    decay_per_s: float,
-    input_lag_s: float,
-) -> tuple[Array, Array]:
-    rows, bounds = barrier_rows(face_normals, face_offsets, state, thrust, residual, decay_per_s, input_lag_s)
-    limits = len(limit_offsets)
-    normals, offsets = np.empty((limits + len(bounds), 3)), np.empty(limits + len(bounds))
-    for row in range(len(offsets)):
+    terms: tuple[float, float, float],
+) -> None:
+    """Lemma 2's rows go after the input limits."""
+    rows, bounds = barrier_rows(barrier_normals, barrier_offsets, state, thrust, terms[0], terms[1], terms[2])
+    first = len(offsets) - len(bounds)
+    for row in range(len(bounds)):
+        scale = 1.0 / math.sqrt(rows[row, 0] ** 2 + rows[row, 1] ** 2 + rows[row, 2] ** 2)
+        offsets[first + row] = scale * bounds[row]
         for axis in range(3):
-            normals[row, axis] = limit_normals[row, axis] if row < limits else rows[row - limits, axis]
-        offsets[row] = limit_offsets[row] if row < limits else bounds[row - limits]
-        offsets[row] -= normals[row, 0] * force[0] + normals[row, 1] * force[1] + normals[row, 2] * force[2]
-    return normals, offsets
+            normals[first + row, axis] = scale * rows[row, axis]
+
+
+@kernel
+def _meets(normals: Array, offsets: Array, force: Array, first: int, end: int) -> bool:
+    for row in range(first, end):
+        used = normals[row, 0] * force[0] + normals[row, 1] * force[1] + normals[row, 2] * force[2]
+        if not used <= offsets[row] + 2 * TOLERANCE:
+            return False
+    return True

@@ -14,15 +14,15 @@ class ThrustCurve:
 
     def __init__(self, vehicle: VehicleProfile, hover_thrust: float | None = None) -> None:
         """`hover_thrust` replaces the profile's."""
-        self._hover, self._slope = hover_thrust or vehicle.hover_thrust, vehicle.thrust_slope
+        self.hover, self._slope = hover_thrust or vehicle.hover_thrust, vehicle.thrust_slope
         self._curvature = self._slope**2 / 4 * min(max(2 * (self._slope - 1), 0.0), 1.0)
 
     def thrust_m_s2(self, command: float) -> float:
         """m/s² for a command between 0 and 1."""
-        x = command / self._hover - 1
+        x = command / self.hover - 1
         return GRAVITY * (1 + self._slope * x + self._curvature * x * x)
 
     def command(self, thrust_m_s2: float) -> float:
         excess = thrust_m_s2 / GRAVITY - 1
         root = math.sqrt(max(self._slope**2 + 4 * self._curvature * excess, 0.0))
-        return min(max(self._hover * (1 + 2 * excess / (self._slope + root)), 0.0), 1.0)
+        return min(max(self.hover * (1 + 2 * excess / (self._slope + root)), 0.0), 1.0)

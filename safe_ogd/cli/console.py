@@ -67,7 +67,7 @@ class FlightProgress:
                     return
                 if err.is_terminal:
                     live.update(Text(self._status()), refresh=True)
-                elif self._step and self._step.polytope and refreshes % _PLAIN_REFRESHES == 0:
+                elif self._step and self._step.corridor and refreshes % _PLAIN_REFRESHES == 0:
                     err.print(self._status())
 
     def _status(self) -> str:

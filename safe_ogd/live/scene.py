@@ -78,13 +78,13 @@ class Scene:
         step = snapshot.step
         faces = (
             b""
-            if step.polytope is None
-            else step.polytope.offsets.tobytes() + step.polytope.normals.tobytes()
+            if step.corridor is None
+            else step.corridor.faces.offsets.tobytes() + step.corridor.faces.normals.tobytes()
         )
         if faces != self._faces:
             self._faces = faces
             self._polytope.draw(
-                None if step.polytope is None else polytope_edges(step.polytope, step.position)
+                None if step.corridor is None else polytope_edges(step.corridor.faces, step.position)
             )
         self._polytope.paint(
             colours.UNCERTIFIED if step.counted and not step.certified else colours.CERTIFIED

@@ -8,7 +8,7 @@ import tomli
 
 from offboard.log.summary import OUTSIDE_ENVELOPE, Summary, landing_of, setbacks_of
 from offboard.messages import Phase
-from offboard.shield.envelope import EnvelopeMonitor
+from offboard.shield.envelope import GustMonitor
 from safe_ogd.report.clearance import Approach
 from safe_ogd.report.flight_folder import FlightFolder
 from safe_ogd.report.timeline import Timeline
@@ -73,12 +73,12 @@ def _applied_breach(flight: FlightFolder) -> Cause | None:
 def _logged_breach(log: Timeline) -> Cause | None:
     """The pilot does not log which bound was passed, so its monitor is given the log's figures again."""
     envelope, lost = log.settings.envelope, log.uncertified
-    monitor = EnvelopeMonitor(envelope)
+    monitor = GustMonitor(envelope)
     for row in np.flatnonzero(log.counted):
         time_s, gust, accuracy_m = float(log.time_s[row]), log.gust_estimate[row], log.accuracy_m[row]
         if log.phase[row] == Phase.TOUCHDOWN:
             return time_s, "the touchdown was upset"
-        if monitor.holds(time_s, gust, accuracy_m) or not lost[row]:
+        if (monitor.holds(time_s, gust) and accuracy_m <= envelope.position_accuracy_m) or not lost[row]:
             continue
         if accuracy_m > envelope.position_accuracy_m:
             return time_s, (

@@ -28,7 +28,7 @@ class DriftJudge:
 
     def note(self, step: ControlStep) -> None:
         due = not self._rows or step.time_s >= self._rows[-1][0] + _PERIOD_S
-        if due and step.polytope is not None and step.counted:
+        if due and step.corridor is not None and step.counted:
             self._rows.append([step.time_s, *step.position.tolist(), step.phase in MISSION_PHASES])
 
     def breach(

@@ -46,7 +46,8 @@ def worst_excursion(shape, seed, assumed_residual, switching=False):
         if switching and step % 20 == 0:
             offered = shape(rng, state[:3] + 0.2 * rng.normal(size=3))
             if all(
-                offered.contains(point) for point in Stopping(T, 0.07, 4.0).path(Motion(*state.reshape(3, 3)))
+                offered.contains(point)
+                for point in Stopping(T, 0.07, 4.0, 0.15).path(Motion(*state.reshape(3, 3)))
             ):
                 space, switches = offered, switches + 1
         lifted, thrust = lift_faces(space, T), state[6:] + UP

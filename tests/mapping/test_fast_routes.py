@@ -15,7 +15,7 @@ from mapping.lanes.steps import Prowess
 from mapping.navigator import Navigator
 from mapping.reference import Reference
 from mapping.route import resample
-from mapping.steering import Pace, can_stop_within
+from mapping.steering import Pace
 from tests.support.scenes import MARGIN, add_box
 
 START, GOAL = np.array([0, 0, 2.0]), np.array([40, 0, 2.0])
@@ -97,10 +97,3 @@ def test_the_lead_point_stops_at_a_face_within_the_braking_that_is_left():
     speeds = velocities[:, 0]
     assert speeds.max() > 14 and positions[-1, 0] == pytest.approx(59.9, abs=0.01)
     assert (np.diff(speeds) / DT_S)[speeds[1:] > 5].min() > -1.05 * pace.braking
-
-
-def test_a_polytope_is_too_short_for_a_speed_that_it_cannot_brake_from():
-    fast = np.array([15.0, 0, 0])
-    assert can_stop_within(Polytope.box([-1, -1, 0], [11, 1, 9]), START, fast, PACE)
-    assert not can_stop_within(Polytope.box([-1, -1, 0], [10, 1, 9]), START, fast, PACE)
-    assert can_stop_within(Polytope.box([-1, -1, 0], [0, 1, 9]), START, fast / 5, PACE)

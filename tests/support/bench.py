@@ -9,7 +9,8 @@ from contextlib import closing, contextmanager
 
 import numpy as np
 
-from offboard.messages import AttitudeSetpoint, ControlStep, Phase
+from offboard.causes import Cause
+from offboard.messages import LAST_PHASES, AttitudeSetpoint, ControlStep, Phase
 from offboard.rotations import attitude_from_axis
 from offboard.sensors.stream import FrameSender
 from offboard.settings import FlightSettings, MapSettings, Mission, Sensor, VehicleProfile
@@ -116,7 +117,13 @@ class HopPilot:
         self._state = self._home = None
         self._job_out = False
 
-    def step(self, state, status, now_s):
+    def step(self, state, status, now_s, send):
+        step = self.decide(state, status, now_s)
+        if step.setpoint is not None and self.phase not in LAST_PHASES:
+            send(step.setpoint)
+        return step
+
+    def decide(self, state, status, now_s):
         stalled = self.calls and now_s - self.calls[-1][1] > 0.5
         self.calls.append((state, now_s))
         self._state = state = state or self._state
@@ -159,5 +166,5 @@ class HopPilot:
 
     def _answer(self, now_s, setpoint):
         return ControlStep(
-            now_s, self.phase, setpoint, np.zeros(3), np.zeros(3), np.zeros(3), 1.0, True, None
+            now_s, self.phase, setpoint, np.zeros(3), np.zeros(3), np.zeros(3), 1.0, Cause.NONE, None
         )

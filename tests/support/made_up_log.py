@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from constraints.polytope import Polytope
+from offboard.causes import Cause
 from offboard.messages import AttitudeSetpoint, ControlStep, Phase, State, Status
 from offboard.settings import FlightSettings, Mission
+from tests.support.scenes import box_corridor
 
 SETTINGS = FlightSettings(mission=Mission(waypoints=((4.0, 0.1 + 0.2, 1.5),)))
 STATUS = Status(armed=True, offboard=True, landed=False, battery_fraction=0.7)
-BOX = Polytope.box([-1, -2, 0], [5, 2, 3])
+BOX = box_corridor([-1, -2, 0], [5, 2, 3])
 START_S = 100.0
 
 
@@ -22,6 +23,15 @@ def made_up_step(tick):
         position + np.array([0, 0.03, 0.04]),
     )
     step = ControlStep(
-        state.time_s, Phase.CRUISE, setpoint, position, reference, random.random(3), 0.25, True, BOX, True
+        state.time_s,
+        Phase.CRUISE,
+        setpoint,
+        position,
+        reference,
+        random.random(3),
+        0.25,
+        Cause.NONE,
+        BOX,
+        True,
     )
     return state, STATUS, time_s, step

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from constraints.polytope import Polytope
+from offboard.causes import Cause
 from offboard.commands.desk import Snapshot
 from offboard.messages import ControlStep, Phase, Status
 from offboard.ros2 import wire
 from offboard.ros2.wire import make
+from tests.support.scenes import box_corridor
 
 DATATYPES = {"i1": 1, "u1": 2, "i2": 3, "u2": 4, "i4": 5, "u4": 6, "f4": 7, "f8": 8, "i8": 9, "u8": 10}
 STAMP_S = 1.7e9
@@ -87,8 +88,8 @@ def goal(position, xyzw=(0, 0, 0, 1), frame_id="map"):
 def snapshot(phase=Phase.HOLD, flying_to=None, obstacles=None):
     """It is at (1, 2, 1.45), and means to be at a height of 1.5 m."""
     position, zero = np.array([1.0, 2.0, 1.45]), np.zeros(3)
-    room = Polytope.box(position - 1, position + 1)
-    step = ControlStep(0.0, phase, None, position, np.array([1.0, 2.0, 1.5]), zero, 1.0, True, room)
+    room = box_corridor(position - 1, position + 1)
+    step = ControlStep(0.0, phase, None, position, np.array([1.0, 2.0, 1.5]), zero, 1.0, Cause.NONE, room)
     return Snapshot(
         step=step, velocity=zero, attitude=np.array([0.6, 0, 0, 0.8]), status=Status(), envelope_held=True,
         goal=flying_to, route=np.array([position, [4, 2, 1.5]]), obstacles=obstacles, events=[], legs=[],

@@ -1,9 +1,15 @@
 import numpy as np
 
+from constraints.polytope import Polytope
+from mapping.corridor import Corridor
 from mapping.grid import OCCUPIED, VOXEL_M, OccupancyGrid, voxel_of
 from mapping.margin import Margin
 
 MARGIN = Margin(body_m=0.47, gust_m=0.2, vertical_gust_m=0.1, standoff_m=0.03)
+
+
+def box_corridor(lower, upper, made_s=0.0, margin=MARGIN, **more):
+    return Corridor(Polytope.box(lower, upper), margin, made_s, **more)
 
 
 def new_grid(fill=0, centre=(0, 0, 1)):

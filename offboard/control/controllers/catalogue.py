@@ -7,7 +7,7 @@ from offboard.control.controllers.base import TrackingController
 from offboard.control.controllers.geometric import GeometricController
 from offboard.control.controllers.px4_position import Px4PositionController
 from offboard.errors import missing_extra
-from offboard.settings import ControllerName, FlightSettings
+from offboard.settings import ControllerName
 
 _CONTROLLERS: dict[ControllerName, type[TrackingController]] = {
     "safe-ogd": safe_ogd.SafeOgdController,
@@ -21,10 +21,6 @@ _CONTROLLERS: dict[ControllerName, type[TrackingController]] = {
     "no-learner": safe_ogd.NoLearnerController,
     "no-projection": safe_ogd.NoProjectionController,
 }
-
-
-def make_controller(settings: FlightSettings) -> TrackingController:
-    return controller_type(settings.control.controller)(settings)
 
 
 def controller_type(name: ControllerName) -> type[TrackingController]:

@@ -14,9 +14,11 @@ import numpy as np
 from constraints.kernel import Array
 from mapping.reference import Reference
 from offboard.control.controllers.base import TrackingController
+from offboard.control.learning.rule import Leave
 from offboard.messages import Setpoint, State
-from offboard.settings import GRAVITY, FlightSettings
+from offboard.settings import GRAVITY
 from offboard.shield.law import LEAST_THRUST_M_S2, setpoint_tilt_limit_rad
+from offboard.shield.shield import Shield
 
 _INTERVALS_S = (0.03, 0.04, 0.05, 0.06, 0.08, 0.1, 0.12, 0.14, 0.18, 0.2)
 _POSITION_WEIGHT = 250.0
@@ -42,18 +44,19 @@ class RobustNmpcController(TrackingController):
     keeps_inside = True
     tuning = NmpcTuning()
 
-    def __init__(self, settings: FlightSettings) -> None:
-        super().__init__(settings)
+    def __init__(self, shield: Shield) -> None:
+        super().__init__(shield)
+        settings = shield.settings
         self._linearised = _linearisation(
-            self.tuning, settings.vehicle.attitude_lag_s, self.estimator.timing.lookahead_s
+            self.tuning, settings.vehicle.attitude_lag_s, self._estimator.timing.lookahead_s
         )
         self._inputs = np.tile([0.0, 0.0, GRAVITY], _STEPS)
         """For each interval: the tilt setpoint's x and y, and the thrust in m/s²."""
         self._tube_m = 0.5 * settings.envelope.residual * np.cumsum(_INTERVALS_S) ** 2
         self._lean = math.sin(setpoint_tilt_limit_rad(settings.limits)) / math.sqrt(2)
 
-    def command(self, state: State, reference: Reference, dt_s: float) -> tuple[Setpoint, bool]:
-        estimator = self.estimator
+    def propose(self, state: State, reference: Reference, dt_s: float, leave: Leave) -> Setpoint:
+        estimator = self._estimator
         thrust = estimator.commanded * estimator.scale
         known = np.concatenate(
             [*estimator.predicted[:2], estimator.predicted_up[:2], [thrust], estimator.disturbance,
@@ -64,17 +67,18 @@ class RobustNmpcController(TrackingController):
         )
         lean = estimator.up[:2] + self._inputs[:2] - estimator.predicted_up[:2]
         thrust += (self._inputs[2] - thrust) * min(dt_s / self.tuning.thrust_lag_s, 1.0)
-        return self.law.lean(lean, thrust, self.law.gentle_yaw_rad(state, reference.yaw_rad)), False
+        return self._law.lean(lean, thrust, self._law.gentle_yaw_rad(state, reference.yaw_rad))
 
     def _correction(self, residuals: Array, jacobian: Array, points: Array, sensitivity: Array) -> Array:
         """The quadratic programme of one iteration. One slack keeps it feasible."""
-        count, free_space = 3 * _STEPS, self.free_space
+        assert self._shield.corridor is not None
+        count, free_space = 3 * _STEPS, self._shield.corridor.faces
         slack = free_space.offsets - points.reshape(_STEPS, 3) @ free_space.normals.T - self._tube_m[:, None]
         near = np.argsort(slack.min(axis=0))[:_NEAREST_FACES]
         rows = (free_space.normals[near] @ sensitivity.reshape(_STEPS, 3, count)).reshape(-1, count)
         hessian = np.zeros((count + 1, count + 1))
         hessian[:count, :count], hessian[count, count] = jacobian.T @ jacobian, _SLACK_WEIGHT
-        upper = np.tile([self._lean, self._lean, self.law.most_thrust], _STEPS) - self._inputs
+        upper = np.tile([self._lean, self._lean, self._law.most_thrust], _STEPS) - self._inputs
         lower = np.tile([-self._lean, -self._lean, LEAST_THRUST_M_S2], _STEPS) - self._inputs
         change, _, status, _ = daqp.solve(
             hessian,

@@ -1,16 +1,16 @@
 """Safe-OGD on the quadrotor, and the controllers that share its base law and its projection onto U_t."""
 
-from constraints.polytope import Polytope
+from constraints.kernel import Array
 from mapping.reference import Reference
 from offboard.control.controllers.base import TrackingController
 from offboard.control.learning.experience import Experience
 from offboard.control.learning.l1 import L1Augmentation
 from offboard.control.learning.offset_learner import ForgetfulLearner, OffsetLearner, PaperLossLearner
 from offboard.control.learning.policy_learner import FixedLead, PolicyLearner
-from offboard.control.learning.rule import InputRule
+from offboard.control.learning.rule import InputRule, Leave
 from offboard.messages import Setpoint, State
-from offboard.settings import FlightSettings
 from offboard.shield.safe_inputs import SafeInputs
+from offboard.shield.shield import Shield
 
 
 class SafeOgdController(TrackingController):
@@ -19,22 +19,12 @@ class SafeOgdController(TrackingController):
     keeps_inside = True
     rule_type: type[InputRule] = PolicyLearner
 
-    def __init__(self, settings: FlightSettings) -> None:
-        super().__init__(settings)
-        self.safe_inputs = SafeInputs(settings, self.estimator)
-        self.rule = self.rule_type(settings, self.estimator, self.safe_inputs)
-        self.confine(self.free_space)
+    def __init__(self, shield: Shield) -> None:
+        super().__init__(shield)
+        self.rule = self.rule_type(shield, shield.safe_inputs)
 
-    def confine(self, free_space: Polytope) -> None:
-        super().confine(free_space)
-        self.safe_inputs.confine(free_space if self.keeps_inside else None)
-
-    def command(self, state: State, reference: Reference, dt_s: float) -> tuple[Setpoint, bool]:
-        law = self.law
-        self.safe_inputs.follow_thrust(law.most_thrust)
-        force, feasible = self.rule.choose(state, reference, dt_s, self.leave)
-        setpoint = law.overdrive(force, law.gentle_yaw_rad(state, reference.yaw_rad), dt_s)
-        return setpoint, feasible and self.keeps_inside
+    def propose(self, state: State, reference: Reference, dt_s: float, leave: Leave) -> Array | Setpoint:
+        return self.rule.choose(state, reference, dt_s, leave)
 
     def experience(self) -> Experience | None:
         return self.rule.experience()
@@ -67,6 +57,14 @@ class NoLearnerController(SafeOgdController):
 
 
 class NoProjectionController(SafeOgdController):
-    """Keeps the tilt and thrust limits, and ignores the polytope."""
+    """Keeps the tilt and thrust limits, and ignores the corridor."""
 
     keeps_inside = False
+
+    def __init__(self, shield: Shield) -> None:
+        super().__init__(shield)
+        self.rule = self.rule_type(shield, SafeInputs(shield.settings, shield.estimator, shield.law))
+
+    def propose(self, state: State, reference: Reference, dt_s: float, leave: Leave) -> Setpoint:
+        force, law = self.rule.choose(state, reference, dt_s, leave), self._law
+        return law.overdrive(force, law.gentle_yaw_rad(state, reference.yaw_rad), dt_s)

@@ -6,7 +6,7 @@ import numpy as np
 
 from constraints.kernel import Array, kernel
 from offboard.settings import GRAVITY, FlightSettings
-from offboard.shield.law import LEAST_THRUST_M_S2
+from offboard.shield.law import LEAST_SIDEWAYS_M_S2, LEAST_THRUST_M_S2, TILT_SHARE
 from offboard.shield.timing import slowness
 
 POSITION_WEIGHT = 250.0
@@ -14,8 +14,8 @@ VELOCITY_WEIGHT = 10.0
 """The paper's loss: 250 ‖e_p‖² + 10 ‖e_v‖²."""
 _POSITION_GAIN_PER_S2 = 12.0
 _VELOCITY_GAIN_PER_S = 6.0
-_LEAST_SIDEWAYS_M_S2 = 2.0
-"""The law may always ask for this much more than the gust."""
+_INSIDE_TILT_SHARE = 0.96
+"""This share of the tilt limit's slope lies inside its polytope on every side."""
 
 
 def gains_of(settings: FlightSettings) -> tuple[float, float]:
@@ -25,6 +25,12 @@ def gains_of(settings: FlightSettings) -> tuple[float, float]:
         control.position_gain or _POSITION_GAIN_PER_S2 / factor**2,
         control.velocity_gain or _VELOCITY_GAIN_PER_S / factor,
     )
+
+
+def slopes_of(settings: FlightSettings) -> tuple[float, float]:
+    """The tangents of the tilt that the law usually keeps to, and of the most that it may use."""
+    slope = math.tan(math.radians(settings.limits.tilt_deg))
+    return TILT_SHARE * slope, _INSIDE_TILT_SHARE * slope
 
 
 @kernel
@@ -54,15 +60,5 @@ def usable_slope(
 ) -> float:
     """More than the base law's share of the tilt, up to the limit, if the reference and the gust need it."""
     needed_m_s2 = math.hypot(acceleration[0] - disturbance[0], acceleration[1] - disturbance[1])
-    slope = (needed_m_s2 + _LEAST_SIDEWAYS_M_S2) / max(force[2], LEAST_THRUST_M_S2)
+    slope = (needed_m_s2 + LEAST_SIDEWAYS_M_S2) / max(force[2], LEAST_THRUST_M_S2)
     return float(min(max(slope, base_slope), limit_slope))
-
-
-@kernel
-def keep_height(force: Array, disturbance: Array, most_slope: float, most_thrust: float) -> None:
-    """Saturate sideways first. The projection onto the tilt limit would add thrust instead, and climb."""
-    thrust_m_s2 = max(force[2], LEAST_THRUST_M_S2)
-    most = min(most_slope * thrust_m_s2, math.sqrt(max(most_thrust**2 - thrust_m_s2**2, 0.0)))
-    most = max(most, math.hypot(disturbance[0], disturbance[1]) + _LEAST_SIDEWAYS_M_S2)
-    shrink = min(1.0, most / max(math.hypot(force[0], force[1]), 1e-9))
-    force[0], force[1] = shrink * force[0], shrink * force[1]

@@ -11,12 +11,13 @@ import numpy as np
 
 from constraints.kernel import Array
 from mapping.reference import Reference
-from offboard.control.learning.base_law import keep_height, usable_slope
+from offboard.control.learning.base_law import usable_slope
 from offboard.control.learning.rule import InputRule, Leave
 from offboard.messages import State
-from offboard.settings import GRAVITY, FlightSettings
-from offboard.shield.estimate.forces import ForceEstimator
+from offboard.settings import GRAVITY
+from offboard.shield.law import keep_height
 from offboard.shield.safe_inputs import SafeInputs
+from offboard.shield.shield import Shield
 from offboard.shield.timing import slowness
 
 _MOST_OFFSET_M_S2 = 4.0
@@ -38,8 +39,9 @@ class L1Tuning:
 class L1Augmentation(InputRule):
     tuning = L1Tuning()
 
-    def __init__(self, settings: FlightSettings, estimator: ForceEstimator, safe: SafeInputs) -> None:
-        super().__init__(settings, estimator, safe)
+    def __init__(self, shield: Shield, safe: SafeInputs) -> None:
+        super().__init__(shield, safe)
+        settings, estimator = shield.settings, shield.estimator
         tuning, vehicle = self.tuning, settings.vehicle
         cutoffs = [tuning.level_cutoff_rad_s] * 2 + [tuning.vertical_cutoff_rad_s]
         self._cutoffs_rad_s = np.array(cutoffs) / slowness(vehicle)
@@ -49,8 +51,8 @@ class L1Augmentation(InputRule):
         self._time_s = -math.inf
         self._restart(np.zeros(3))
 
-    def choose(self, state: State, reference: Reference, dt_s: float, leave: Leave) -> tuple[Array, bool]:
-        estimator, safe = self._estimator, self._safe
+    def choose(self, state: State, reference: Reference, dt_s: float, leave: Leave) -> Array:
+        estimator = self._estimator
         if leave is Leave.REST or state.time_s - self._time_s > _LONGEST_GAP_S:
             self._restart(state.velocity)
         elif dt_s > 0:
@@ -58,13 +60,16 @@ class L1Augmentation(InputRule):
         self._time_s = state.time_s
         force = self._desired_force(reference) + self._offset
         slope = usable_slope(
-            force, reference.predicted.acceleration, estimator.disturbance, safe.base_slope, safe.limit_slope
+            force,
+            reference.predicted.acceleration,
+            estimator.disturbance,
+            self._base_slope,
+            self._limit_slope,
         )
-        keep_height(force, estimator.disturbance, slope, safe.base_thrust_m_s2)
-        change, feasible = safe.project(np.zeros(3), force)
-        force += change
+        keep_height(force, estimator.disturbance, slope, self._base_thrust_m_s2)
+        force += self._project(np.zeros(3), force).point
         self._wanted = force + estimator.disturbance - _WEIGHT
-        return force, feasible
+        return force
 
     def _restart(self, velocity: Array) -> None:
         self._velocity = velocity.copy()

@@ -9,12 +9,12 @@ from constraints.kernel import Array
 from constraints.learner import SafeOgd
 from constraints.lifted_barrier import STEP_S
 from mapping.reference import Reference
-from offboard.control.learning.base_law import POSITION_WEIGHT, VELOCITY_WEIGHT, keep_height
+from offboard.control.learning.base_law import POSITION_WEIGHT, VELOCITY_WEIGHT
 from offboard.control.learning.rule import InputRule, Leave
 from offboard.messages import State
-from offboard.settings import FlightSettings
-from offboard.shield.estimate.forces import ForceEstimator
+from offboard.shield.law import keep_height
 from offboard.shield.safe_inputs import SafeInputs
+from offboard.shield.shield import Shield
 
 _OFFSET_COST = 0.3
 """Weight of ‖offset‖² in the cost-to-go loss. It returns what a barrier has pushed into the offset."""
@@ -32,8 +32,9 @@ class OffsetLearner(InputRule):
 
     learning_rate = 0.003
 
-    def __init__(self, settings: FlightSettings, estimator: ForceEstimator, safe: SafeInputs) -> None:
-        super().__init__(settings, estimator, safe)
+    def __init__(self, shield: Shield, safe: SafeInputs) -> None:
+        super().__init__(shield, safe)
+        settings, estimator = shield.settings, shield.estimator
         rate = settings.control.learning_rate
         self._step_size = self.learning_rate if rate is None else rate
         self._learner, self._gradient_weights = SafeOgd(np.zeros(3)), self.gradient_weights()
@@ -55,20 +56,18 @@ class OffsetLearner(InputRule):
         cost_to_go = solve_discrete_are(dynamics, entry, stage, POSITION_WEIGHT / self._gains[0] ** 2)
         return np.append(2 * entry.T @ cost_to_go, 2 * _OFFSET_COST)
 
-    def choose(self, state: State, reference: Reference, dt_s: float, leave: Leave) -> tuple[Array, bool]:
-        estimator, safe, offset = self._estimator, self._safe, self._learner.decision
+    def choose(self, state: State, reference: Reference, dt_s: float, leave: Leave) -> Array:
+        estimator, offset = self._estimator, self._learner.decision
         base = self._desired_force(reference)
-        keep_height(base, estimator.disturbance, safe.base_slope, safe.base_thrust_m_s2)
+        keep_height(base, estimator.disturbance, self._base_slope, self._base_thrust_m_s2)
         errors = np.concatenate((estimator.state - np.concatenate(reference.predicted), offset))
         gradient = dt_s / STEP_S * (self._gradient_weights @ errors.reshape(4, 3))
         size = math.hypot(*offset.tolist())
         if size > self._useful_offset:
             weight = min(dt_s / STEP_S, _MOST_STEPS_AT_ONCE) * self._excess_weight
             gradient += weight * (1 - self._useful_offset / size) * offset
-        offset, feasible = self._learner.update(
-            gradient, self._step_size, lambda point: safe.project(point, base)
-        )
-        return base + offset, feasible
+        offset, _ = self._learner.update(gradient, self._step_size, lambda point: self._project(point, base))
+        return base + offset
 
 
 class PaperLossLearner(OffsetLearner):
@@ -85,6 +84,6 @@ class ForgetfulLearner(OffsetLearner):
 
     learning_rate = 0.0
 
-    def choose(self, state: State, reference: Reference, dt_s: float, leave: Leave) -> tuple[Array, bool]:
+    def choose(self, state: State, reference: Reference, dt_s: float, leave: Leave) -> Array:
         self._learner.forget()
         return super().choose(state, reference, dt_s, leave)

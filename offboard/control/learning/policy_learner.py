@@ -2,7 +2,7 @@
 
 The decision is the policy's weights and a correction, which is the weight of a constant feature. The input is
 linear in both, so U_t is a polytope of decisions. The correction's own loss is so steep that each gradient
-step returns it to zero. A step on which at most one row binds is one kernel call.
+step returns it to zero. A step on which no row binds needs no solver.
 """
 
 import math
@@ -12,21 +12,20 @@ import numpy as np
 from constraints.kernel import Array, kernel, length
 from constraints.lifted_barrier import STEP_S
 from constraints.polytope import Polytope
-from constraints.projection import project
 from mapping.reference import Reference
-from offboard.control.learning.base_law import desired_force, keep_height, usable_slope
+from offboard.control.learning.base_law import desired_force, usable_slope
 from offboard.control.learning.experience import Experience
 from offboard.control.learning.features import FEATURES, MEMORIES, advance_features, fade, restart_features
 from offboard.control.learning.loop_model import Loop, advance_responses
 from offboard.control.learning.loss import error_terms, follow_power, suffer
 from offboard.control.learning.policy_class import MOST_WEIGHT, PolicyClass, Tuning
 from offboard.control.learning.rule import InputRule, Leave
-from offboard.control.learning.weight_projection import WEIGHT_UNIT, move_weights, onto_worst_row, reach
+from offboard.control.learning.weight_projection import WEIGHT_UNIT, move_weights, reach
 from offboard.messages import State
-from offboard.settings import GRAVITY, FlightSettings
-from offboard.shield.estimate.forces import ForceEstimator
-from offboard.shield.law import MOST_TILT_RATE_RAD_S
-from offboard.shield.safe_inputs import SafeInputs, offset_rows
+from offboard.settings import GRAVITY
+from offboard.shield.law import MOST_TILT_RATE_RAD_S, keep_height
+from offboard.shield.safe_inputs import SafeInputs
+from offboard.shield.shield import Shield
 from offboard.shield.timing import slowness
 
 LEARNING_RATE = 0.003
@@ -45,8 +44,8 @@ _MOST_STEPS_AT_ONCE = 2.0
 _LEARN, _REST = int(Leave.LEARN), int(Leave.REST)
 
 # The entries of the array of constants, and of the array of what is kept between steps.
-_KP, _KV, _INPUT_LAG_S, _DELAY_S, _RESIDUAL, _DECAY, _BASE_SLOPE, _LIMIT_SLOPE = range(8)
-_STEP_SIZE, _SCALE, _QUIET, _PULL, _UNIT = range(8, 13)
+_KP, _KV, _INPUT_LAG_S, _DELAY_S, _BASE_SLOPE, _LIMIT_SLOPE = range(6)
+_STEP_SIZE, _SCALE, _QUIET, _PULL = range(6, 10)
 _TIME_S, _PAUSED_UNTIL_S, _LEARNED_S, _SUFFERED, _POWERS, _FADED, _ERROR, _KEPT = 0, 1, 2, 3, 5, 7, 8, 11
 
 
@@ -54,8 +53,9 @@ class PolicyLearner(InputRule):
     tuning = Tuning()
     learns = True
 
-    def __init__(self, settings: FlightSettings, estimator: ForceEstimator, safe: SafeInputs) -> None:
-        super().__init__(settings, estimator, safe)
+    def __init__(self, shield: Shield, safe: SafeInputs) -> None:
+        super().__init__(shield, safe)
+        settings, estimator = shield.settings, shield.estimator
         tuning, timing, rate = self.tuning, estimator.timing, settings.control.learning_rate
         rate = min(LEARNING_RATE if rate is None else rate, _MOST_PACE / tuning.pace) * self.learns
         loop = Loop(*self._gains, timing.input_lag_s, estimator.delay_s)
@@ -63,9 +63,9 @@ class PolicyLearner(InputRule):
         self._blends = np.concatenate([self.policies.basis.T, self.policies.start])
         pull = STEP_S / (2 * LEARNING_RATE * tuning.memory_s)
         self._constants = np.array(
-            [*loop, *safe.barrier_terms[:2], safe.base_slope, safe.limit_slope,
-             rate, tuning.pace / 2, tuning.quiet_power, pull, WEIGHT_UNIT * (rate > 0)]
-        )  # fmt: skip
+            [*loop, self._base_slope, self._limit_slope, rate, tuning.pace / 2, tuning.quiet_power, pull]
+        )
+        self._unit = WEIGHT_UNIT if rate > 0 else 0.0
         self._weights = np.zeros((2, FEATURES))
         self._offsets = np.zeros((3, FEATURES + 1))
         """For each axis: the blends of features, and the starting policy's offset less the applied one."""
@@ -79,19 +79,17 @@ class PolicyLearner(InputRule):
     def weights(self) -> Array:
         return self._weights.copy()
 
-    def choose(self, state: State, reference: Reference, dt_s: float, leave: Leave) -> tuple[Array, bool]:
-        estimator, safe = self._estimator, self._safe
-        limits, barriers, (ahead, velocity, acceleration) = safe.limits, safe.barriers, reference.predicted
-        inside = _step(
+    def choose(self, state: State, reference: Reference, dt_s: float, leave: Leave) -> Array:
+        estimator, (ahead, velocity, acceleration) = self._estimator, reference.predicted
+        _step(
             self._force, self._weights, self._offsets, self._memory, self._responses, self._forms, self._kept,
             self._blends, self._constants, state.position, state.velocity, estimator.state, estimator.thrust,
             estimator.disturbance, reference.position, ahead, velocity, acceleration, reference.jerk,
-            limits.normals, limits.offsets, barriers.normals, barriers.offsets,
-            safe.base_thrust_m_s2, state.time_s, dt_s, int(leave),
+            self._base_thrust_m_s2, state.time_s, dt_s, int(leave),
         )  # fmt: skip
-        if not (inside and self._has_projected):
-            inside, self._has_projected = self._project(), True
-        return self._force, inside
+        if not (self._safe.holds(self._force) and self._has_projected):
+            self._project_decision(self._safe.rows())
+        return self._force
 
     def experience(self) -> Experience | None:
         if not self.learns:
@@ -99,16 +97,14 @@ class PolicyLearner(InputRule):
         suffered, learned_s = self._kept[_SUFFERED:_POWERS].copy(), float(self._kept[_LEARNED_S])
         return Experience(self.policies, self.weights, self._forms.copy(), suffered, learned_s)
 
-    def _project(self) -> bool:
-        """Line 10, where more than one row binds."""
-        safe, unit = self._safe, float(self._constants[_UNIT])
-        rows, factor = safe.around(self._force), reach(self._offsets, unit)
-        shortest, feasible = project(
-            np.zeros(3), Polytope(rows.normals @ factor, rows.offsets), len(safe.limits.offsets), safe.solver
+    def _project_decision(self, rows: Polytope) -> None:
+        """Line 10."""
+        factor, self._has_projected = reach(self._offsets, self._unit), True
+        shortest, _ = self._safe.project(
+            np.zeros(3), Polytope(rows.normals @ factor, rows.slack(self._force))
         )
-        change = move_weights(self._weights, self._offsets, factor, shortest, unit)
+        change = move_weights(self._weights, self._offsets, factor, shortest, self._unit)
         _apply(self._force, self._offsets, self._kept, change)
-        return feasible
 
 
 class FixedLead(PolicyLearner):
@@ -138,16 +134,12 @@ def _step(
     goal_velocity: Array,
     goal_acceleration: Array,
     jerk: Array,
-    limit_normals: Array,
-    limit_offsets: Array,
-    face_normals: Array,
-    face_offsets: Array,
     most_thrust: float,
     time_s: float,
     dt_s: float,
     leave: int,
-) -> bool:
-    """Lines 4 to 10. It leaves the input in `force`, and returns whether that meets every row of U_t."""
+) -> None:
+    """Lines 4 to 9. It leaves the input in `force`."""
     if _is_broken(kept, position, goal, time_s) or leave == _REST:
         restart_features(memory, disturbance, position)
     advance_responses(responses, offsets, c[_KP], c[_KV], c[_INPUT_LAG_S], c[_DELAY_S], dt_s)
@@ -179,18 +171,6 @@ def _step(
     turn_m_s2 = math.hypot(force[0] - thrust[0], force[1] - thrust[1])
     if turn_m_s2 > MOST_TILT_RATE_RAD_S * c[_INPUT_LAG_S] * max(thrust[2], GRAVITY):
         _pause(kept, _PAUSE_S)
-
-    normals, slacks = offset_rows(
-        limit_normals, limit_offsets, face_normals, face_offsets, state, thrust, force,
-        c[_RESIDUAL], c[_DECAY], c[_INPUT_LAG_S],
-    )  # fmt: skip
-    if (slacks >= 0.0).all():
-        return True
-    factor = reach(offsets, c[_UNIT])
-    shortest, inside = onto_worst_row(normals, slacks, factor)
-    if inside:
-        _apply(force, offsets, kept, move_weights(weights, offsets, factor, shortest, c[_UNIT]))
-    return inside
 
 
 @kernel

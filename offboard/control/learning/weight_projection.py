@@ -9,7 +9,6 @@ import math
 import numpy as np
 
 from constraints.kernel import Array, kernel
-from constraints.projection import TOLERANCE
 from offboard.control.learning.features import FEATURES
 
 WEIGHT_UNIT = 0.002
@@ -29,24 +28,6 @@ def reach(blends: Array, unit: float) -> Array:
     factor[1, 0] = xy / factor[0, 0]
     factor[1, 1] = math.sqrt(1 + yy - factor[1, 0] ** 2)
     return factor
-
-
-@kernel
-def onto_worst_row(normals: Array, slacks: Array, factor: Array) -> tuple[Array, bool]:
-    """The shortest y that meets the most violated row, and whether it meets them all and so is the answer."""
-    rows, sizes, shortest, farthest = np.empty((len(slacks), 3)), np.empty(len(slacks)), np.zeros(3), 0.0
-    for row in range(len(slacks)):
-        x = normals[row, 0] * factor[0, 0] + normals[row, 1] * factor[1, 0]
-        y, z = normals[row, 1] * factor[1, 1], normals[row, 2] * factor[2, 2]
-        rows[row, 0], rows[row, 1], rows[row, 2], sizes[row] = x, y, z, math.sqrt(x * x + y * y + z * z)
-        if sizes[row] > 0 and -slacks[row] / sizes[row] > farthest:
-            farthest, along = -slacks[row] / sizes[row], slacks[row] / sizes[row] ** 2
-            shortest[0], shortest[1], shortest[2] = along * x, along * y, along * z
-    for row in range(len(slacks)):
-        used = rows[row, 0] * shortest[0] + rows[row, 1] * shortest[1] + rows[row, 2] * shortest[2]
-        if not used - slacks[row] <= TOLERANCE * sizes[row]:
-            return shortest, False
-    return shortest, True
 
 
 @kernel

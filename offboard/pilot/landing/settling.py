@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from constraints.kernel import Array
-from offboard.control.controllers.base import TrackingController
 from offboard.messages import AttitudeSetpoint, State
 from offboard.pilot.landing.style import SETTLING_TIMES_S, Style
 from offboard.pilot.stages import Cue, Trigger
 from offboard.rotations import tilt_of, yaw_of
 from offboard.settings import GRAVITY
+from offboard.shield.shield import Shield
 
 _MOST_RIGHTING_M_S2 = 15.0
 _HARMLESS_TILT_RAD = 0.14
@@ -28,9 +28,9 @@ _FALL_TILT_RAD = math.radians(30)
 
 
 class Settling:
-    def __init__(self, controller: TrackingController, style: Style, downhill: Array, yaw_rad: float) -> None:
+    def __init__(self, shield: Shield, style: Style, downhill: Array, yaw_rad: float) -> None:
         """`downhill` is the lean that matches the slope, as an acceleration."""
-        self._law, self._estimator = controller.law, controller.estimator
+        self._law, self._estimator = shield.law, shield.estimator
         self._style, self._downhill, self._yaw_rad = style, downhill, yaw_rad
         self._rocked_s = self._most_tilt_rad = 0.0
         self.fell = False

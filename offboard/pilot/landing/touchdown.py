@@ -11,7 +11,6 @@ import numpy as np
 
 from constraints.kernel import Array
 from mapping.ground.sites import Site
-from offboard.control.controllers.base import TrackingController
 from offboard.messages import AttitudeSetpoint, State
 from offboard.pilot.landing.contact import Footfall
 from offboard.pilot.landing.settling import Settling, limited
@@ -19,6 +18,7 @@ from offboard.pilot.landing.style import Style
 from offboard.pilot.stages import Cue, Stage, Trigger
 from offboard.rotations import tilt_of, yaw_of
 from offboard.settings import GRAVITY
+from offboard.shield.shield import Shield
 from offboard.shield.timing import slowness
 
 _FOOT_SHARE = 0.4
@@ -65,7 +65,7 @@ class Touchdown:
 
     def __init__(
         self,
-        controller: TrackingController,
+        shield: Shield,
         state: State,
         style: Style,
         site: Site,
@@ -73,8 +73,8 @@ class Touchdown:
         may_go_around: bool,
     ) -> None:
         """The feet must come down within `reach_m` of the site."""
-        self._law, self._estimator = controller.law, controller.estimator
-        self._vehicle = controller.settings.vehicle
+        self._law, self._estimator = shield.law, shield.estimator
+        self._vehicle = shield.settings.vehicle
         self._style, self._slowness = style, slowness(self._vehicle)
         self._site, self._reach_m, self._may_go_around = site.point.copy(), reach_m, may_go_around
         self._downhill = -GRAVITY * np.array(site.gradient)
@@ -82,7 +82,7 @@ class Touchdown:
         self._yaw_rad, self._steady_gust = yaw_of(state.attitude), self._estimator.gust[:2].copy()
         self._footfall = Footfall()
         self._stage, self._began_s = Stage.DROP, state.time_s
-        self.settling = Settling(controller, style, self._downhill, self._yaw_rad)
+        self.settling = Settling(shield, style, self._downhill, self._yaw_rad)
         self._has_touched = self._must_go_around = False
         self.missed = False
         """It found no ground."""

@@ -38,9 +38,13 @@ class Bandwidth:
     def feel_vibration(self, vibration_m_s2: float) -> None:
         self.rows[_BOUNDS, 2] = _MOST_NOISE_PER_VIBRATION * vibration_m_s2
 
-    def measure(self, residual: Array, dt_s: float) -> None:
-        """`residual` is the unfiltered gust."""
-        follow_noise(self.rows, residual, dt_s)
+    def resume(self, filters_s: tuple[float, float], gust: Array) -> None:
+        """From the noise that would have led to these time constants."""
+        level_s, vertical_s = self.rows[TIMES, :2] = filters_s
+        self.rows[_NOISE] = (
+            _WANTED_NOISE_M_S2 * np.array([level_s, level_s, vertical_s]) / self.rows[_BOUNDS, 0]
+        )
+        self.rows[_ONCE] = self.rows[_TWICE] = gust
 
 
 @kernel

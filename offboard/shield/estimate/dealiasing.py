@@ -26,6 +26,9 @@ class Dealiaser:
         self.vibration_m_s2 = 0.0
         """How far the accelerometer strays from that mean. Real forces show in both, and do not count."""
 
+    def resume(self, state: State, vibration_m_s2: float) -> None:
+        self._last, self._force, self.vibration_m_s2 = state, state.specific_force, vibration_m_s2
+
     def specific_force(self, state: State) -> Array:
         """Call it once for each measured state, in order."""
         last, self._last = self._last, state

@@ -6,7 +6,7 @@ import numpy as np
 
 from constraints.kernel import Array, kernel
 from constraints.lifted_barrier import Motion
-from offboard.messages import State
+from offboard.messages import Estimate, State
 from offboard.rotations import rotation_matrix
 from offboard.settings import GRAVITY, FlightSettings
 from offboard.shield.estimate.bandwidth import TIMES, Bandwidth, follow_noise
@@ -59,10 +59,11 @@ class ForceEstimator:
         self._smooth_felt = self._smooth_delivered = 0.0
         self.scale = 1.0
         """True thrust over the profile's: it follows changes of mass and battery."""
-        self.commanded = self._delivered = 0.0
-        """The thrust last asked for, on the profile's curve."""
+        self.commanded = self.delivered = 0.0
+        """The thrust last asked for, and what the motors have given of it, on the profile's curve."""
         self.attitude, self.body_rates = np.eye(4)[0], np.zeros(3)
         """Those of the newest state."""
+        self.updates = 0
         self.loss, self.yaw_torque = ThrustLoss(), YawTorque(settings.yaw_gain_per_s)
 
     def update(self, state: State, dt_s: float, reading_s: float, adapt: bool) -> None:
@@ -70,16 +71,17 @@ class ForceEstimator:
 
         With 0 for that, the gust keeps its value: on the ground, or with no fresh reading.
         """
-        self._delivered += (self.commanded - self._delivered) * (1 - math.exp(-dt_s / self._thrust_lag_s))
+        self.delivered += (self.commanded - self.delivered) * (1 - math.exp(-dt_s / self._thrust_lag_s))
         smoothing = 1 - math.exp(-dt_s / _LIFT_OFF_FILTER_S)
         self._smooth_felt += smoothing * (float(state.specific_force[2]) - self._smooth_felt)
-        self._smooth_delivered += smoothing * (self._delivered - self._smooth_delivered)
+        self._smooth_delivered += smoothing * (self.delivered - self._smooth_delivered)
         _estimate(
             self._rows, self.bandwidth.rows, state.position, state.velocity, state.attitude, state.body_rates,
-            state.specific_force, self.scale * self._delivered, self.scale * self.commanded, self._drag_per_s,
+            state.specific_force, self.scale * self.delivered, self.scale * self.commanded, self._drag_per_s,
             self.delay_s, self._use_gust, dt_s, reading_s,
         )  # fmt: skip
         self.attitude, self.body_rates = state.attitude, state.body_rates
+        self.updates += 1
         self.loss.update(self.steady_gust.item(2), self.up.item(2), dt_s)
         self.yaw_torque.update(state.attitude, state.body_rates, reading_s)
         if adapt:
@@ -87,6 +89,14 @@ class ForceEstimator:
             residual = self.gust.item(2) + self.loss.lost * self.up.item(2)
             change = residual / GRAVITY * reading_s / _ADAPTATION_S
             self.scale = min(max(self.scale + change, _LEAST_SCALE), _MOST_SCALE)
+
+    def resume(self, estimate: Estimate) -> None:
+        self.scale, self.commanded = estimate.thrust_scale, estimate.commanded_m_s2
+        self.delivered = estimate.delivered_m_s2
+        self.gust[:] = self.steady_gust[:] = estimate.gust
+        self.bandwidth.resume(estimate.filters_s, estimate.gust)
+        self.yaw_torque.resume(estimate.yaw_integral_rad_s)
+        self.update(estimate.state, dt_s=0.0, reading_s=0.0, adapt=False)
 
     def without_loss(self, gust: Array) -> Array:
         """A copy of `gust` or `steady_gust` that holds only what comes from outside."""
@@ -97,7 +107,7 @@ class ForceEstimator:
 
         The motors may answer sooner than is modelled, so it takes thrust that is on its way as given.
         """
-        thrust_m_s2 = self.scale * max(self._delivered, self.commanded)
+        thrust_m_s2 = self.scale * max(self.delivered, self.commanded)
         return np.asarray(rotation_matrix(state.attitude) @ (state.specific_force - [0, 0, thrust_m_s2]))
 
     def expect_thrust(self, thrust_m_s2: float) -> None:
@@ -117,7 +127,7 @@ class ForceEstimator:
         thrust_m_s2 = float(rotation[2] @ state.specific_force) / max(
             float(rotation[2, 2]), _LEAST_UPRIGHTNESS
         )
-        self.commanded = self._delivered = thrust_m_s2 / self.scale
+        self.commanded = self.delivered = thrust_m_s2 / self.scale
         self.yaw_torque.pause()
         self.update(state, dt_s, reading_s=dt_s, adapt=False)
 

@@ -71,6 +71,9 @@ class YawTorque:
         integral = self.integral + dt_s * (_YAW_INTEGRAL_PER_S * error - self.integral / _YAW_MEMORY_S)
         self.integral = min(max(integral, -_MOST_YAW_INTEGRAL_RAD_S), _MOST_YAW_INTEGRAL_RAD_S)
 
+    def resume(self, integral: float) -> None:
+        self.integral = integral
+
     def pause(self) -> None:
         """While PX4 flies by setpoints of its own."""
         self._wanted = None

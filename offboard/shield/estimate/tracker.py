@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from constraints.kernel import Array, kernel
-from offboard.messages import AttitudeSetpoint, Setpoint, State
+from offboard.messages import AttitudeSetpoint, Estimate, Setpoint, State
 from offboard.rotations import attitude_from_axis, rotation_matrix, tilt_of, yaw_of
 from offboard.settings import GRAVITY, FlightSettings
 from offboard.shield.estimate.dealiasing import Dealiaser
@@ -74,6 +74,10 @@ class StateTracker:
         self.measured_s = raw.time_s
         self._history.append(self.state)
         return True
+
+    def resume(self, estimate: Estimate) -> None:
+        self.state, self.measured_s, self.offset = estimate.state, estimate.measured_s, estimate.offset
+        self.dealiaser.resume(estimate.state, estimate.vibration_m_s2)
 
     def take_reset(self) -> Reset | None:
         reset, self._reset = self._reset, None

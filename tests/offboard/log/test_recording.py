@@ -15,6 +15,7 @@ from mcap.reader import make_reader
 from mapping.frames import DepthImage, Pinhole, PointCloud
 from mapping.fusion import Sighting
 from mapping.requests import Column, Plan, Request, Task
+from offboard.causes import Cause
 from offboard.log import format as wire
 from offboard.log import recording as flight_log
 from offboard.log.reader import LogReader
@@ -70,16 +71,17 @@ def test_steps_come_back_to_the_last_bit(path):
     broken = replace(state, position=np.array([np.nan, np.inf, -0.0]), reset_counter=np.int64(255))
     by_position = PositionSetpoint(np.ones(3) / 3, np.zeros(3), np.full(3, 1e-300), -2.5)
     calls = [
-        (state, status, now_s, replace(step, certified=np.bool_(True))),
+        (state, status, now_s, replace(step, causes=Cause.GUST | Cause.STALL)),
         (broken, Status(battery_fraction=np.nan), now_s + 1e-12, replace(step, setpoint=by_position)),
-        (None, status, now_s, replace(step, setpoint=None, barrier_m=np.nan, certified=False, polytope=None)),
+        (None, status, now_s, replace(step, setpoint=None, barrier_m=np.nan, corridor=None)),
     ]
     with FlightLog(path, SETTINGS) as log:
         for call in calls:
             log.step(*call)
     [polytope] = map(wire.decode_polytope, messages(path, wire.POLYTOPE))
+    np.testing.assert_equal(asdict(polytope), asdict(BOX.faces))
     for call, message in zip(calls, messages(path, wire.STEP), strict=True):
-        read = wire.decode_step(message, polytope)
+        read = wire.decode_step(message, BOX)
         assert read[2] == call[2]
         for index in (0, 1, 3):
             np.testing.assert_equal(read[index] and asdict(read[index]), call[index] and asdict(call[index]))

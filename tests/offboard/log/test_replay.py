@@ -4,6 +4,7 @@ from importlib.metadata import version
 import numpy as np
 import pytest
 
+from offboard.causes import Cause
 from offboard.errors import InputError
 from offboard.log import format as wire
 from offboard.log.reader import LogReader, cut_log
@@ -62,7 +63,7 @@ def test_position_setpoints_round_a_prior_map_replay(tmp_path):
         fly_direct(
             scenario, load_world("open"), Pilot(settings, pole, log), lambda step, _: steps.append(step)
         )
-    assert max(abs(step.reference[1]) for step in steps if step.polytope) > 0.5
+    assert max(abs(step.reference[1]) for step in steps if step.corridor) > 0.5
     result = replay(tmp_path / "log", tolerance=0)
     assert (result.steps, result.first_difference) == (len(steps), None)
 
@@ -85,13 +86,13 @@ def nudged(step, by):
         (lambda step: nudged(step, np.nan), "setpoint.thrust"),
         (lambda step: replace(step, setpoint=None), "setpoint"),
         (lambda step: replace(step, phase=Phase.BRAKE), "phase"),
-        (lambda step: replace(step, certified=not step.certified), "certification"),
+        (lambda step: replace(step, causes=Cause.GUST if step.certified else Cause.NONE), "certification"),
     ],
 )
 def test_a_changed_pilot_is_caught_at_its_first_different_step(troubled, tmp_path, monkeypatch, change, what):
     cut_log(troubled, tmp_path / "cut", 1.5)
     step = Pilot.step
-    monkeypatch.setattr(Pilot, "step", lambda *call: change(step(*call)) if call[-1] > 0.995 else step(*call))
+    monkeypatch.setattr(Pilot, "step", lambda *call: change(step(*call)) if call[3] > 0.995 else step(*call))
     difference = replay(tmp_path / "cut").first_difference
     assert (difference and difference.what) == what
     if difference:

@@ -79,7 +79,7 @@ def test_an_upset_touchdown_counts_as_uncertified_without_a_polytope(monkeypatch
     summary, steps, _ = fly_watched(monkeypatch, blow)
     upset = [step for step in steps if step.phase == "touchdown" and step.counted and not step.certified]
     assert summary.uncertified_steps == len(upset) > 0 and not summary.envelope_held
-    assert all(step.polytope is None for step in upset)
+    assert all(step.corridor is None for step in upset)
 
 
 def test_a_heading_reset_while_the_human_flies_clears_the_distant_map_too():

@@ -1,14 +1,16 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from constraints.polytope import Polytope
+from offboard.causes import Cause
 from offboard.errors import InputError
 from offboard.settings import Envelope, Limits, VehicleProfile
-from offboard.shield.active_polytope import ActivePolytope
 from offboard.shield.authority import check_envelope
-from offboard.shield.envelope import EnvelopeMonitor
+from offboard.shield.envelope import GustMonitor
+from offboard.shield.shield import Shield
 from offboard.shield.uncertainty import Uncertainty
 from tests.support.flying import fly
 from tests.support.states import SETTINGS
@@ -37,8 +39,9 @@ def test_the_margin_covers_the_largest_step_on_a_vehicle_pressed_against_a_face(
 
     advance, everywhere = Reference.advance, Polytope.box([-99] * 3, [99] * 3)
     monkeypatch.setattr(Reference, "advance", lambda self, dt, _, *rest: advance(self, dt, everywhere, *rest))
+    wall = Polytope.box(-99, [2, 99, 99])
     monkeypatch.setattr(
-        ActivePolytope, "offer", lambda self, *_, **__: self._take(Polytope.box(-99, [2, 99, 99])) or True
+        Shield, "offer", lambda self, corridor, _: self.declare(replace(corridor, faces=wall)) or Cause.NONE
     )
     _, steps, pilot = fly(
         world="open", goal=[2.2, 0, 2], hold_s=8, timeout_s=10, sensor={"source": "none"},
@@ -59,25 +62,24 @@ def test_the_margin_grows_with_each_part_of_the_envelope():
     )
 
 
+def held(envelope, span_s, east_m_s2):
+    monitor = GustMonitor(envelope)
+    return all(monitor.holds(t, np.array([east_m_s2(t), 0, 0])) for t in np.arange(0, span_s, 0.01))
+
+
 def test_the_monitor_tells_a_slow_turn_of_the_wind_from_a_reversal():
-    slow, sudden = EnvelopeMonitor(Envelope()), EnvelopeMonitor(Envelope())
-    for time_s in np.arange(0, 8, 0.01):
-        slow.holds(time_s, np.array([4 - time_s, 0, 0]))
-        sudden.holds(time_s, np.array([math.copysign(4, 4 - time_s), 0, 0]))
-    assert (slow.held, sudden.held) == (True, False)
+    assert held(Envelope(), 8, lambda t: 4 - t)
+    assert not held(Envelope(), 8, lambda t: math.copysign(4, 4 - t))
 
 
 def test_the_swing_of_an_imu_in_a_hard_turn_is_no_gust():
     """As PX4's x500 with its lidar felt it in Gazebo, on top of a gust just inside its envelope."""
-    monitor = EnvelopeMonitor(Envelope(gust=3, gust_step=3))
-    for time_s in np.arange(0, 1, 0.01):
-        swing = 0.4 * math.sin(math.tau * (time_s - 0.5) / 0.14) if 0.5 < time_s < 0.64 else 0.0
-        monitor.holds(time_s, np.array([2.83 + swing, 0, 0]))
-    assert monitor.held
+
+    def felt(t):
+        return 2.83 + (0.4 * math.sin(math.tau * (t - 0.5) / 0.14) if 0.5 < t < 0.64 else 0.0)
+
+    assert held(Envelope(gust=3, gust_step=3), 1, felt)
 
 
 def test_a_gust_that_stays_past_the_envelope_is_found_within_a_tenth_of_a_second():
-    monitor = EnvelopeMonitor(Envelope(gust=3, gust_step=3))
-    for time_s in np.arange(0, 0.6, 0.01):
-        monitor.holds(time_s, np.array([3.23 if time_s > 0.5 else 2.83, 0, 0]))
-    assert not monitor.held
+    assert not held(Envelope(gust=3, gust_step=3), 0.6, lambda t: 3.23 if t > 0.5 else 2.83)

@@ -29,7 +29,7 @@ def test_a_downward_gust_still_breaks_the_envelope_that_it_exceeds():
     blind = {"sensor": {"source": "none"}, "map": {"unseen": "free"}, "hold_s": 3}
     gust = [{"acceleration": [0, 0, -4], "t": [1, 9]}]
     _, _, pilot = fly("hover", **blind, gust=gust, envelope={"gust": 3, "gust_step": 3})
-    assert not pilot.envelope.held
+    assert not pilot.envelope_held
 
 
 @pytest.mark.parametrize("gust", [(2.83, 0, 0), (2.39, -1.52, 0), (-2.62, 1.06, 0), (-1.2, -2.56, 0)])

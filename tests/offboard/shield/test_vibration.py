@@ -1,19 +1,20 @@
 """The force estimate on a frame that shakes, and the margin that follows it."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from offboard.causes import Cause
 from offboard.messages import State
 from offboard.settings import Envelope
-from offboard.shield.envelope import EnvelopeMonitor
-from offboard.shield.estimate.bandwidth import Bandwidth
+from offboard.shield.envelope import EnvelopeWatch
+from offboard.shield.estimate.bandwidth import Bandwidth, follow_noise
 from offboard.shield.estimate.dealiasing import Dealiaser
-from offboard.shield.timing import timing_of
+from offboard.shield.estimate.forces import ForceEstimator
 from offboard.shield.uncertainty import Uncertainty
-from tests.support.states import SETTINGS
-from worlds.scenario_file import load_scenario
+from tests.support.states import SETTINGS, state_at
 
 
 def state(time_s, climb, force, resets=0):
@@ -58,7 +59,7 @@ def test_the_filter_lengthens_only_along_the_axes_that_vibration_makes_noisy(noi
     bandwidth, rng, history = Bandwidth(0.04), np.random.default_rng(0), []
     bandwidth.feel_vibration(vibration)
     for step in range(1000):
-        bandwidth.measure(noise * rng.standard_normal(3) + [4.0 * (step // 150 % 2), 0, 0], 0.01)
+        follow_noise(bandwidth.rows, noise * rng.standard_normal(3) + [4.0 * (step // 150 % 2), 0, 0], 0.01)
         history.append(bandwidth.filters_s)
     assert np.mean(history[500:], axis=0) == pytest.approx(filters_s, rel=0.2)
 
@@ -74,17 +75,10 @@ def test_the_margin_follows_the_filter_and_the_reported_accuracy():
 
 
 def test_a_poor_reported_accuracy_breaks_the_envelope():
-    monitor = EnvelopeMonitor(Envelope())
-    assert [monitor.holds(0, np.zeros(3), accuracy_m) for accuracy_m in (0.26, 0.6, 0.26)] == [
-        True,
-        False,
-        True,
+    watch, estimator = EnvelopeWatch(Envelope()), ForceEstimator(SETTINGS)
+    states = [replace(state_at(), horizontal_accuracy_m=accuracy_m) for accuracy_m in (0.26, 0.6, 0.26)]
+    assert [watch.check(state, estimator) for state in states] == [
+        Cause.NONE,
+        Cause.POSITION_ACCURACY,
+        Cause.NONE,
     ]
-    assert not monitor.held
-
-
-def test_the_look_ahead_follows_the_profile():
-    racer, x500, heavy = (
-        timing_of(load_scenario(vehicle=name).vehicle) for name in ("racer", "x500", "heavy")
-    )
-    assert racer.lookahead_s < x500.lookahead_s == 0.25 < heavy.lookahead_s

@@ -7,10 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import psutil
 
-from constraints.polytope import Polytope
+from offboard.causes import Cause
 from offboard.commands.desk import Desk, Snapshot
 from offboard.messages import ControlStep, Phase, Status
 from safe_ogd.live.watcher import live_view
+from tests.support.scenes import box_corridor
 
 HERE = np.array([2.0, 1.0, 1.5])
 POST = np.array([[4.0, 3.0, z / 10] for z in range(30)])
@@ -19,8 +20,8 @@ POST = np.array([[4.0, 3.0, z / 10] for z in range(30)])
 def snapshot(position=HERE, phase=Phase.HOLD, certified=True, **changes):
     step = ControlStep(
         time_s=0.0, phase=phase, setpoint=None, position=position, reference=position,
-        gust_estimate=np.array([3.0, 0, 0]), barrier_m=0.4, certified=certified,
-        polytope=Polytope.box(HERE - 1, HERE + 1), counted=True,
+        gust_estimate=np.array([3.0, 0, 0]), barrier_m=0.4, causes=Cause.NONE if certified else Cause.GUST,
+        corridor=box_corridor(HERE - 1, HERE + 1), counted=True,
     )  # fmt: skip
     plain = Snapshot(
         step=step, velocity=np.zeros(3), attitude=np.array([1.0, 0, 0, 0]),

@@ -6,42 +6,41 @@ import math
 import numpy as np
 import pytest
 
-from constraints.lifted_barrier import Motion, Timing, barrier_rows
+from constraints.lifted_barrier import Motion, Timing, barrier_rows, lift_faces
 from constraints.polytope import Polytope
 from mapping.reference import Reference
-from offboard.control.controllers.catalogue import make_controller
+from offboard.control.controllers.catalogue import controller_type
 from offboard.control.learning.policy_class import MOST_WEIGHT
 from offboard.control.learning.rule import Leave
 from offboard.settings import Control
+from offboard.shield.shield import Shield
 from tests.support.states import SETTINGS, state_at
 
 HOME = np.array([0.0, 0.0, 1.0])
 
 
 def drive(steps, goal=HOME, room_m=9.0, leave=Leave.LEARN, gust=1.0, **control):
-    """Yields the controller, its input and its verdict, for a vehicle that sways in a swinging gust."""
-    controller = make_controller(SETTINGS.model_copy(update={"control": Control(**control)}))
-    controller.confine(Polytope.box(HOME - room_m, HOME + room_m))
-    controller.safe_inputs.follow_thrust(controller.law.most_thrust)
-    estimator = controller.estimator
+    """Yields the controller, its input and the shield, for a vehicle that sways in a swinging gust."""
+    shield = Shield(SETTINGS.model_copy(update={"control": Control(**control)}))
+    controller, estimator = controller_type(shield.settings.control.controller)(shield), shield.estimator
+    shield.safe_inputs.confine(Polytope.box(HOME - room_m, HOME + room_m))
     reference = Reference(Motion(np.array(goal), np.zeros(3), np.zeros(3)), 0.0, estimator.delay_s, 0.25)
     for tick in range(steps):
         swing = math.sin(0.03 * tick)
         state = state_at(0.01 * tick, (0.03 * swing, 0, 1), force=(gust * swing, gust * swing / 2, 9.8))
         estimator.shadow(state, 0.01)
-        yield controller, *controller.rule.choose(state, reference, 0.01, leave)
+        yield controller, controller.propose(state, reference, 0.01, leave), shield
 
 
 @pytest.mark.parametrize("name", ["safe-ogd", "fixed-lead", "l1"])
-def test_an_input_is_certified_exactly_when_it_meets_every_row(name):
+def test_it_projects_its_own_input_onto_the_shields_set(name):
     verdicts, binding = [], set()
-    for controller, force, feasible in drive(400, (0.5, 0.5, 1), 0.15, gust=9.0, controller=name):
-        safe, estimator = controller.safe_inputs, controller.estimator
-        rows = barrier_rows(
-            safe.barriers.normals, safe.barriers.offsets, estimator.state, estimator.thrust, 0.15, 5.0, 0.1
-        )
-        slacks = Polytope(*rows).slack(force)
-        assert safe.limits.contains(force, 1e-5) and feasible == (slacks.min() > -1e-7)
+    faces = lift_faces(Polytope.box(HOME - 0.15, HOME + 0.15), 0.25)
+    for _, force, shield in drive(400, (0.5, 0.5, 1), 0.15, gust=9.0, controller=name):
+        safe, estimator = shield.safe_inputs, shield.estimator
+        rows = barrier_rows(faces.normals, faces.offsets, estimator.state, estimator.thrust, 0.15, 5.0, 0.1)
+        slacks, feasible = Polytope(*rows).slack(force), safe.keeps_faces(force)
+        assert feasible == (slacks.min() > -1e-7) == safe.project(force, safe.rows()).feasible
         verdicts.append(feasible)
         binding.add(int(np.sum(np.abs(slacks) < 1e-7)))
     assert 50 < sum(verdicts) < 400 and {1, 2} <= binding
@@ -87,15 +86,15 @@ def test_each_face_and_each_speed_limit_has_a_row_that_holds_the_input_back():
     faces = [(normal, 9.0, 0.0) for normal in normals]
     faces += [(np.array(n), 0.0, 5.0) for n in compass] + [(np.array([0, 0, z]), 0.0, 3.0) for z in (1, -1)]
     for normal, offset_m, limit_m_s in faces:
-        controller = make_controller(SETTINGS)
-        controller.confine(Polytope(normals, np.full(len(normals), 9.0)))
-        controller.safe_inputs.follow_thrust(controller.law.most_thrust)
-        estimator = controller.estimator
+        shield = Shield(SETTINGS)
+        controller, estimator = controller_type("safe-ogd")(shield), shield.estimator
+        shield.safe_inputs.confine(Polytope(normals, np.full(len(normals), 9.0)))
         state = state_at(0.0, 0.995 * offset_m * normal, limit_m_s * normal)
         estimator.shadow(state, 0.01)
         pull = Motion(state.position + 0.2 * normal, state.velocity + 0.3 * normal, np.zeros(3))
         reference = Reference(pull, 0.0, estimator.delay_s, lookahead_s)
-        force, certified = controller.rule.choose(state, reference, 0.01, Leave.ACT)
+        force = controller.propose(state, reference, 0.01, Leave.ACT)
+        certified = shield.safe_inputs.holds(force)
         p, v, a = (normal @ part for part in estimator.predicted)
         jerk = normal @ (force - estimator.thrust) / input_lag_s
         if offset_m:

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from mapping.ground.sites import Site
-from offboard.control.controllers.catalogue import make_controller
 from offboard.pilot.landing.style import RUN_ON, SURE
 from offboard.pilot.landing.touchdown import Touchdown
 from offboard.pilot.stages import Stage
 from offboard.rotations import rotation_matrix
+from offboard.shield.shield import Shield
 from tests.support.states import LEG_M, SETTINGS, state_at, triggers
 
 
@@ -17,10 +17,10 @@ def at(feet_m, time_s=0.0, east=0.0, climb=-0.6, x=0.0, **more):
 
 
 def begun(style=SURE, gust=0.0, may_go_around=True):
-    controller = make_controller(SETTINGS)
-    controller.estimator.shadow(state_at(), 0.01)
-    controller.estimator.gust[:] = gust, 0, 0
-    return Touchdown(controller, at(0.6), style, Site(np.zeros(3)), 0.35, may_go_around)
+    shield = Shield(SETTINGS)
+    shield.estimator.shadow(state_at(), 0.01)
+    shield.estimator.gust[:] = gust, 0, 0
+    return Touchdown(shield, at(0.6), style, Site(np.zeros(3)), 0.35, may_go_around)
 
 
 def watch(touchdown, stage, state, measured=False):

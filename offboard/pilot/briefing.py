@@ -1,0 +1,32 @@
+"""What passes between the pilot and the guardian."""
+
+from typing import NamedTuple
+
+from mapping.ground.sites import Site
+from mapping.ground.way_down import WayDown
+from offboard.messages import ControlStep, State, Status
+from offboard.pilot.stages import Outcome, Stage
+
+
+class Briefing(NamedTuple):
+    """All that the guardian needs to go on from the pilot's newest step."""
+
+    now_s: float
+    step: ControlStep
+    stage: Stage
+    site: Site | None
+    """That of a landing which is under way."""
+    ways_down: tuple[WayDown, ...]
+    """The newest that the planner has found."""
+
+
+class GuardianStep(NamedTuple):
+    """A step that the guardian has flown, with its inputs."""
+
+    state: State | None
+    status: Status
+    now_s: float
+    step: ControlStep
+    events: tuple[str, ...] = ()
+    ends_as: Outcome | None = None
+    """Once the guardian keeps the vehicle for good, the flight's outcome."""
