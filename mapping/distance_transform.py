@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from constraints.kernel import kernel
 from mapping.grid import Cells, Index
-from mapping.octets import obstacles_in, place_of
+from mapping.sensing.octets import obstacles_in, place_of
 
 Counts = NDArray[np.uint8]
 Squares = NDArray[np.int16]

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from constraints.kernel import Array, kernel
 from mapping.grid import PINNED, SUSPECT, Cells, Index, Mask
-from mapping.octets import ALL_FREE, obstacles_in, unknown_as_free
 from mapping.sensing.clearing import wholly_in_view
 from mapping.sensing.evidence import (
     HALF_DEPTH_VOXELS,
@@ -22,6 +21,7 @@ from mapping.sensing.evidence import (
     count_miss,
     miss_weight,
 )
+from mapping.sensing.octets import ALL_FREE, obstacles_in, unknown_as_free
 from mapping.sensing.scan import BIN_RAD, angle_of, bin_of
 
 HIGHEST_VOXELS = 45

@@ -6,7 +6,6 @@ import numpy as np
 
 from constraints.kernel import Array, kernel
 from mapping.grid import PINNED, SUSPECT, UNKNOWN, Cells, Index, Mask
-from mapping.octets import ALL_FREE
 from mapping.sensing.evidence import (
     FREE,
     HALF_DEPTH_VOXELS,
@@ -16,6 +15,7 @@ from mapping.sensing.evidence import (
     count_miss,
     miss_weight,
 )
+from mapping.sensing.octets import ALL_FREE
 
 
 @kernel
