@@ -81,6 +81,7 @@ def test_gusts_count_from_the_end_of_takeoff_and_push_the_vehicle():
 @pytest.mark.parametrize("latency_s", [0.0, 0.012, 0.3])
 def test_latency_is_the_time_from_a_measurement_to_its_answers_arrival(latency_s):
     simulator = hovering(simulation={"latency_s": latency_s})
+    fly(simulator, 1, AttitudeSetpoint(LEVEL, 0.728))  # The first of a new kind would have to wait.
     measured_s = simulator.state().time_s
     simulator.command(AttitudeSetpoint(LEVEL, 1.0))
     while simulator.vehicle.loops["thrust"] != 1.0:

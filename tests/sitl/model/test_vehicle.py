@@ -44,10 +44,19 @@ def hovering(**variations):
     return vehicle, commander
 
 
+def hovering_by_attitude(**variations):
+    """A request for the mode makes PX4 follow a new kind of setpoint at once."""
+    vehicle, commander = hovering(**variations)
+    loops = vehicle.loops
+    commander.receive(AttitudeSetpoint(loops["attitude_target"].copy(), float(loops["thrust"])))
+    assert commander.request_mode(SimulatedMode.OFFBOARD)
+    return vehicle, commander
+
+
 def replay_attitude_steps(**variations):
     """The rms angle between our and the recorded thrust axis in degrees, and the rms climb error."""
     rows = recording("attitude_steps")
-    vehicle, commander = hovering(**variations)
+    vehicle, commander = hovering_by_attitude(**variations)
     start, flown, climb = vehicle.steps, [], []
     targets = attitudes(rows, "sp_").as_quat(scalar_first=True)
     for t, target, thrust in zip(rows["t"], targets, rows["thrust"], strict=True):
@@ -108,7 +117,7 @@ def test_wind_leans_it_by_the_rotor_drag():
 
 
 def test_tilt_keeps_its_authority_at_full_thrust_and_during_a_turn():
-    vehicle, commander = hovering()
+    vehicle, commander = hovering_by_attitude()
     lean = np.array([math.sin(0.3), 0.0, math.cos(0.3)])
     commander.receive(AttitudeSetpoint(attitude_from_axis(lean, 1.5), 1.0))
     vehicle.step(round(0.8 / STEP_S))
