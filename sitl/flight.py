@@ -33,7 +33,7 @@ from sitl.gazebo.installation import find_installation
 from sitl.geometry.outline import outline_of
 from sitl.geometry.world import World
 from sitl.model.positioning import errors_of
-from sitl.model.px4_parameters import changed_parameters
+from sitl.model.px4_parameters import changed_parameters, without_effect
 from sitl.model.vibration import load_vibration
 from sitl.operator import Operator
 from sitl.process.handle import SimulatorHandle
@@ -81,6 +81,7 @@ class SimulatedFlight(Flight):
         with naming(source):
             super().__init__(scenario, prepare(scenario), load_prior(scenario.map.prior, sample_world), desk)
             self._check_prior(self.settings)
+            self._only_stored = [] if sim == "gazebo" else without_effect(scenario.simulation)
             self._world = load_world(scenario.world)
             _check_places(self.settings, self._world)
             margin = Margins(self.settings).before_flight(max(errors_of(scenario.simulation).reported_m))
@@ -109,6 +110,10 @@ class SimulatedFlight(Flight):
         """Also what the guarantee takes for granted, and the simulator knows to be untrue."""
         world, margin = self._world, self.acuity.margin
         notes = [*super().notes(), *world.notes, *self._wind_notes, *coverage.notes(self._uncovered)]
+        if self._only_stored:
+            notes.append(
+                f"the built-in simulator stores {', '.join(self._only_stored)}, to no effect in flight"
+            )
         column = column_of(self.settings, margin)
         if intruder(self.settings, margin, column, world.nearest_points) is not None:
             notes.append(

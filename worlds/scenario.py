@@ -1,5 +1,6 @@
 """The scenario file: what to fly, in which world and weather, and what goes wrong on the way."""
 
+import re
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator, model_validator
@@ -20,6 +21,8 @@ VIBRATION_NAMES = ("none", "moderate", "loud")
 _SENSOR_DEFAULTS: dict[str, dict[str, Any]] = {
     "d435": {"sensor_pixels": (212, 120), "sensor_rate_hz": 15.0, "sensor_noise": 0.002},
 }
+_PARAMETER_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,15}")
+_INT32_LIMIT = 2**31
 
 Pixels = Annotated[int, Field(ge=16, le=1280)]
 FaultKind = Literal[
@@ -80,6 +83,8 @@ class Simulation(Table):
     """Whether a radio is on, with centred sticks. By default none is, yet a client may choose Position."""
     px4: Px4Name = "main"
     """The release of PX4 that the built-in simulator plays. `main` is that of March 2026."""
+    px4_parameters: dict[str, float] = Field(default_factory=dict)
+    """A table of PX4's parameters to start with, such as `{ COM_OF_LOSS_T = 0.2, MC_AIRMODE = 1 }`."""
     operator: Literal["none", "ram", "random"] = "none"
     """A reckless human who steers it: at the nearest obstacle, or anywhere. It implies `commands.wait`."""
     operator_s: Positive = 15.0
@@ -109,6 +114,19 @@ class Simulation(Table):
     @classmethod
     def _take_a_number_too(cls, name: Any) -> Any:
         return str(name) if isinstance(name, float) else name
+
+    @field_validator("px4_parameters")
+    @classmethod
+    def _spell_as_px4_does(cls, parameters: dict[str, float]) -> dict[str, float]:
+        for name, value in parameters.items():
+            if not _PARAMETER_NAME.fullmatch(name):
+                raise ValueError(f"{name!r} is no name of a parameter; use up to 16 letters, digits and _")
+            if abs(value) >= _INT32_LIMIT:
+                raise ValueError(f"{name.upper()} cannot be {value:g}, which PX4 cannot store; lower it")
+        spelt = {name.upper(): value for name, value in parameters.items()}
+        if len(spelt) < len(parameters):
+            raise ValueError("a name is given twice, in different letter case; spell it one way")
+        return spelt
 
 
 class Scenario(FlightKeys):

@@ -20,6 +20,15 @@ class Version(NamedTuple):
 UNSTATED = Version(0, 0)
 """What a build from a tree with no git tags reports."""
 
+_ADDED_IN = {
+    "COM_FLTT_LOW_ACT": Version(1, 15),
+    "COM_WIND_MAX_ACT": Version(1, 15),
+    "COM_POS_LOW_ACT": Version(1, 16),
+    "COM_DLL_EXCEPT": Version(1, 17),
+}
+_REMOVED_IN = {"COM_FLTT_LOW_ACT": Version(1, 18), "COM_IMB_PROP_ACT": Version(1, 18)}
+"""From the release notes of 1.18."""
+
 
 @dataclass(frozen=True, slots=True)
 class Release:
@@ -40,6 +49,12 @@ class Release:
     @property
     def name(self) -> str:
         return f"{self.version.major}.{self.version.minor}"
+
+    def lacks(self, parameter: str) -> bool:
+        """It knows only of the failsafes' parameters that the checks read."""
+        if parameter in _REMOVED_IN and self.version >= _REMOVED_IN[parameter]:
+            return True
+        return self.version < _ADDED_IN.get(parameter, UNSTATED)
 
     def throttle_of(self, z: float) -> float:
         """From -1 to 1."""

@@ -85,6 +85,7 @@ def run_gazebo(
     changed = {**SIMULATOR_PARAMETERS, **parameters}
     if (lag_scale := scenario.simulation.attitude_lag_scale) != 1:
         changed |= dict.fromkeys(("MC_ROLL_P", "MC_PITCH_P"), TILT_P / lag_scale)
+    changed |= scenario.simulation.px4_parameters
     with tempfile.TemporaryDirectory(prefix="safe-ogd-gazebo-") as scratch:
         launch = Launch(
             scenario, world, seed, installation, changed, rendered, gui, folder.resolve(), Path(scratch)
@@ -105,6 +106,17 @@ def refuse_what_gazebo_cannot_do(scenario: Scenario) -> None:
         asked.append("a vehicle built from a profile")
     if asked := [*asked, *(f"simulation.{name}" for name in varied)]:
         raise InputError(f"Gazebo cannot simulate {', '.join(asked)}; remove that, or use --sim builtin")
+
+
+def refuse_parameters_not_taken(simulation: Simulation, taken: Mapping[str, float]) -> None:
+    """Only the running PX4 can tell which parameters it has."""
+    if lost := [
+        f"{name} = {value:g}" for name, value in simulation.px4_parameters.items() if name not in taken
+    ]:
+        raise InputError(
+            f"simulation.px4_parameters: this PX4 did not take {', '.join(lost)}; "
+            "check the name and the type in its parameter reference"
+        )
 
 
 def _has_display() -> bool:
@@ -156,12 +168,14 @@ class _Run:
         self._feed = self._stack.enter_context(closing(FrameFeed(sensor, sensor_port)))
         self._first_row = self._link.count - 1
         versions = {"PX4": self._px4.version(), "gz-sim": launch.installation.gz_version}
+        taken = self._px4.parameters_taken()
+        refuse_parameters_not_taken(launch.scenario.simulation, taken)
         return SimulatorSetup(
             self._px4.url,
             sensor_port,
             "rendered" if launch.rendered else "raycast",
             versions,
-            self._px4.parameters_taken(),
+            taken,
         )
 
     def serve(self) -> None:

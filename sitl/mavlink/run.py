@@ -44,7 +44,7 @@ def serve(
     to_url: str = DEFAULT_URL,
     on_message: Callable[[str], None] = lambda _: None,
 ) -> None:
-    """Serves any MAVLink client, with PX4's default parameters, until interrupted.
+    """Serves any MAVLink client, with PX4's default parameters but for the scenario's, until interrupted.
 
     Frames go to the scenario's `sensor.port`. Gusts and faults count from the vehicle's first hover.
     """

@@ -2,11 +2,13 @@
 
 import math
 import struct
+from collections.abc import Mapping
 
 import numpy as np
 
 from offboard.settings import GRAVITY
 from sitl.model.airframe import STEP_S, YAW_REACTION
+from sitl.model.px4_parameters import within_range
 from sitl.model.tuple_algebra import (
     Quaternion,
     Record,
@@ -30,10 +32,11 @@ POSITION_CONTROL = 0
 ATTITUDE_CONTROL = 1
 RATE_CONTROL = 2
 
+# Values of MC_AIRMODE.
+AIRMODE_OFF = 0
+AIRMODE_WITH_YAW = 2
+
 # The gains and limits are PX4's defaults, in the units of its MPC_* and MC_* parameters.
-POSITION_P = (0.95, 0.95, 1.0)
-VELOCITY_P = (1.8, 1.8, 4.0)
-VELOCITY_I = (0.4, 0.4, 2.0)
 VELOCITY_D = (0.2, 0.2, 0.0)
 MOST_SPEED_M_S = 12.0
 MOST_CLIMB_M_S = 3.0
@@ -79,6 +82,10 @@ LOOPS = np.dtype(
         ("rate_integral", "f8", 3),
         ("torque", "f8", 3),
         ("unallocated", "f8", 3),
+        ("position_p", "f8", 3),
+        ("velocity_p", "f8", 3),
+        ("velocity_i", "f8", 3),
+        ("airmode", "f8"),
         ("hover_thrust", "f8"),
         ("tilt_gain", "f8"),
         ("rate_gain_scale", "f8"),
@@ -87,6 +94,13 @@ LOOPS = np.dtype(
         ("armed", "f8"),
     ]
 )
+
+
+def tune_loops(loops: Record, parameters: Mapping[str, float]) -> None:
+    for field, gain in (("position_p", "P"), ("velocity_p", "VEL_P_ACC"), ("velocity_i", "VEL_I_ACC")):
+        names = f"MPC_XY_{gain}", f"MPC_XY_{gain}", f"MPC_Z_{gain}"
+        loops[field] = [within_range(name, parameters[name]) for name in names]
+    loops["airmode"] = within_range("MC_AIRMODE", parameters["MC_AIRMODE"])
 
 
 @kernel_part
@@ -103,7 +117,13 @@ def step_loops(loops: Record, estimate: Record, landed: bool, ground_contact: bo
     if loops.control != RATE_CONTROL:
         _control_attitude(loops, quaternion(estimate.attitude))
     _control_rates(loops, triple(estimate.rates), landed)
-    return _mix(loops)
+    motors = _mix_with_yaw_first(loops) if loops.airmode == AIRMODE_WITH_YAW else _mix(loops)
+    return (
+        clamp(motors[0], 0.0, 1.0),
+        clamp(motors[1], 0.0, 1.0),
+        clamp(motors[2], 0.0, 1.0),
+        clamp(motors[3], 0.0, 1.0),
+    )
 
 
 @kernel_part
@@ -114,7 +134,7 @@ def _or_zero(value: float) -> float:
 @kernel_part
 def _velocity_demand(loops: Record, estimate: Record, axis: int) -> float:
     """A target of NaN leaves its part of the cascade open."""
-    correction = POSITION_P[axis] * (loops.position_target[axis] - estimate.position[axis])
+    correction = loops.position_p[axis] * (loops.position_target[axis] - estimate.position[axis])
     if math.isnan(correction):
         return float(loops.velocity_target[axis])
     return float(correction + _or_zero(loops.velocity_target[axis]))
@@ -124,7 +144,7 @@ def _velocity_demand(loops: Record, estimate: Record, axis: int) -> float:
 def _acceleration_demand(loops: Record, estimate: Record, axis: int, error: float) -> float:
     change = estimate.velocity[axis] - loops.velocity_filtered[axis]
     measured = change * ACCELERATION_FILTER / (STEP_S * (1.0 - ACCELERATION_FILTER))
-    feedback = VELOCITY_P[axis] * error + loops.velocity_integral[axis] - VELOCITY_D[axis] * measured
+    feedback = loops.velocity_p[axis] * error + loops.velocity_integral[axis] - VELOCITY_D[axis] * measured
     return _or_zero(loops.acceleration_target[axis]) + _or_zero(feedback)
 
 
@@ -145,11 +165,11 @@ def _control_position(loops: Record, estimate: Record, ground_contact: bool) -> 
     share = slope / wanted
     loops.thrust = min(upward * math.sqrt(1.0 + slope * slope), 1.0)
 
-    windup = 2.0 * max(1.0 - share * upward / loops.hover_thrust, 0.0) / VELOCITY_P[0]
+    windup = 2.0 * max(1.0 - share * upward / loops.hover_thrust, 0.0) / loops.velocity_p[0]
     blocked = (upward >= 1.0 and error[2] > 0) or (upward <= THRUST_MIN and error[2] < 0)
     error = (error[0] - windup * east, error[1] - windup * north, 0.0 if blocked else error[2])
     for axis in range(3):
-        loops.velocity_integral[axis] += STEP_S * VELOCITY_I[axis] * _or_zero(error[axis])
+        loops.velocity_integral[axis] += STEP_S * loops.velocity_i[axis] * _or_zero(error[axis])
 
     if ground_contact and not (
         loops.armed and (loops.climb_demand > 0.05 or loops.acceleration_target[2] > 0)
@@ -222,11 +242,19 @@ def _relief(motors: Quaternion, mix: Quaternion, ceiling: float) -> float:
 
 
 @kernel_part
-def _mix(loops: Record) -> Quaternion:
-    """Roll and pitch come before thrust, and thrust before all but a little yaw. Thrust is never raised."""
+def _thrust_and_tilt(loops: Record) -> Quaternion:
     thrust, torque = loops.thrust, triple(loops.torque)
-    motors = _blend(_blend((thrust, thrust, thrust, thrust), torque[0], ROLL_MIX), torque[1], PITCH_MIX)
-    motors = _blend(motors, min(_relief(motors, THRUST_MIX, 1.0), 0.0), THRUST_MIX)
+    return _blend(_blend((thrust, thrust, thrust, thrust), torque[0], ROLL_MIX), torque[1], PITCH_MIX)
+
+
+@kernel_part
+def _mix(loops: Record) -> Quaternion:
+    """Roll and pitch come before thrust, and thrust before all but a little yaw. Only airmode raises it."""
+    motors, torque = _thrust_and_tilt(loops), triple(loops.torque)
+    thrust_relief = _relief(motors, THRUST_MIX, 1.0)
+    if loops.airmode == AIRMODE_OFF:
+        thrust_relief = min(thrust_relief, 0.0)
+    motors = _blend(motors, thrust_relief, THRUST_MIX)
     roll_relief = _relief(motors, ROLL_MIX, 1.0)
     motors = _blend(motors, roll_relief, ROLL_MIX)
     pitch_relief = _relief(motors, PITCH_MIX, 1.0)
@@ -235,9 +263,14 @@ def _mix(loops: Record) -> Quaternion:
     motors = _blend(motors, yaw_relief, YAW_REACTION)
     motors = _blend(motors, min(_relief(motors, THRUST_MIX, 1.0), 0.0), THRUST_MIX)
     store(loops.unallocated, (-roll_relief, -pitch_relief, -yaw_relief))
-    return (
-        clamp(motors[0], 0.0, 1.0),
-        clamp(motors[1], 0.0, 1.0),
-        clamp(motors[2], 0.0, 1.0),
-        clamp(motors[3], 0.0, 1.0),
-    )
+    return motors
+
+
+@kernel_part
+def _mix_with_yaw_first(loops: Record) -> Quaternion:
+    """Thrust rises or falls to make room for all three torques."""
+    motors = _blend(_thrust_and_tilt(loops), loops.torque[2], YAW_REACTION)
+    motors = _blend(motors, _relief(motors, THRUST_MIX, 1.0), THRUST_MIX)
+    yaw_relief = _relief(motors, YAW_REACTION, 1.0)
+    store(loops.unallocated, (0.0, 0.0, -yaw_relief))
+    return _blend(motors, yaw_relief, YAW_REACTION)

@@ -8,17 +8,24 @@ from enum import Enum
 import numpy as np
 
 from constraints.kernel import Array
+from mapping.failsafe_path import CHECK_PERIOD_S, Failsafe
 from offboard.messages import AttitudeSetpoint, PositionSetpoint, Status
+from offboard.px4.versions import Version
 from sitl.model.estimator import reset_estimator
 from sitl.model.land_detector import IDLE_SPARE
-from sitl.model.px4_loops import POSITION_CONTROL, RATE_CONTROL
-from sitl.model.px4_navigator import AutoModePath
-from sitl.model.px4_parameters import parameters_of, played_release
+from sitl.model.px4_loops import POSITION_CONTROL, RATE_CONTROL, tune_loops
+from sitl.model.px4_navigator import AutoModePath, stop_point
+from sitl.model.px4_parameters import parameters_of, played_release, scenario_parameters, within_range
 from sitl.model.tuple_algebra import about_z, multiply
 from sitl.model.vehicle import Vehicle
 from worlds.scenario import Simulation
 
 HOVER_ENDURANCE_S = 1080.0
+KIND_CHANGE_S = 0.5
+"""PX4 tells its loops twice a second which kind of setpoint to follow. This is the longest wait for that."""
+LANDS_AHEAD_SINCE = Version(1, 16)
+"""Since this release, Land aims at the same point as Hold."""
+_ROUNDING_S = 1e-9
 
 
 class SimulatedMode(Enum):
@@ -58,7 +65,9 @@ class Commander:
         if simulation.model == "profile":  # As its owner would have.
             tuned = dict.fromkeys(("MC_ROLL_P", "MC_PITCH_P"), float(vehicle.loops["tilt_gain"]))
             tuned["MPC_THR_HOVER"] = round(float(vehicle.loops["hover_thrust"]), 2)
-        self.parameters = parameters_of(self.release, {**tuned, **parameters})
+        self.parameters = parameters_of(
+            self.release, {**tuned, **parameters, **scenario_parameters(simulation)}
+        )
         self.global_position, self.radio = simulation.global_position, simulation.radio
         self.sticks = (0, 0, 500, 0)
         """As a gamepad sends them in MANUAL_CONTROL. They fly none of the simulator's own modes."""
@@ -71,12 +80,19 @@ class Commander:
         self.home: Array = np.zeros(3)
         self._vehicle = vehicle
         self.chosen_mode = self._mode_after_landing = SimulatedMode.HOLD
-        self._path = AutoModePath(vehicle.estimate, [])
+        self._path = AutoModePath(vehicle.estimate, [], Failsafe())
         self._takeoff_z: float | None = None
         self._setpoint: tuple[OffboardSetpoint, float] | None = None
+        self.hears_setpoints = False
+        """The verdict of the last check. A setpoint renews it at once."""
         self._silence_s = math.inf
+        self._unchecked_s = 0.0
+        self._followed_kind: type[OffboardSetpoint] | None = None
+        self._other_kind_s = 0.0
+        self._tuned_to: dict[str, float] = {}
         self._on_ground_s = 0.0
         self._has_flown = False
+        self._tune()
 
     @property
     def landed(self) -> bool:
@@ -89,10 +105,6 @@ class Commander:
     @property
     def failsafe(self) -> bool:
         return self.mode is not self.chosen_mode
-
-    @property
-    def hears_setpoints(self) -> bool:
-        return self._silence_s <= self.parameters["COM_OF_LOSS_T"]
 
     def status(self) -> Status:
         offboard = self.mode is SimulatedMode.OFFBOARD
@@ -114,7 +126,8 @@ class Commander:
     def receive(self, setpoint: OffboardSetpoint, yaw_rate: float = 0.0) -> None:
         self._setpoint = setpoint, yaw_rate
         self._silence_s = 0.0
-        if self.mode is SimulatedMode.OFFBOARD:
+        self.hears_setpoints = self.parameters["COM_OF_LOSS_T"] > 0
+        if self.mode is SimulatedMode.OFFBOARD and self._followed_kind in (None, type(setpoint)):
             self._follow(setpoint, yaw_rate)
 
     def request_mode(self, mode: SimulatedMode, takeoff_z: float | None = None) -> bool:
@@ -175,7 +188,8 @@ class Commander:
         vehicle.loops["attitude_target"] = multiply(about_z(yaw_rad), tuple(vehicle.loops["attitude_target"]))
 
     def update(self, dt_s: float) -> None:
-        self._silence_s += dt_s
+        self._tune()
+        self._watch_setpoints(dt_s)
         if not self.armed:
             return
         self._vehicle.detector["idle_thrust"] = self.parameters["MPC_MANTHR_MIN"] + IDLE_SPARE
@@ -194,6 +208,26 @@ class Commander:
                 self.disarm()
         else:
             self._on_ground_s, self._has_flown = 0.0, True
+
+    def _tune(self) -> None:
+        if self.parameters != self._tuned_to:
+            self._tuned_to = dict(self.parameters)
+            tune_loops(self._vehicle.loops, self.parameters)
+
+    def _watch_setpoints(self, dt_s: float) -> None:
+        """Until a new kind of setpoint acts, the last one of the old kind stands."""
+        self._silence_s += dt_s
+        self._unchecked_s += dt_s
+        if self._unchecked_s >= CHECK_PERIOD_S - _ROUNDING_S:
+            self._unchecked_s = 0.0
+            if self.hears_setpoints and self._silence_s > self.parameters["COM_OF_LOSS_T"]:
+                self.hears_setpoints = False
+        if self.mode is not SimulatedMode.OFFBOARD or self._setpoint is None:
+            return
+        if type(self._setpoint[0]) is not self._followed_kind:
+            self._other_kind_s += dt_s
+            if self._other_kind_s >= KIND_CHANGE_S - _ROUNDING_S:
+                self._follow(*self._setpoint)
 
     def _can_run(self, mode: SimulatedMode) -> bool:
         if mode in (SimulatedMode.HOLD, SimulatedMode.RETURN):
@@ -220,8 +254,19 @@ class Commander:
             if self._setpoint is not None:
                 self._follow(*self._setpoint)
             return
-        here, targets = estimate["position"], []
-        if mode is SimulatedMode.TAKEOFF:
+        self._followed_kind = None
+        limits = Failsafe(
+            acceleration_m_s2=within_range("MPC_ACC_HOR", self.parameters["MPC_ACC_HOR"]),
+            jerk_m_s3=within_range("MPC_JERK_AUTO", self.parameters["MPC_JERK_AUTO"]),
+        )
+        here, targets, land_at = estimate["position"], [], None
+        if mode in (SimulatedMode.HOLD, SimulatedMode.POSITION) and not self.landed:
+            targets = [stop_point(estimate, limits)]
+        elif (
+            mode is SimulatedMode.LAND and self.global_position and self.release.version >= LANDS_AHEAD_SINCE
+        ):
+            land_at = stop_point(estimate, limits)
+        elif mode is SimulatedMode.TAKEOFF:
             usual_z = here[2] + self.parameters["MIS_TAKEOFF_ALT"]
             targets = [np.array((*here[:2], usual_z if self._takeoff_z is None else self._takeoff_z))]
         elif mode is SimulatedMode.RETURN and not self.landed:
@@ -229,13 +274,15 @@ class Commander:
             climb_m = min(self.parameters["RTL_RETURN_ALT"], math.dist(here[:2], self.home[:2]))
             height = max(here[2], self.home[2] + climb_m)
             targets = [np.array((*here[:2], height)), np.array((*self.home[:2], height))]
-        self._path = AutoModePath(estimate, targets, land=mode in (SimulatedMode.LAND, SimulatedMode.RETURN))
+        land = mode in (SimulatedMode.LAND, SimulatedMode.RETURN)
+        self._path = AutoModePath(estimate, targets, limits, land=land, land_at=land_at)
         if self.landed and mode is not SimulatedMode.TAKEOFF:
             self._path.press_down()
         self._path.steer(self._vehicle.loops, estimate, 1e-3, self.estimate_valid)
 
     def _follow(self, setpoint: OffboardSetpoint, yaw_rate: float) -> None:
         loops = self._vehicle.loops
+        self._followed_kind, self._other_kind_s = type(setpoint), 0.0
         if isinstance(setpoint, PositionSetpoint):
             loops["control"] = POSITION_CONTROL
             loops["position_target"] = setpoint.position

@@ -25,7 +25,8 @@ from sitl.model.estimator import (
 )
 from sitl.model.land_detector import DETECTOR, step_land_detector
 from sitl.model.positioning import errors_of
-from sitl.model.px4_loops import ATTITUDE_COMMAND, ATTITUDE_CONTROL, LOOPS, step_loops
+from sitl.model.px4_loops import ATTITUDE_COMMAND, ATTITUDE_CONTROL, LOOPS, step_loops, tune_loops
+from sitl.model.px4_parameters import PX4_DEFAULTS
 from sitl.model.tuple_algebra import about_z
 from sitl.model.vibration import CHANNELS, load_vibration
 from worlds.scenario import Simulation
@@ -85,6 +86,7 @@ class Vehicle:
             build.motor_lag_scale,
         )
         self.loops["yaw_target"] = math.nan
+        tune_loops(self.loops, PX4_DEFAULTS)
         boot_estimator(self.estimate, body, errors)
         self._arrays = self._memory, self._noise, self._walk_noise, self._shake, self._history
         _run(*self._arrays, 0, HISTORY_STEPS)  # Settle on the ground, and fill the history.
