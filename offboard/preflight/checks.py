@@ -11,7 +11,9 @@ from offboard.control.sight import ray_spacing_deg
 from offboard.errors import InputError
 from offboard.findings import Finding
 from offboard.preflight.capabilities import describe_capabilities
+from offboard.preflight.failsafes import check_failsafes
 from offboard.preflight.link import check_identity, check_latency, check_rates, check_version, is_simulator
+from offboard.preflight.lost_companion import check_lost_companion
 from offboard.preflight.parameters import check_parameters
 from offboard.preflight.profile import check_profile
 from offboard.preflight.sensor import check_sensor
@@ -72,6 +74,7 @@ async def check_vehicle(
         events = Px4Events(link)
         await wait_until_ready(link, options.ready_timeout_s)
         findings = await check_airframe(link, settings, options)
+        findings += await check_lost_companion(link, settings.limits.speed, settings.envelope.gust)
         where = link.telemetry.whereabouts(settings.vehicle.leg_height_m)
         if check_place is not None and where is not None and not link.telemetry.missing_estimates():
             findings.append(check_place(where))
@@ -114,6 +117,7 @@ async def check_px4(link: Link, envelope: Envelope, limits: Limits, options: Lin
         check_mode(link.telemetry, options.arm),
         *check_hand_over(link.telemetry),
         *await check_parameters(link, options.fix_parameters, options.sticks),
+        *await check_failsafes(link, limits),
     ]
 
 

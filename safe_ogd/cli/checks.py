@@ -7,6 +7,8 @@ from offboard.findings import Finding
 from offboard.mission.takeoff_column import column_of
 from offboard.pilot.mission_progress import point_in_words
 from offboard.preflight.capabilities import describe_capabilities
+from offboard.preflight.lost_companion import describe_defaults
+from offboard.preflight.situation import Situation
 from sitl.flight import Sim, SimulatedFlight
 from worlds.scenario import Scenario
 
@@ -38,10 +40,20 @@ def _describe(flight: SimulatedFlight, scenario: Scenario) -> list[Finding]:
     if settings.commands.wait:
         parts.append("it waits for orders")
     radius_m = column_of(settings, acuity.margin).radius_m
+    simulation = scenario.simulation
+    situation = Situation(
+        simulated=True,
+        positioned=True,
+        global_position=simulation.global_position,
+        radio=bool(simulation.radio),
+    )
     return [
         Finding("scenario", "ok", ", ".join([*parts, f"{len(scenario.gust)} gust(s)"])),
         *describe_capabilities(
             settings, acuity.margin.accuracy_m, acuity.ray_spacing_deg, acuity.frame_period_s
+        ),
+        describe_defaults(
+            simulation.px4_parameters, situation, settings.limits.speed, settings.envelope.gust
         ),
         Finding("take-off", "ok", f"a column of radius {radius_m:.1f} m is taken to be clear"),
     ]

@@ -7,7 +7,9 @@ import pytest
 from offboard.preflight import checks as preflight
 from offboard.preflight.checks import check_vehicle
 from offboard.preflight.link import check_version
-from offboard.preflight.parameters import LOSS_ACTIONS, RULES, Situation, check_parameters, loss_action
+from offboard.preflight.parameter_rules import LOSS_ACTIONS, RULES, loss_action
+from offboard.preflight.parameters import check_parameters
+from offboard.preflight.situation import Situation
 from offboard.px4.link import connect
 from offboard.px4.versions import RELEASES, Version
 from offboard.settings import VehicleProfile
