@@ -90,7 +90,7 @@ def inject_requests(faults: FaultSchedule, t: float, pilot: Pilot) -> float:
         pilot.emergency_stop()
     if faults.due("interrupt", t):
         pilot.request_stop()
-    stall = faults.due("control_stall", t)
+    stall = faults.due("control_stall", t) or faults.due("computer_stall", t)
     return (stall.duration_s or 2.0) if stall else 0.0
 
 

@@ -44,6 +44,8 @@ FaultKind = Literal[
     "estimate_invalid",
     "estimator_glitch",
     "control_stall",
+    "process_kill",
+    "computer_stall",
     "mode_change",
     "interrupt",
     "battery_low",

@@ -31,6 +31,8 @@ from offboard.sensors.millimetres import NOT_WHOLE, exact_millimetres, metres_of
 VERSION = 3
 """In version 1 no frame has `millimetres`. Up to 2, steps have no causes and no estimate, polytopes are bare,
 and there is no guardian."""
+FLIGHT_LOG, GUARDIAN_LOG = "flight.mcap", "guardian.mcap"
+"""The guardian writes the second, in the same format, once it keeps the vehicle for good."""
 HEADER = "safe-ogd"
 """The name of the metadata record that holds the format's version, the settings and the writer."""
 FIRST_WRITER = "0.1.0"

@@ -48,7 +48,15 @@ class LogReader:
         self.settings = validate(FlightSettings, settings, str(path))
 
     def entries(self) -> Iterator[Entry]:
-        """In the order of the pilot's calls, as far as the file is sound."""
+        """In the order of the pilot's calls, as far as the file is sound, and then the guardian's steps."""
+        last_s = -math.inf
+        for entry in self._own_entries():
+            last_s = entry.time_s
+            yield entry
+        if self.path.name == wire.FLIGHT_LOG:
+            yield from _guardians_entries(self.path.with_name(wire.GUARDIAN_LOG), after_s=last_s)
+
+    def _own_entries(self) -> Iterator[Entry]:
         topics: dict[int, str] = {}
         for record in self.records():
             if isinstance(record, Message):
@@ -84,6 +92,21 @@ class LogReader:
                 if isinstance(record, Metadata) and record.name == wire.HEADER:
                     return record.metadata
         raise InputError(f"{self.path}: is not a safe-ogd flight log; give the flight.mcap of a flight")
+
+
+def _guardians_entries(path: Path, after_s: float) -> Iterator[Entry]:
+    """Those that the pipeline did not live to log, after the corridor that was then in force."""
+    try:
+        log = LogReader(path)
+    except InputError:  # There is none, or the guardian was stopped before it had written anything.
+        return
+    corridor: list[Entry] = []
+    for entry in log.entries():
+        if entry.time_s > after_s:
+            yield from (*corridor, entry)
+            corridor = []
+        elif entry.topic == wire.POLYTOPE:
+            corridor = [entry]
 
 
 def cut_log(source: str | Path, target: str | Path, seconds: float, views: bool = True) -> None:

@@ -9,6 +9,7 @@ from typing import Any
 from constraints.kernel import Array
 from offboard.commands.desk import Desk, Watcher
 from offboard.errors import InputError
+from offboard.log.format import FLIGHT_LOG
 from offboard.log.recording import FlightLog
 from offboard.log.summary import GOAL_RADIUS_M, Summary, summarise
 from offboard.log.totals import StepTotals
@@ -96,7 +97,7 @@ class Flight(ABC):
             # With the limits and the take-off that it really flew under.
             flown = self._keys.model_copy(update={"limits": settings.limits, "map": settings.map})
             (self._folder / "scenario.toml").write_text(flown.to_toml(), encoding="utf-8")
-            log = FlightLog(self._folder / "flight.mcap", settings, self._prior_points, self._on_message)
+            log = FlightLog(self._folder / FLIGHT_LOG, settings, self._prior_points, self._on_message)
             self._log = self._resources.enter_context(log)
         self.pilot = Pilot(settings, self._prior_points, self._log, shows_map=bool(self._watchers))
         for note in self.notes():

@@ -32,7 +32,7 @@ def flown(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def stalled(tmp_path_factory):
-    """The folder of a flight that PX4 lets drift into a wall after a stall, with every step certified."""
+    """The folder of a flight that PX4 lets drift into a wall while the whole computer stalls."""
     root = tmp_path_factory.mktemp("stalled")
     (root / "yard.sdf").write_text(yard(post_y=1.6).replace("0.4 0.4 4", "20 0.2 4").replace("post", "wall"))
     (root / "run").mkdir()
@@ -40,10 +40,10 @@ def stalled(tmp_path_factory):
         world=str(root / "yard.sdf"),
         goal=(60, 0, 1.5),
         gust=[{"acceleration": (0, 4, 0)}],
-        fault=[{"kind": "control_stall", "t": 1, "duration_s": 0.6}],
+        fault=[{"kind": "computer_stall", "t": 1, "duration_s": 0.6}],
     )
     summary = SimulatedFlight(scenario, "direct").run(root / "run")
-    assert summary.collided and summary.uncertified_steps == 0
+    assert summary.collided and summary.uncertified_causes == {"stall": 1, "hand_over": 1}
     return root / "run"
 
 
