@@ -276,6 +276,17 @@ class Mission(Table):
         return self.model_copy(update={"waypoints": waypoints, "fence": fence, "keep_out": tuple(keep_out)})
 
 
+class PositionLoop(Table):
+    """The sideways gains of PX4's own position loop, with its defaults."""
+
+    position_gain: Positive = 0.95
+    """MPC_XY_P."""
+    velocity_gain: Positive = 1.8
+    """MPC_XY_VEL_P_ACC."""
+    integral_gain: float = 0.4
+    """MPC_XY_VEL_I_ACC."""
+
+
 class FlightSettings(Table):
     """All that the pilot is told before a flight."""
 
@@ -289,3 +300,4 @@ class FlightSettings(Table):
     commands: Commands = Commands()
     yaw_gain_per_s: Positive = YAW_GAIN_PER_S
     """PX4's MC_YAW_P. A connected flight reads it from the vehicle."""
+    position_loop: PositionLoop = PositionLoop()

@@ -9,7 +9,9 @@ from mapping.requests import Plan
 from offboard.commands.desk import Desk
 from offboard.messages import LAST_PHASES, ControlStep, Phase, Status
 from offboard.pilot.pilot import Pilot
-from sitl.fault_schedule import FaultSchedule
+from offboard.pilot.stages import HandOver
+from sitl.direct_guardian import DirectGuardian, needs_guardian
+from sitl.fault_schedule import FaultSchedule, stall_s
 from sitl.geometry.world import World
 from sitl.model.simulator import Simulator
 from worlds.scenario import Scenario
@@ -36,14 +38,18 @@ def fly_direct(
     simulator, faults = Simulator(scenario, world, scenario.seed), FaultSchedule(scenario.fault)
     # Other controllers answer well within the modelled latency. Leaving their time out keeps them repeatable.
     counts_solve_time, solving_s = scenario.control.controller == "rnmpc", 0.0
+    guardian = DirectGuardian(simulator, pilot, STEP_S, on_step) if needs_guardian(scenario) else None
     plan: Plan | None = None
     plan_due_s = give_up_s = math.inf
     while pilot.phase not in LAST_PHASES and simulator.time_s < give_up_s:
         simulator.advance(max(STEP_S - solving_s, 0.0))
         now_s, t = simulator.time_s, simulator.t
         if faults:
-            simulator.advance(inject_requests(faults, t, pilot))
+            press_buttons(faults, t, pilot)
+            _silence(faults, t, simulator, guardian)
             now_s = simulator.time_s
+            if pilot.phase in LAST_PHASES:
+                break
         state, status = simulator.state(), simulator.status()
         before_step(now_s)
         if desk.wants_takeoff and not cleared:
@@ -58,8 +64,10 @@ def fly_direct(
         solving_s = min(seconds, _LONGEST_SOLVE_S) if counts_solve_time else 0.0
         if solving_s:
             simulator.advance(solving_s)
-        if step.setpoint is not None:
+        if step.setpoint is not None and (guardian is None or guardian.lets_pass()):
             simulator.command(step.setpoint)
+        if guardian is not None:
+            guardian.brief()
         if step.phase in (Phase.WAITING, Phase.TOUCHDOWN):
             _arm_or_disarm(simulator, step, status, pilot.disarms_by_force)
         if step.phase is not Phase.WAITING:
@@ -80,18 +88,25 @@ def fly_direct(
                 now_s + PLANNING_S - 1e-6,
             )
     if pilot.phase is Phase.RELEASED and simulator.status().armed:
-        _leave_to_px4(simulator, pilot)
+        _leave_to_px4(simulator, pilot.hand_over or (None if guardian is None else guardian.hand_over))
     return simulator.truth()
 
 
-def inject_requests(faults: FaultSchedule, t: float, pilot: Pilot) -> float:
-    """Press the buttons that are due. Returns how long the control loop must stall."""
+def press_buttons(faults: FaultSchedule, t: float, pilot: Pilot) -> None:
     if faults.due("emergency_stop", t):
         pilot.emergency_stop()
     if faults.due("interrupt", t):
         pilot.request_stop()
-    stall = faults.due("control_stall", t) or faults.due("computer_stall", t)
-    return (stall.duration_s or 2.0) if stall else 0.0
+
+
+def _silence(faults: FaultSchedule, t: float, simulator: Simulator, guardian: DirectGuardian | None) -> None:
+    """The faults in which time passes with no step of the pilot's."""
+    if fault := faults.due("computer_stall", t):
+        simulator.advance(stall_s(fault))
+    if guardian is not None and (fault := faults.due("control_stall", t)):
+        guardian.freeze_pipeline(stall_s(fault))
+    if guardian is not None and faults.due("process_kill", t):
+        guardian.kill_pipeline()
 
 
 def _arm_or_disarm(simulator: Simulator, step: ControlStep, status: Status, force: bool) -> None:
@@ -102,10 +117,8 @@ def _arm_or_disarm(simulator: Simulator, step: ControlStep, status: Status, forc
         simulator.arm()
 
 
-def _leave_to_px4(simulator: Simulator, pilot: Pilot) -> None:
-    granted = pilot.hand_over is None
+def _leave_to_px4(simulator: Simulator, hand_over: HandOver | None) -> None:
+    granted = hand_over is None
     for _ in range(round(AFTER_RELEASE_S / STEP_S)):
-        granted = (
-            granted or (pilot.hand_over == "hold" and simulator.request_hold()) or simulator.request_land()
-        )
+        granted = granted or (hand_over == "hold" and simulator.request_hold()) or simulator.request_land()
         simulator.advance(STEP_S)

@@ -13,10 +13,15 @@ DEFAULT_SIZES: dict[FaultKind, float] = {
     "thrust_change": 0.8,
     "battery_low": 0.15,
 }
+_USUAL_STALL_S = 2.0
 
 
 def size_of(fault: Fault) -> float:
     return DEFAULT_SIZES[fault.kind] if fault.size is None else fault.size
+
+
+def stall_s(fault: Fault) -> float:
+    return fault.duration_s or _USUAL_STALL_S
 
 
 class FaultSchedule:

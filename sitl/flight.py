@@ -29,6 +29,7 @@ from offboard.process.real_time import RealTime
 from offboard.settings import FlightSettings, Vector
 from offboard.shield.uncertainty import Uncertainty
 from sitl.direct import fly_direct
+from sitl.direct_guardian import needs_guardian
 from sitl.gazebo.installation import find_installation
 from sitl.geometry.outline import outline_of
 from sitl.geometry.world import World
@@ -166,7 +167,7 @@ class SimulatedFlight(Flight):
 
     def _fly_direct(self) -> tuple[Array, dict[str, Any]]:
         self._tell_parameters(changed_parameters(self._scenario.simulation))
-        pilot = self._make_pilot()
+        pilot = self._make_pilot(needs_guardian(self._scenario))
         pace = self._pace or (RealTime().wait_for if self._watchers else lambda _: None)
         signals: deque[None] = deque()
 

@@ -13,7 +13,7 @@ from offboard.pilot.pilot import Pilot
 from offboard.pilot.planning_jobs import PlanningJob
 from offboard.process.main import fly_vehicle
 from offboard.px4.options import Hooks, LinkOptions, LinkReport
-from sitl.direct import AFTER_RELEASE_S, inject_requests
+from sitl.direct import AFTER_RELEASE_S, press_buttons
 from sitl.fault_schedule import FaultSchedule
 from sitl.process.handle import SimulatorHandle
 from worlds.scenario import Scenario
@@ -49,8 +49,7 @@ class _ProcessFaults:
     def before_step(self, pilot: Pilot, now_s: float) -> None:
         if self._faults and pilot.takeoff_end_s is not None:
             self._pilot, self._t = pilot, now_s - pilot.takeoff_end_s
-            if stall_s := inject_requests(self._faults, self._t, pilot):
-                time.sleep(stall_s)
+            press_buttons(self._faults, self._t, pilot)
         self._then(pilot, now_s)
 
     def run_job(self, job: PlanningJob) -> Plan:

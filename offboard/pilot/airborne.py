@@ -23,6 +23,7 @@ from offboard.control.guarded_lead import GuardedLead, giving_way
 from offboard.control.learning.rule import Leave
 from offboard.control.pacing import FAST_M_S, cruise_lean_m_s2, cruise_pace
 from offboard.messages import State
+from offboard.pilot.landing.coming_down import TOUCHDOWN_SPEED_M_S
 from offboard.pilot.landing.descent import Guidance
 from offboard.pilot.mission_progress import bearing_rad
 from offboard.pilot.steering import Course
@@ -32,7 +33,6 @@ from offboard.shield.shield import Shield, Tick, Verdict
 _FIRST_BOX_M = 0.3
 """Half the side of the cube that holds the vehicle until the first plan comes."""
 _ASTRAY_M = 1.0
-_TOUCHDOWN_SPEED_M_S = 0.45
 _FEELING_SPEED_M_S = 1.5
 """A descent that feels for the ground sinks no faster, or the flare would come too late."""
 _OVER_AIM_M = 0.3
@@ -164,7 +164,7 @@ class Airborne:
         z = lead[2] if level else max(aim[2], lead[2] - _OVER_AIM_M * 4)
         self.reference.follow(np.array([[aim[0], aim[1], z]]))
         if descent.feels:
-            most_m_s = _TOUCHDOWN_SPEED_M_S if descent.flares else _FEELING_SPEED_M_S
+            most_m_s = TOUCHDOWN_SPEED_M_S if descent.flares else _FEELING_SPEED_M_S
             pace = replace(pace, climb_speed=min(most_m_s, pace.climb_speed))
         self._was_braking, self._heading_rad = False, heading(self._heading_rad)
         return self._track(tick, leave, pace)

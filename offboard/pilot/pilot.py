@@ -309,11 +309,19 @@ class Pilot:
             self._record_learning(self._recorder, step)
         return step
 
-    def briefing(self, step: ControlStep) -> Briefing | None:
-        """For the guardian, after each step. None says that it must leave the vehicle alone."""
-        if self.stage not in IN_CONTROL or not self._controller.sends_attitude:
+    def briefing(self) -> Briefing | None:
+        """For the guardian, after each step. None says that it must not step in."""
+        shield, descent = self.shield, self._descent
+        if self.stage not in IN_CONTROL or not self._controller.sends_attitude or shield.memory is None:
             return None
-        return Briefing(self._machine.time_s, step, self.stage, self._descent.site, self._planning.ways_down)
+        return Briefing(
+            memory=shield.memory,
+            corridor=shield.corridor,
+            stage=self.stage,
+            site=descent.site,
+            aligned_s=descent.aligned_s,
+            ways_down=self._planning.ways_down,
+        )
 
     def follow(self, flown: GuardianStep) -> None:
         """Lives through a step that the guardian has flown while this pilot was silent."""
@@ -397,8 +405,9 @@ class Pilot:
         if machine.stage is Stage.WAITING:
             return self._ground_step(self._wait(state, status, tick.dt_s))
         silent_s = machine.time_s - self._answered_s
-        if airborne is not None and self._has_followed and silent_s > _BRIEF_SILENCE_S:
-            airborne.restart(state)
+        if self._has_followed and silent_s > _BRIEF_SILENCE_S:
+            if airborne is not None:
+                airborne.restart(state)
             machine.take(Cue(Trigger.BRAKE, f"the pipeline was silent for {silent_s:.1f} s"))
         self._watch_health(status)
         if airborne is None:

@@ -96,14 +96,17 @@ _ROW_OF = {
 
 
 class StateMachine:
-    def __init__(self) -> None:
-        self.stage, self.outcome = Stage.WAITING, Outcome.NOT_STARTED
+    def __init__(
+        self, stage: Stage = Stage.WAITING, resumed: Stage = Stage.WAITING, time_s: float = 0.0
+    ) -> None:
+        """The guardian's begins in the middle of a flight."""
+        self.stage, self.outcome = stage, Outcome.NOT_STARTED
         self.hand_over: HandOver | None = None
         self.takeoff_end_s: float | None = None
         self.events: list[tuple[float, str]] = []
-        self.time_s = self._phase_began_s = self._stage_began_s = 0.0
+        self.time_s = self._phase_began_s = self._stage_began_s = time_s
         self.arrived_s: float | None = None
-        self.resumed = Stage.WAITING
+        self.resumed = resumed
         """The present stage, or the one that it goes back to."""
 
     @property

@@ -91,7 +91,7 @@ class Flight(ABC):
             refuse_distant_prior(settings, points)
             refuse_blocked_column(settings, Uncertainty(settings).least, lambda _: points, "the prior map")
 
-    def _make_pilot(self) -> Pilot:
+    def _make_pilot(self, has_guardian: bool = True) -> Pilot:
         settings = self._preparation.settings
         if self._folder is not None:
             # With the limits and the take-off that it really flew under.
@@ -99,7 +99,9 @@ class Flight(ABC):
             (self._folder / "scenario.toml").write_text(flown.to_toml(), encoding="utf-8")
             log = FlightLog(self._folder / FLIGHT_LOG, settings, self._prior_points, self._on_message)
             self._log = self._resources.enter_context(log)
-        self.pilot = Pilot(settings, self._prior_points, self._log, shows_map=bool(self._watchers))
+        self.pilot = Pilot(
+            settings, self._prior_points, self._log, shows_map=bool(self._watchers), has_guardian=has_guardian
+        )
         for note in self.notes():
             self._on_message(f"Note: {note}")
         return self.pilot

@@ -16,7 +16,7 @@ from offboard.shield.timing import slowness
 _POSITION_GAIN_PER_S2 = 8.0
 _VELOCITY_GAIN_PER_S = 5.5
 """For the x500. They are damped critically, since nothing has to be tracked."""
-_LEASH_M = 0.3
+_LEASH_M = 0.45
 """The point that it holds is dragged along at this distance, so it never flies back to where it braked."""
 _SPEED_M_S = 0.8
 _APPROACH_PER_S = 2.0

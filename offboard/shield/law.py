@@ -6,7 +6,7 @@ import numpy as np
 
 from constraints.kernel import Array, kernel, length
 from constraints.polytope import Polytope
-from offboard.messages import AttitudeSetpoint, Estimate, State
+from offboard.messages import AttitudeSetpoint, State
 from offboard.rotations import attitude_from_axis, yaw_of
 from offboard.settings import GRAVITY, FlightSettings, Limits, Vector
 from offboard.shield.estimate.forces import ForceEstimator
@@ -70,9 +70,6 @@ class AttitudeLaw:
         """In place of the profile's."""
         self.hover_thrust, self._curve = hover_thrust, ThrustCurve(self._vehicle, hover_thrust)
         self._most_thrust_m_s2 = self._curve.thrust_m_s2(1.0)
-
-    def resume(self, estimate: Estimate) -> None:
-        self.adopt(estimate.hover_thrust)
 
     def gentle_yaw_rad(self, state: State, wanted_rad: float) -> float:
         """As near to `wanted_rad` as the motors have room for. PX4 would pay for more with thrust.

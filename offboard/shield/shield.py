@@ -30,6 +30,7 @@ STALL_S = 0.5
 _OLDEST_STATE_S = 0.1
 _LONGEST_STEP_S = 0.1
 _ROUNDING_S = 1e-6
+_UNKNOWN = np.full(3, math.nan)
 
 
 class Tick(NamedTuple):
@@ -51,6 +52,14 @@ class Verdict(NamedTuple):
     estimate: Estimate | None = None
 
 
+class Memory(NamedTuple):
+    """With the corridor, all that another shield needs to go on from a step."""
+
+    now_s: float
+    estimate: Estimate
+    setpoint: Setpoint
+
+
 class Shield:
     """On each step: `sense`, update the `estimator`, and then one of `step`, `judge` and `send`."""
 
@@ -63,6 +72,8 @@ class Shield:
         self.envelope = EnvelopeWatch(settings.envelope)
         self._commitment: Commitment | None = None
         self._setpoint: Setpoint | None = None
+        self.memory: Memory | None = None
+        """Of the newest step that had a setpoint."""
         self._stepped_s, self._dt_s = -math.inf, 0.0
         self._now_s = math.inf
         self.gap_s = 0.0
@@ -142,7 +153,7 @@ class Shield:
 
     def judge(self, setpoint: Setpoint, near_ground: bool = False) -> Verdict:
         """For a setpoint that has passed no barrier. It is never certified."""
-        guarded, sent = guard(setpoint, self.settings.limits), np.full(3, math.nan)
+        guarded, sent = guard(setpoint, self.settings.limits), _UNKNOWN
         if isinstance(guarded, AttitudeSetpoint):
             sent = self.law.input_of(guarded, self._dt_s, self.estimator.thrust)
         causes = Cause.NO_BARRIER if guarded else Cause.NO_BARRIER | Cause.NO_SETPOINT
@@ -150,17 +161,20 @@ class Shield:
 
     def send(self, setpoint: Setpoint | None) -> Setpoint | None:
         """For the ground, where there is nothing to judge, and for a setpoint that another shield sent."""
-        return self._expect(guard(setpoint, self.settings.limits))
+        setpoint = guard(setpoint, self.settings.limits)
+        if self.tracker.state is not None:
+            self._expect(setpoint, self._estimate(self.tracker.state, _UNKNOWN))
+        return setpoint
 
-    def resume(self, estimate: Estimate, setpoint: Setpoint | None, corridor: Corridor, now_s: float) -> None:
+    def resume(self, memory: Memory, corridor: Corridor | None) -> None:
         """Goes on from another shield's step."""
-        self.tracker.resume(estimate)
-        self.law.resume(estimate)
-        self.estimator.resume(estimate)
-        self._now_s, self._stepped_s = now_s, estimate.state.time_s
-        self.declare(corridor)
-        self.backup.restart()
-        self._expect(setpoint)
+        self.tracker.resume(memory.estimate)
+        self.law.adopt(memory.estimate.hover_thrust)
+        self.estimator.resume(memory.estimate)
+        self._now_s, self._stepped_s = memory.now_s, memory.estimate.state.time_s
+        if corridor is not None:
+            self.declare(corridor)
+        self._expect(memory.setpoint, memory.estimate)
 
     def _verdict(self, setpoint: Setpoint | None, sent: Array, causes: Cause, near_ground: bool) -> Verdict:
         tracker, estimator = self.tracker, self.estimator
@@ -173,8 +187,14 @@ class Shield:
             causes |= Cause.STALE_STATE
         if self.gap_s > SILENCE_S + _ROUNDING_S:
             causes |= Cause.LATE_SETPOINT
-        estimate = Estimate(
-            state=tracker.state,
+        estimate = self._estimate(tracker.state, sent)
+        self._expect(setpoint, estimate)
+        return Verdict(setpoint, causes, barrier_m, estimate)
+
+    def _estimate(self, state: State, sent: Array) -> Estimate:
+        tracker, estimator = self.tracker, self.estimator
+        return Estimate(
+            state=state,
             measured_s=tracker.measured_s,
             offset=tracker.offset,
             dt_s=self._dt_s,
@@ -188,14 +208,14 @@ class Shield:
             yaw_integral_rad_s=estimator.yaw_torque.integral,
             input=sent,
         )
-        return Verdict(self._expect(setpoint), causes, barrier_m, estimate)
 
     def _assess(self) -> tuple[float, Cause]:
         assert self._commitment is not None and self.tracker.state is not None
         return self._commitment.assess(self.tracker.state.position, self.estimator.state, self._now_s)
 
-    def _expect(self, setpoint: Setpoint | None) -> Setpoint | None:
+    def _expect(self, setpoint: Setpoint | None, estimate: Estimate) -> None:
         self._setpoint = setpoint
+        if setpoint is not None:
+            self.memory = Memory(self._now_s, estimate, setpoint)
         if isinstance(setpoint, AttitudeSetpoint):
             self.law.expect(setpoint)
-        return setpoint

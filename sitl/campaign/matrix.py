@@ -132,6 +132,10 @@ class Matrix:
         spans = sorted(self._campaign.vary.items())
         return seed, angle, {key: round(float(rng.uniform(*span)), 5) for key, span in spans}
 
+    def _fault_delay_s(self, trial: Trial) -> float:
+        rng = np.random.default_rng([self._campaign.seed, trial.number, 1])
+        return round(float(rng.uniform(0, self._campaign.fault_delay_s)), 2)
+
     def _drawn(self, trial: Trial, scenario: Scenario, gust_sizes: list[float]) -> dict[str, Any]:
         campaign, choice = self._campaign, self._choice(trial)
         # From the scenario, since an entry of the matrix overrules what [vary] drew.
@@ -142,6 +146,8 @@ class Matrix:
             drawn["gust_scale"] = campaign.gust_scales[choice[-1]]
         if campaign.turn_gusts:
             drawn["gust_turn_deg"] = round(math.degrees(self._draw(trial)[1]), 2)
+        if campaign.fault_delay_s:
+            drawn["fault_delay_s"] = self._fault_delay_s(trial)
         for change in self._changes(choice):
             change.pop("name", None)
             drawn |= _dotted("matrix", to_jsonable_python(change))
@@ -155,8 +161,9 @@ class Matrix:
             case = str(change.pop("name", case))
             tables = merge(tables, change)
         tables = merge(tables, {"control": {"controller": trial.controller}})
-        if isinstance(tables.get("gust"), dict):
-            tables["gust"] = [tables["gust"]]
+        for key in ("gust", "fault"):
+            if isinstance(tables.get(key), dict):
+                tables[key] = [tables[key]]
         if isinstance(world := tables.get("world"), str) and world.lower().startswith(GENERATED):
             tables["world"] = world.replace("*", str(seed))
         scenario = build_scenario(tables, self._source, self._folder)
@@ -165,9 +172,10 @@ class Matrix:
         if trial.gust_size is not None:
             scale = trial.gust_size / max(*(gust.size(mass_kg) for gust in scenario.gust), 1e-9)
         gusts = tuple(_changed(gust, scale, angle * campaign.turn_gusts, mass_kg) for gust in scenario.gust)
-        return scenario.model_copy(update={"gust": gusts}), case or "+".join(
-            sorted({g.kind for g in gusts})
-        ) or "calm"
+        delay_s = self._fault_delay_s(trial)
+        faults = tuple(fault.model_copy(update={"t": fault.t + delay_s}) for fault in scenario.fault)
+        case = case or "+".join(sorted({gust.kind for gust in gusts})) or "calm"
+        return scenario.model_copy(update={"gust": gusts, "fault": faults}), case
 
 
 def _dotted(name: str, value: Any) -> dict[str, Any]:

@@ -62,6 +62,8 @@ class Campaign(Table):
     """One more axis of the matrix: factors on all gusts."""
     turn_gusts: bool = False
     """Turn each flight's gusts about the vertical by a random angle."""
+    fault_delay_s: float = Field(0.0, ge=0)
+    """Each flight's faults come later by a random time of up to this."""
     controllers: tuple[ControllerName, ...] = Field(("safe-ogd",), min_length=1)
     """Each flies the same flights."""
     flights: int | None = Field(None, ge=1, le=1_000_000)

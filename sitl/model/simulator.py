@@ -155,6 +155,10 @@ class Simulator:
         """In either mode that can hold it."""
         return self._loss < 1 and self._hold()
 
+    @property
+    def can_hold(self) -> bool:
+        return self.commander.global_position or bool(self.commander.radio)
+
     def request_land(self) -> bool:
         return self._loss < 1 and self.commander.request_mode(SimulatedMode.LAND)
 

@@ -14,6 +14,8 @@ from offboard.shield.shield import Shield, Tick, Verdict
 
 GROUND_PUSH_HEIGHT_M = 0.3
 """With the feet lower than this, the force estimate may hold the ground's push, which is no gust."""
+TOUCHDOWN_SPEED_M_S = 0.45
+"""Of a descent that feels for the ground."""
 _SLIDE_M = 0.1
 """The pad is this much wider than the skid, since the gear is narrower than the body."""
 

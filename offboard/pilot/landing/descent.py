@@ -83,16 +83,21 @@ class Descent:
         self._overlook: Overlook | None = None
         self._feels = not sends_attitude
         self._stepped_s, self._retreats = -math.inf, False
-        self._aligned_s = self._blind_s = -math.inf
+        self.aligned_s = self._blind_s = -math.inf
         self._lowest_m, self._sank_s, self._gated_s = math.inf, 0.0, 0.0
 
     def begin(self, anchor: Array) -> None:
         if self.anchor is None:
             self.anchor = self.began_at = anchor.copy()
 
+    def resume(self, site: Site, aligned_s: float) -> None:
+        """For a landing at a site that somebody else has found."""
+        self.begin(site.point)
+        self.site, self.aligned_s = site, aligned_s
+
     def see(self, plan: Plan) -> None:
         """Any plan shows what lies below."""
-        self._overlook, self._aligned_s = plan.overlook or self._overlook, plan.aligned_s
+        self._overlook, self.aligned_s = plan.overlook or self._overlook, plan.aligned_s
 
     def take_site(self, plan: Plan, position: Array, margin: Margin) -> list[Cue]:
         """From a plan for the landing's present task."""
@@ -219,7 +224,7 @@ class Descent:
         return [Cue(Trigger.CANNOT_LAND, reason, outcome, "hold")]
 
     def doubt_m(self, state: State) -> float:
-        age_s = min(max(state.time_s - self._aligned_s, 0.0), LANDING_S) + _DROP_S
+        age_s = min(max(state.time_s - self.aligned_s, 0.0), LANDING_S) + _DROP_S
         return float(drift_of(self._envelope, state.accuracy_m).excess_m(age_s))
 
     def _step_into_calm(self, stage: Stage, state: State) -> None:
