@@ -10,9 +10,10 @@ from constraints.polytope import Polytope
 from constraints.stopping import BRISK_M_S
 from mapping.climbing.presumption import presume_floor, presume_walls
 from mapping.corridor import Corridor
+from mapping.failsafe.room import Swath
 from mapping.free_polytope import free_polytope
 from mapping.fusion import Sighting, fuse
-from mapping.grid import OCCUPIED, PINNED, VOXEL_M, OccupancyGrid
+from mapping.grid import OCCUPIED, PINNED, UNKNOWN, VOXEL_M, OccupancyGrid
 from mapping.ground.burial import is_buried
 from mapping.ground.goal_look import GoalLook
 from mapping.ground.heights import HeightMap
@@ -40,6 +41,8 @@ _BACKWARD_POINTS = 25
 _OVERLOOK_M = 5.0
 _OVERLOOK_S = 0.3
 _WAY_DOWN_S = 0.25
+_FAILSAFE_POINTS = 10
+_FAILSAFE_STRIDE = 3
 _SHOWN_S = 0.5
 _FLOOR_S = 1.0
 _OVER_GROUND_M = 1.0
@@ -86,6 +89,7 @@ class Planner:
         if request.task is Task.DESCEND_BLIND:
             site = Site(request.target, measured=False)
         corridor = self._corridor(request, route, site, self._settings.seed_length_m)
+        swath = self._swath(request, corridor)
         return replace(
             plan,
             corridor=corridor,
@@ -97,6 +101,8 @@ class Planner:
             overlook=self._overlook(request),
             obstacles=self._obstacles(request),
             must_look=self._must_look(request, route, gaze),
+            failsafe_is_clear=swath.is_clear(request.stopping_path[0], request.velocity),
+            failsafe_speed_m_s=self._failsafe_speed_m_s(swath, request, route),
             way_down=self._way_down(request, corridor, site),
             why_aside=self._search.why_aside,
         )
@@ -260,6 +266,34 @@ class Planner:
             return None
         self._overlooked_s = request.time_s
         return Overlook.of(self.grid, self._heights, request.stopping_path[-1], _OVERLOOK_M)
+
+    def _swath(self, request: Request, corridor: Corridor | None) -> Swath:
+        return Swath(
+            grid=self.grid,
+            blocked=UNKNOWN if self._settings.unseen_blocked else OCCUPIED,
+            failsafe=self._settings.failsafe,
+            body_m=request.margin.body_m,
+            ground_m=-math.inf if corridor is None else corridor.ground_m,
+            gust=request.gust,
+        )
+
+    def _failsafe_speed_m_s(self, swath: Swath, request: Request, route: Array | None) -> float:
+        """The least along its present course, and along those on which the route is about to put it."""
+        if not self._settings.slows_for_failsafe or route is None:
+            return math.inf
+        ahead = route[:_FAILSAFE_POINTS:_FAILSAFE_STRIDE]
+        courses = [
+            (request.stopping_path[0], request.velocity),
+            *zip(ahead, np.diff(ahead, axis=0), strict=False),
+        ]
+        return min(
+            (
+                swath.fastest_m_s(position, direction, request.speed_m_s)
+                for position, direction in courses
+                if math.hypot(direction[0], direction[1]) > SPACING_M
+            ),
+            default=math.inf,
+        )
 
     def _way_down(self, request: Request, corridor: Corridor | None, site: Site | None) -> WayDown | None:
         """In a climb or a descent, the corridor itself is one."""

@@ -8,6 +8,7 @@ import numpy as np
 from constraints.kernel import Array
 from constraints.str_enum import StrEnum
 from mapping.corridor import Corridor
+from mapping.failsafe.path import Failsafe
 from mapping.fusion import Sighting
 from mapping.grid import Outline
 from mapping.ground.overlook import Overlook
@@ -55,6 +56,8 @@ class PlannerSettings:
     model: SensorModel | None
     shows_map: bool = False
     """Some plans carry the obstacles, for those who watch."""
+    failsafe: Failsafe = field(default_factory=Failsafe)
+    slows_for_failsafe: bool = False
     seeks_ways_down: bool = False
     """Some carry a way down, for the guardian."""
     prowess: Prowess | None = None
@@ -117,6 +120,8 @@ class Request:
     strikes: tuple[Strike, ...] = ()
     reach: Reach = field(default_factory=Reach)
     lead_velocity: Array = field(default_factory=lambda: np.zeros(3))
+    velocity: Array = field(default_factory=lambda: np.zeros(3))
+    gust: Array = field(default_factory=lambda: np.zeros(3))
 
 
 @dataclass(frozen=True, slots=True)
@@ -137,6 +142,10 @@ class Plan:
     obstacles: Array | None = None
     must_look: bool = False
     """Guarded flight should turn to `gaze` before it goes on."""
+    failsafe_is_clear: bool = False
+    """PX4 alone would now stop the vehicle in space that is known to be free."""
+    failsafe_speed_m_s: float = float("inf")
+    """With `slows_for_failsafe`, the speed up to which that stays so."""
     way_down: WayDown | None = None
     why_aside: str = ""
     """Why the site is not under the target, if it is not."""

@@ -6,6 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 from typing_extensions import Self
 
 from constraints.projection import Solver
+from mapping.failsafe.path import Failsafe
 from mapping.ground.sites import LOWEST_BUMP_M
 from mapping.sensing.models import SENSOR_MODELS, SensorModel, SensorModelName
 
@@ -101,6 +102,8 @@ class Limits(Table):
     """Upper corner of the flight box, m. By default 25 m outside the same, and 3 m above the mission."""
     battery_fraction: float = Field(0.2, ge=0, le=1)
     """It lands when the battery falls below this."""
+    slow_for_failsafe: bool = False
+    """Fly so slowly that PX4 alone would stop in known free space, if the computer or its cable were lost."""
 
     @model_validator(mode="after")
     def _suit_the_speed(self) -> Self:
@@ -299,5 +302,6 @@ class FlightSettings(Table):
     control: Control = Control()
     commands: Commands = Commands()
     yaw_gain_per_s: Positive = YAW_GAIN_PER_S
-    """PX4's MC_YAW_P. A connected flight reads it from the vehicle."""
     position_loop: PositionLoop = PositionLoop()
+    failsafe: Failsafe = Failsafe()
+    """These three are PX4's. A connected flight reads them from the vehicle."""

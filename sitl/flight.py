@@ -26,6 +26,7 @@ from offboard.process.flight import Flight
 from offboard.process.interrupts import on_signals
 from offboard.process.preparation import prepare
 from offboard.process.real_time import RealTime
+from offboard.px4.tuning import tuned
 from offboard.settings import FlightSettings, Vector
 from offboard.shield.uncertainty import Uncertainty
 from sitl.direct import fly_direct
@@ -80,7 +81,14 @@ class SimulatedFlight(Flight):
         if scenario.sensor.source != "none":
             scenario = scenario.with_sensor_source("simulator")
         with naming(source):
-            super().__init__(scenario, prepare(scenario), load_prior(scenario.map.prior, sample_world), desk)
+            preparation = prepare(scenario)
+            settings = tuned(preparation.settings, scenario.simulation.px4_parameters)
+            super().__init__(
+                scenario,
+                replace(preparation, settings=settings),
+                load_prior(scenario.map.prior, sample_world),
+                desk,
+            )
             self._check_prior(self.settings)
             self._only_stored = [] if sim == "gazebo" else without_effect(scenario.simulation)
             self._world = load_world(scenario.world)

@@ -11,10 +11,11 @@ from mapping.requests import Plan
 from offboard.messages import LAST_PHASES, Phase
 from offboard.pilot.pilot import Pilot
 from offboard.pilot.planning_jobs import PlanningJob
+from offboard.process.guardian_process import GuardianProcess
 from offboard.process.main import fly_vehicle
 from offboard.px4.options import Hooks, LinkOptions, LinkReport
 from sitl.direct import AFTER_RELEASE_S, press_buttons
-from sitl.fault_schedule import FaultSchedule
+from sitl.fault_schedule import FaultSchedule, stall_s
 from sitl.process.handle import SimulatorHandle
 from worlds.scenario import Scenario
 
@@ -25,7 +26,11 @@ def fly_over_mavlink(
     """Returns the truth, and how the link did."""
     faults = _ProcessFaults(scenario, hooks.before_step)
     hooks = replace(
-        hooks, on_takeoff_end=simulator.end_takeoff, before_step=faults.before_step, run_job=faults.run_job
+        hooks,
+        on_takeoff_end=simulator.end_takeoff,
+        before_step=faults.before_step,
+        run_job=faults.run_job,
+        on_guardian=faults.aim_at,
     )
     sticks = scenario.commands.sticks
     options = LinkOptions(arm=True, fix_parameters=sticks, simulated=True, sticks=sticks)
@@ -46,10 +51,20 @@ class _ProcessFaults:
         self._faults, self._t = FaultSchedule(scenario.fault), -math.inf
         self._pilot: Pilot | None = None
 
+    def aim_at(self, guardian: GuardianProcess) -> None:
+        self._guardian = guardian
+
     def before_step(self, pilot: Pilot, now_s: float) -> None:
         if self._faults and pilot.takeoff_end_s is not None:
             self._pilot, self._t = pilot, now_s - pilot.takeoff_end_s
             press_buttons(self._faults, self._t, pilot)
+            if fault := self._faults.due("control_stall", self._t):
+                time.sleep(stall_s(fault))
+            if fault := self._faults.due("computer_stall", self._t):
+                with self._guardian.frozen():
+                    time.sleep(stall_s(fault))
+            if self._faults.due("process_kill", self._t):
+                self._guardian.take_over()  # This process lives on only to write the log and the summary.
         self._then(pilot, now_s)
 
     def run_job(self, job: PlanningJob) -> Plan:

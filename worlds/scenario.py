@@ -103,6 +103,8 @@ class Simulation(Table):
     """From a measurement to its setpoint's arrival. Over MAVLink, what exceeds the default is added."""
     drift_m: float = Field(0.02, ge=0, le=1)
     """Standard deviation of the estimator's wander on each axis, with `positioning = "gazebo"`."""
+    heading_error_deg: float = Field(0.0, ge=-180, le=180)
+    """PX4's heading is off by this near the ground, and is reset when it first gets 1.5 m above it."""
     sensor_dropout: float = Field(0.0, ge=0, le=1)
     """Share of sensor frames lost."""
     sensor_noise: float = Field(0.001, ge=0, le=0.02)

@@ -15,7 +15,8 @@ _ROUNDING_S = 1e-6
 
 class Guardian:
     def __init__(self, settings: FlightSettings) -> None:
-        self._settings = settings
+        control = settings.control.model_copy(update={"solver": "daqp"})  # OSQP would take 0.2 s to load.
+        self._settings = settings.model_copy(update={"control": control})
         self._briefing: Briefing | None = None
         self.turn: Turn | None = None
         """While it has the vehicle, and after a flight that it has ended."""

@@ -30,6 +30,7 @@ from offboard.pilot.state_machine import StateMachine
 from offboard.pilot.supervisor import watch_control, watch_idle
 from offboard.rotations import yaw_of
 from offboard.settings import FlightSettings
+from offboard.shield.estimate.tracker import HARMLESS_TURN_RAD
 from offboard.shield.shield import Shield, Tick, Verdict
 
 _AT_REST_M_S = 0.3
@@ -90,6 +91,8 @@ class Turn:
         assert tick is not None
         if (reset := shield.tracker.take_reset()) is not None:
             self._yaw_rad += reset.yaw_rad
+            if abs(reset.yaw_rad) > HARMLESS_TURN_RAD:
+                self._briefing, self._way = self._briefing._replace(ways_down=()), None
         if status.battery_fraction < self._settings.limits.battery_fraction:
             self.keep(Outcome.BATTERY_LOW, f"the battery is at {status.battery_fraction:.0%}")
         machine.take(*watch_control(machine.stage, status, shield.gap_s, shield.state_age_s))

@@ -76,7 +76,7 @@ _FIELDS = {
     "bytes delays, bytes millimetres",
     "Plan": "bool failed, double asked_s, string task, doubles target, string sensor_defect,"
     "double newest_frame_s, Polytope free_space, doubles route, doubles gaze, string obstruction,"
-    "doubles landing_site",
+    "doubles landing_site, bool failsafe_is_clear",
     "Prior": "bytes points",
     "Dropped": "int64 records",
     "Call": "",
@@ -266,6 +266,7 @@ def encode_plan(plan: Plan | None) -> Message:
         target=plan.request.target.tolist(),
         sensor_defect=plan.sensor_defect,
         newest_frame_s=plan.newest_frame_s,
+        failsafe_is_clear=plan.failsafe_is_clear,
         free_space=None if plan.corridor is None else encode_corridor(plan.corridor),
         obstruction=None if plan.obstruction is None else plan.obstruction.value,
         **{name: values.ravel().tolist() for name, values in arrays.items() if values is not None},

@@ -82,6 +82,7 @@ class Summary:
     uncertified_causes: dict[str, int] = field(default_factory=dict)
     unshielded_steps: int = 0
     guardian_steps: int = 0
+    failsafe_clear_share: float | None = None
 
     @property
     def passed(self) -> bool:
@@ -207,6 +208,7 @@ def summarise(pilot: Pilot, totals: StepTotals, **context: Any) -> Summary:
         "uncertified_causes": dict(totals.uncertified_causes.most_common()),
         "unshielded_steps": totals.unshielded_steps,
         "guardian_steps": totals.guardian_steps,
+        "failsafe_clear_share": totals.failsafe_clear_share,
         "step_ms_p50": totals.durations.quantile_ms(0.5),
         "step_ms_p99": totals.durations.quantile_ms(0.99),
         "envelope_held": pilot.envelope_held,

@@ -18,6 +18,7 @@ class StepTotals:
     def __init__(self) -> None:
         self.steps = self.uncertified_steps = self.unshielded_steps = self.guardian_steps = 0
         self.uncertified_causes: Counter[str] = Counter()
+        self._own_steps = self._failsafe_clear_steps = 0
         self.last_phase = Phase.WAITING
         self.error_max_m = self.path_m = self.tracked_s = self.peak_speed_m_s = 0.0
         self.arrival: tuple[float, float] | None = None
@@ -29,7 +30,7 @@ class StepTotals:
         self._mark = 0.0, 0.0
         """The time and the path length from which the next speed is measured."""
 
-    def add(self, step: ControlStep, seconds: float, at_goal: bool) -> None:
+    def add(self, step: ControlStep, seconds: float, at_goal: bool, failsafe_is_clear: bool = False) -> None:
         if step.phase in MISSION_PHASES and not self._last:
             self._started_s, self._last = step.time_s, step.position.tolist()
         self.last_phase = step.phase
@@ -43,6 +44,8 @@ class StepTotals:
             self.uncertified_causes.update(names_of(step.causes))
         if not step.by_guardian:
             self.durations.add(seconds)
+            self._own_steps += 1
+            self._failsafe_clear_steps += failsafe_is_clear
         if self._last and step.phase in TRACKED_PHASES:
             position = step.position.tolist()
             error_m = math.dist(position, step.reference.tolist())
@@ -55,6 +58,10 @@ class StepTotals:
                 self._mark = self.tracked_s, self.path_m
             if at_goal and self.arrival is None:
                 self.arrival = self.tracked_s, self.path_m
+
+    @property
+    def failsafe_clear_share(self) -> float | None:
+        return self._failsafe_clear_steps / self._own_steps if self._own_steps else None
 
     @property
     def error_mean_m(self) -> float:

@@ -102,7 +102,7 @@ class Airborne:
             return
         self._must_look = plan.must_look
         if task in (Task.TRAVEL, Task.APPROACH, Task.GUARD):
-            self._pace = replace(self._cruise, speed=plan.request.speed_m_s)
+            self._pace = replace(self._cruise, speed=min(plan.request.speed_m_s, plan.failsafe_speed_m_s))
         elif task in (Task.DESCEND, Task.DESCEND_BLIND):
             return
         if plan.route is not None and not braking and task is not Task.GUARD:

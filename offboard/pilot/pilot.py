@@ -53,7 +53,7 @@ from offboard.pilot.takeoff import Takeoff
 from offboard.rotations import yaw_of
 from offboard.settings import FlightSettings
 from offboard.shield.authority import check_envelope
-from offboard.shield.estimate.tracker import Reset
+from offboard.shield.estimate.tracker import HARMLESS_TURN_RAD, Reset
 from offboard.shield.shield import STALL_S, Shield, Tick, Verdict
 from offboard.shield.uncertainty import Uncertainty
 
@@ -63,7 +63,6 @@ _BRIEF_SILENCE_S = 0.15
 """After a longer one the guardian has braked, and the reference starts afresh."""
 _GROUND_NORMAL_Z = 0.8
 """A blow from the side is mapped as a wall. One from below or above is not, since it may be the ground."""
-_HARMLESS_TURN_RAD = math.radians(3)
 _FATAL_TURN_RAD = math.radians(10)
 _NOWHERE = np.full(3, np.nan)
 _LEVEL = np.eye(4)[0]
@@ -139,6 +138,11 @@ class Pilot:
     @property
     def envelope_held(self) -> bool:
         return not self._causes_seen & OUTSIDE_ENVELOPE
+
+    @property
+    def failsafe_is_clear(self) -> bool:
+        """By the newest plan, PX4 alone would stop the vehicle in space that is known to be free."""
+        return self._planning.failsafe_is_clear
 
     @property
     def legs(self) -> list[Leg]:
@@ -477,6 +481,7 @@ class Pilot:
             course = self._mission.course(machine.stage, airborne.reference.yaw_rad)
             verdict = airborne.fly(tick, self._leave(tick), self._brakes(), course)
         self._mission.measure(state.position)
+        self._takeoff.note_height(state)
         self._descent.gate.feel(state, estimator.gust, self._descent.style(state) if descends else None)
         machine.take(*self._watch_stage(airborne, state))
         causes = verdict.causes if self.impact_s is None else verdict.causes | Cause.IMPACT
@@ -601,7 +606,7 @@ class Pilot:
     def _answer_reset(self, reset: Reset | None, state: State) -> None:
         """The tracker has absorbed a jump in position. One in heading turns the map against the world."""
         machine = self._machine
-        if reset is not None and machine.stage is Stage.WAITING and abs(reset.yaw_rad) > _HARMLESS_TURN_RAD:
+        if reset is not None and machine.stage is Stage.WAITING and abs(reset.yaw_rad) > HARMLESS_TURN_RAD:
             self._planning.realign()  # It maps while the human pilot flies, too.
         if reset is None or self._airborne is None or machine.stage not in FLYING:
             return
@@ -610,12 +615,13 @@ class Pilot:
         self._airborne.reference.follow_yaw_reset(reset.yaw_rad)
         if self.settings.sensor.source == "none" and self.settings.map.prior is None:
             return  # There is no map.
-        if abs(reset.yaw_rad) > _HARMLESS_TURN_RAD:
+        if abs(reset.yaw_rad) > HARMLESS_TURN_RAD:
             self._planning.realign()
             machine.take(Cue(Trigger.BRAKE, "the map no longer lines up"))
         if abs(reset.yaw_rad) > _FATAL_TURN_RAD:
             self._airborne.restart(state, "the heading jumped")
-            machine.take(stop(self.settings.control.on_stop, Outcome.ESTIMATOR_RESET, text))
+            if machine.takeoff_end_s is not None and not self._takeoff.expects_heading_reset(state):
+                machine.take(stop(self.settings.control.on_stop, Outcome.ESTIMATOR_RESET, text))
 
     def _ground_step(self, setpoint: Setpoint | None) -> ControlStep:
         """A step with no reference and no barrier, which is never certified."""

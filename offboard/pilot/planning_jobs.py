@@ -86,6 +86,8 @@ class PlanningJobs:
                 lowest_bump_m=settings.envelope.lowest_bump_m,
                 model=sensor.traits,
                 shows_map=shows_map,
+                failsafe=settings.failsafe,
+                slows_for_failsafe=settings.limits.slow_for_failsafe,
                 seeks_ways_down=seeks_ways_down,
                 prowess=prowess_of(settings, acuity.speed_m_s),
             ),
@@ -102,6 +104,7 @@ class PlanningJobs:
         self.route: Array | None = None
         self.obstacles: Array | None = None
         """The newest of each, for those who watch."""
+        self.failsafe_is_clear = False
         self.ways_down: tuple[WayDown, ...] = ()
         self._must_realign = False
         self._strikes: tuple[Strike, ...] = ()
@@ -181,6 +184,8 @@ class PlanningJobs:
             self._strikes,
             reach,
             np.zeros(3) if lead_velocity is None else lead_velocity.copy(),
+            np.zeros(3) if tracker.state is None else tracker.state.velocity,
+            gust.copy(),
         )
         self._strikes = ()
         self._asked_s, self._asked_for, self._busy, self._must_realign = time_s, task, True, False
@@ -191,6 +196,7 @@ class PlanningJobs:
         if plan is not None:
             self.planned_s, self.route = plan.request.time_s, plan.route
             self.obstacles = self.obstacles if plan.obstacles is None else plan.obstacles
+            self.failsafe_is_clear = plan.failsafe_is_clear
             if plan.way_down is not None:
                 self.ways_down = (plan.way_down, *self.ways_down[: _WAYS_DOWN - 1])
             self._newest_frame_s = plan.newest_frame_s + self._sensor.clock_offset_s

@@ -31,6 +31,9 @@ _AT_HEIGHT_M = 0.1
 _DONE_TURNING_RAD_S = 0.3
 _LONGEST_LINGERING_S = 6.0
 """With its reference at rest, the climb ends after this even if the height or the heading is still off."""
+_LOWEST_RESET_M = 1.35
+_HIGHEST_RESET_M = 1.9
+"""PX4 does so at 1.5 m, by its own idea of the ground."""
 
 
 def spool_thrust_m_s2(elapsed_s: float) -> float:
@@ -46,7 +49,7 @@ class Takeoff:
         self.stood_at: Array | None = None
         """The point of the ground from which it took off, unless it took over in the air."""
         self._longest_spool_s = _LONGEST_SPOOL_S if sends_attitude else _LONGEST_PX4_SPOOL_S
-        self._rested_s = math.inf
+        self._rested_s, self._highest_m = math.inf, -math.inf
         self._standing_m_s = 0.0
         """The climb that the estimate shows before the thrust is up. More than a bias can be is real."""
         self.target: Array = np.array(mission.start)
@@ -73,6 +76,18 @@ class Takeoff:
         needed_m_s = _EARLY_LIFT_OFF_SPEED_M_S if early else _LIFT_OFF_SPEED_M_S
         rising = elapsed_s > _SPOOL_S and float(state.velocity[2]) - self._standing_m_s > needed_m_s
         return [Cue(Trigger.LIFTED_OFF)] if rising else []
+
+    def note_height(self, state: State) -> None:
+        self._highest_m = max(self._highest_m, float(state.position[2]))
+
+    def expects_heading_reset(self, state: State) -> bool:
+        """PX4 aligns its heading again when it first gets clear of the ground's magnetism."""
+        if self.stood_at is None:
+            return False
+        stood_m = float(self.stood_at[2]) + self._settings.vehicle.leg_height_m
+        return bool(
+            state.position[2] - stood_m > _LOWEST_RESET_M and self._highest_m - stood_m < _HIGHEST_RESET_M
+        )
 
     def watch_time(self, since_lift_off_s: float) -> list[Cue]:
         """Pauses count too."""

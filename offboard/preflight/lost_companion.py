@@ -3,27 +3,18 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from mapping.failsafe_path import Failsafe
+from mapping.failsafe.path import Failsafe
 from offboard.findings import Finding
 from offboard.preflight.parameter_rules import LOSS_ACTIONS, SHORTEST_LOSS_TIMEOUT_S
 from offboard.preflight.parameters import TWO_WAY_LINK
 from offboard.preflight.situation import Situation
 from offboard.px4.link import Link
 from offboard.px4.parameters import NoAnswerError, OptionalParameters
+from offboard.px4.tuning import FAILSAFE_DEFAULTS, failsafe_of
 
 NAME = "lost companion"
 GOOD_ACCELERATION_M_S2 = 5.0
 """With PX4's default MPC_JERK_AUTO, more than this hardly shortens the stop."""
-_DEFAULTS = {
-    "COM_OF_LOSS_T": Failsafe().loss_timeout_s,
-    "MPC_ACC_HOR": Failsafe().acceleration_m_s2,
-    "MPC_JERK_AUTO": Failsafe().jerk_m_s3,
-    "MPC_XY_P": 0.95,
-    "MPC_XY_VEL_P_ACC": 1.8,
-    "MPC_XY_VEL_I_ACC": 0.4,
-}
-_LEAST = 0.01
-"""PX4 stores values outside its own ranges too, and the formulas divide by these."""
 _WORTH_SAYING_M = 0.1
 
 _AFTER_BRAKING = {
@@ -45,13 +36,15 @@ async def check_lost_companion(link: Link, speed_m_s: float, gust_m_s2: float) -
     parameters = OptionalParameters(link)
     try:
         action = await parameters.integer("COM_OBL_RC_ACT")
-        values = {name: value for name in _DEFAULTS if (value := await parameters.real(name)) is not None}
+        values = {
+            name: value for name in FAILSAFE_DEFAULTS if (value := await parameters.real(name)) is not None
+        }
     except NoAnswerError as error:
         return [Finding(NAME, "warn", f"PX4 did not answer for {error}", TWO_WAY_LINK)]
-    if action is None or not 0 <= action < len(LOSS_ACTIONS) or len(values) < len(_DEFAULTS):
+    if action is None or not 0 <= action < len(LOSS_ACTIONS) or len(values) < len(FAILSAFE_DEFAULTS):
         return []
     mode = Situation.of(link).mode_for(LOSS_ACTIONS[action])
-    return [describe(_failsafe_of(values), mode=mode, speed_m_s=speed_m_s, gust_m_s2=gust_m_s2)]
+    return [describe(failsafe_of(values), mode=mode, speed_m_s=speed_m_s, gust_m_s2=gust_m_s2)]
 
 
 def describe_defaults(
@@ -60,7 +53,7 @@ def describe_defaults(
     """For PX4's defaults but for `changes`, and for the offboard-loss action that the checks ask for."""
     advised = "Hold" if situation.global_position else "Position"
     action = dict(enumerate(LOSS_ACTIONS)).get(int(changes.get("COM_OBL_RC_ACT", -1)), advised)
-    failsafe = _failsafe_of({**_DEFAULTS, **changes})
+    failsafe = failsafe_of(changes)
     return describe(failsafe, mode=situation.mode_for(action), speed_m_s=speed_m_s, gust_m_s2=gust_m_s2)
 
 
@@ -92,13 +85,3 @@ def _changes(failsafe: Failsafe, better: Failsafe) -> str:
     if better.acceleration_m_s2 != failsafe.acceleration_m_s2:
         changes.append(f"MPC_ACC_HOR = {better.acceleration_m_s2:g}")
     return " and ".join(changes)
-
-
-def _failsafe_of(values: Mapping[str, float]) -> Failsafe:
-    stiffness_per_s2 = values["MPC_XY_P"] * values["MPC_XY_VEL_P_ACC"] + values["MPC_XY_VEL_I_ACC"]
-    return Failsafe(
-        loss_timeout_s=round(values["COM_OF_LOSS_T"], 3),  # As a float32, 0.2 is a little more.
-        acceleration_m_s2=max(values["MPC_ACC_HOR"], _LEAST),
-        jerk_m_s3=max(values["MPC_JERK_AUTO"], _LEAST),
-        stiffness_per_s2=max(stiffness_per_s2, _LEAST),
-    )

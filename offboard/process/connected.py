@@ -24,6 +24,7 @@ from offboard.process.main import fly_vehicle
 from offboard.process.preparation import prepare
 from offboard.px4.options import LinkOptions
 from offboard.px4.telemetry import Fix, Whereabouts
+from offboard.px4.tuning import tuned
 from offboard.settings import FlightSettings
 
 Keys = TypeVar("Keys", bound=FlightKeys)
@@ -80,11 +81,11 @@ class ConnectedFlight(Flight):
         report = asyncio.run(fly_vehicle(self._url, self._pilot_at, self._keys.sensor, self._options, hooks))
         return self._summarise(flown_in="connect", seed=self._seed, setup={"link": report.figures()})
 
-    def _pilot_at(self, where: Whereabouts, yaw_gain_per_s: float) -> Pilot:
+    def _pilot_at(self, where: Whereabouts, tuning: dict[str, float]) -> Pilot:
         placement = place(self._keys, where, self._prior_points)
         refuse_failures([placement.finding], self._on_message)
         self._prepare_at(placement, where.fix)
-        settings = self._preparation.settings.model_copy(update={"yaw_gain_per_s": yaw_gain_per_s})
+        settings = tuned(self._preparation.settings, tuning)
         self._preparation = replace(self._preparation, settings=settings)
         return self._make_pilot()
 

@@ -8,43 +8,47 @@ from collections.abc import Callable
 from constraints.stopping import SILENCE_S
 from offboard.causes import Cause
 from offboard.histogram import Histogram
-from offboard.messages import LAST_PHASES, ControlStep, Phase, Setpoint, State, Status
+from offboard.messages import LAST_PHASES, ControlStep, Phase, Setpoint, State
+from offboard.process.guardian_contact import GuardianContact
 from offboard.process.planner_thread import PlannerThread
+from offboard.px4.autopilot import IDLE_STEP_S
 from offboard.px4.clock import SETTLE_S, STALL_S
-from offboard.px4.link import ARM_DISARM, BY_FORCE, RETRY_S, Link
+from offboard.px4.link import Link
 from offboard.px4.options import Flyer, Hooks
 from offboard.sensors.source import FrameSource
 
-IDLE_STEP_S = 0.018
-"""With no new state, the pilot is still called this often."""
 ANSWER_AGE_LIMIT_S = 0.25
 """A setpoint is not sent if this process stood still for so long while working it out."""
 CLOCK_JUMP_S = 0.1
 
 
 class ControlLoop:
-    def __init__(self, link: Link, pilot: Flyer, frames: FrameSource | None, hooks: Hooks) -> None:
+    def __init__(
+        self,
+        link: Link,
+        pilot: Flyer,
+        frames: FrameSource | None,
+        hooks: Hooks,
+        contact: GuardianContact | None,
+    ) -> None:
         self.counts: Counter[str] = Counter()
         self._stops = self._stops_passed_on = 0
         self._link, self._pilot, self._frames, self._hooks = link, pilot, frames, hooks
+        self._contact = contact
         self._gaps = Histogram()
         self._sent_host_s: float | None = None
         self._status = link.telemetry.status()
         self._now_s, self._host_s, self._clock_rate = link.now_s(), time.monotonic(), link.clock.rate
         self._takeoff_announced = self._leaving = self._left = False
-        self._disarm_due_host_s = self._sending_s = 0.0
+        self._sending_s = 0.0
         self._last_planner_error = ""
 
     async def run(self) -> None:
         """Returns when the pilot has landed or let go. No setpoint is sent once it has ended, however."""
-        loop, arrived = asyncio.get_running_loop(), self._link.state_arrived
         planner = PlannerThread(self._hooks.run_job)
         try:
             while self._pilot.phase not in LAST_PHASES and not self._left:
-                timer = loop.call_later(self._host_s + IDLE_STEP_S - time.monotonic(), arrived.set)
-                await asyncio.sleep(0) if arrived.is_set() else await arrived.wait()
-                timer.cancel()
-                arrived.clear()
+                await self._link.next_state(self._host_s + IDLE_STEP_S - time.monotonic())
                 await self._control()
                 self._plan(planner)
         finally:
@@ -68,7 +72,7 @@ class ControlLoop:
 
     async def _control(self) -> None:
         link, pilot = self._link, self._pilot
-        self._hooks.before_step(pilot, link.now_s())
+        self._hooks.before_step(pilot, self._now_s)
         if self._stops_passed_on < self._stops and pilot.phase is not Phase.WAITING:
             self._stops_passed_on += 1
             pilot.request_stop()
@@ -76,11 +80,18 @@ class ControlLoop:
         host_gap_s = time.monotonic() - self._host_s
         if host_gap_s > STALL_S:
             # The pilot must see the stall, and what PX4 did meanwhile, rather than the head of the backlog.
+            await asyncio.sleep(2 * SETTLE_S)
+        if self._contact is not None and (followed_s := await self._contact.catch_up()) is not None:
+            self._now_s = max(self._now_s, followed_s)
+            if pilot.phase in LAST_PHASES:
+                return
+        elif host_gap_s > STALL_S:
             self._now_s += host_gap_s * self._clock_rate
-            await asyncio.sleep(SETTLE_S)
         self._host_s, self._clock_rate = time.monotonic(), link.clock.rate
         state = link.telemetry.take_state()
         now_s = max(self._now_s, link.now_s())
+        if self._contact is not None and self._contact.guardian.has_steps():
+            return  # This process has just stood still.
         if link.clock.simulated and now_s - self._now_s > host_gap_s + CLOCK_JUMP_S:
             self._live_through_outage(now_s)
         self._now_s, self._status = now_s, link.telemetry.status()
@@ -89,7 +100,14 @@ class ControlLoop:
             return
 
         step, step_seconds = self._step(state, now_s, self._send)
-        self._disarm_if_down(step.phase, self._status)
+        if self._contact is not None:
+            self._contact.brief()
+        if (
+            step.phase is Phase.TOUCHDOWN
+            and self._status.armed
+            and (self._status.landed or pilot.disarms_by_force)
+        ):
+            link.ask_to_disarm(pilot.disarms_by_force)
         self._hooks.on_step(step, step_seconds)
         if pilot.takeoff_end_s is not None and not self._takeoff_announced:
             self._takeoff_announced = True
@@ -125,14 +143,6 @@ class ControlLoop:
             self._gaps.add(host_s - self._sent_host_s)
         self._sent_host_s, self._sending_s = host_s, time.monotonic() - host_s
         return age_s * self._clock_rate <= SILENCE_S
-
-    def _disarm_if_down(self, phase: Phase, status: Status) -> None:
-        force = self._pilot.disarms_by_force
-        down = phase is Phase.TOUCHDOWN and (status.landed or force) and status.armed
-        if down and self._host_s >= self._disarm_due_host_s:
-            self._disarm_due_host_s = self._host_s + RETRY_S
-            self._link.send_command(ARM_DISARM, 0, BY_FORCE * force)  # Unforced, PX4 refuses it in the air.
-            self._link.ask_for_heartbeat()
 
     def _plan(self, planner: PlannerThread) -> None:
         pilot = self._pilot

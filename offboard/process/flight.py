@@ -9,7 +9,7 @@ from typing import Any
 from constraints.kernel import Array
 from offboard.commands.desk import Desk, Watcher
 from offboard.errors import InputError
-from offboard.log.format import FLIGHT_LOG
+from offboard.log.format import FLIGHT_LOG, GUARDIAN_LOG
 from offboard.log.recording import FlightLog
 from offboard.log.summary import GOAL_RADIUS_M, Summary, summarise
 from offboard.log.totals import StepTotals
@@ -117,15 +117,15 @@ class Flight(ABC):
             on_message=self._on_message,
             before_step=lambda _, now_s: self._before_step(now_s),
             desk=self.desk,
+            guardian_log=None if self._folder is None else self._folder / GUARDIAN_LOG,
             on_ready=self._on_ready,
         )
 
     def _observe(self, step: ControlStep, seconds: float) -> None:
         assert self.pilot is not None
-        self._totals.add(
-            step, seconds, self.pilot.on_last_leg and self.pilot.goal_distance_m <= GOAL_RADIUS_M
-        )
-        if self._log is not None:
+        at_goal = self.pilot.on_last_leg and self.pilot.goal_distance_m <= GOAL_RADIUS_M
+        self._totals.add(step, seconds, at_goal, self.pilot.failsafe_is_clear)
+        if self._log is not None and not step.by_guardian:
             self._log.step_seconds(seconds)
         self.desk.post(self.pilot.snapshot(step))
         self._on_step(step)

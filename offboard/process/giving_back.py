@@ -5,8 +5,8 @@ import time
 from collections.abc import Callable
 
 from offboard.messages import LAST_PHASES
+from offboard.px4.autopilot import POLL_S, Autopilot
 from offboard.px4.holding import holding_modes, parking_mode, why_it_cannot_hold
-from offboard.px4.link import POLL_S, Link
 from offboard.px4.options import Flyer
 from offboard.px4.telemetry import Mode
 
@@ -19,7 +19,7 @@ OFFER_PERIOD_S = 2.0
 class GivingBack:
     """It never asks for a mode once the human pilot has chosen one."""
 
-    def __init__(self, link: Link, say: Callable[[str], None]) -> None:
+    def __init__(self, link: Autopilot, say: Callable[[str], None]) -> None:
         self._link, self._telemetry, self._say = link, link.telemetry, say
         self._asked: Mode | None = None
 

@@ -15,17 +15,17 @@ from offboard.messages import LAST_PHASES, Phase
 from offboard.preflight.vehicle import check_mode
 from offboard.process.control_loop import ControlLoop
 from offboard.process.giving_back import MODE_TIMEOUT_S, GivingBack
+from offboard.process.guardian_contact import GuardianContact
 from offboard.process.interrupts import Interrupts
+from offboard.px4.autopilot import ACCEPTED, ARM_DISARM, POLL_S, RETRY_S, SWITCH_INTERVAL_S
 from offboard.px4.events import Px4Events
 from offboard.px4.holding import why_it_cannot_hold
-from offboard.px4.link import ACCEPTED, ARM_DISARM, POLL_S, RETRY_S, Link
+from offboard.px4.link import Link
 from offboard.px4.options import Flyer, Hooks, LinkOptions, LinkReport
 from offboard.px4.sticks import relay_sticks
 from offboard.px4.telemetry import Mode
 from offboard.sensors.source import FrameSource
 
-SWITCH_INTERVAL_S = 2e-4
-"""The longest that the planner's Python keeps the control step from the interpreter."""
 SETPOINTS_BEFORE_OFFBOARD = 20
 
 
@@ -51,25 +51,39 @@ class LinkedFlight:
         self._interrupts, self._giving_back = interrupts, GivingBack(link, hooks.on_message)
         self._arming = self._asked_for_offboard = self._abandoned = self._withdrawn = False
 
-    async def fly(self, pilot: Flyer, frames: FrameSource | None, findings: Sequence[Finding]) -> LinkReport:
+    async def fly(
+        self,
+        pilot: Flyer,
+        frames: FrameSource | None,
+        findings: Sequence[Finding],
+        contact: GuardianContact | None = None,
+    ) -> LinkReport:
         with _prompt_interpreter():
             await asyncio.sleep(0)  # Lets a signal that came during the preparations end it here.
             if self._options.sticks:
                 await relay_sticks(self._link, self._hooks.desk)
             self._refuse_to_seize()
-            control = ControlLoop(self._link, pilot, frames, self._hooks)
+            if contact is not None:
+                contact.set_up()
+            control = ControlLoop(self._link, pilot, frames, self._hooks, contact)
             try:
                 await self._stream_and_engage(pilot, control)
             except BaseException:
                 self._interrupts.handle_with(lambda: None)
-                if self._asked_for_offboard or pilot.phase is not Phase.WAITING:
+                is_taken = contact is not None and await contact.leave_to_it()
+                if not is_taken and (self._asked_for_offboard or pilot.phase is not Phase.WAITING):
                     await self._giving_back.leave("hold")
                 raise
+            if contact is not None:
+                contact.guardian.brief(None)
+                await contact.see_out()
         parks = self._abandoned or pilot.phase is Phase.DONE or (self._withdrawn and self._asked_for_offboard)
         wanted = "hold" if parks else pilot.hand_over
         if wanted is not None:
             await self._giving_back.leave(wanted)
         entered = None if pilot.phase is Phase.DONE else self._giving_back.entered
+        if contact is not None and contact.guardian.ended is not None:
+            entered = contact.guardian.ended.handed_over
         if entered is not None:
             self._hooks.on_message(f"PX4 has the vehicle, in {entered.title()} mode.")
         counts = control.counts

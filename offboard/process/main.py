@@ -12,6 +12,8 @@ from offboard.findings import refuse_failures
 from offboard.pilot.pilot import Pilot
 from offboard.preflight.checks import check_airframe, check_sight, wait_until_ready
 from offboard.preflight.vehicle import check_estimator
+from offboard.process.guardian_contact import GuardianContact
+from offboard.process.guardian_process import start_guardian
 from offboard.process.interrupts import Interrupts
 from offboard.process.linked_flight import LinkedFlight
 from offboard.px4.events import Px4Events
@@ -19,8 +21,10 @@ from offboard.px4.link import Link, connect
 from offboard.px4.options import Hooks, LinkOptions, LinkReport
 from offboard.px4.parameters import Parameters, Unread
 from offboard.px4.telemetry import Whereabouts
+from offboard.px4.tuning import TUNING_DEFAULTS
+from offboard.px4.url import mavsdk_url
 from offboard.sensors.source import open_frames
-from offboard.settings import YAW_GAIN_PER_S, Sensor
+from offboard.settings import Sensor
 
 
 async def _wait_for_the_program(link: Link, desk: Desk) -> None:
@@ -29,21 +33,22 @@ async def _wait_for_the_program(link: Link, desk: Desk) -> None:
         raise InputError("the program left before the flight began; nothing was armed")
 
 
-async def _read_yaw_gain(link: Link) -> float:
-    gain_per_s = await Parameters(link).read("MC_YAW_P")
-    return YAW_GAIN_PER_S if isinstance(gain_per_s, Unread) or gain_per_s <= 0 else gain_per_s
+async def _read_tuning(link: Link) -> dict[str, float]:
+    parameters = Parameters(link)
+    values = {name: await parameters.read(name) for name in TUNING_DEFAULTS}
+    return {name: value for name, value in values.items() if not isinstance(value, Unread)}
 
 
 async def fly_vehicle(
     url: str,
-    make_pilot: Callable[[Whereabouts, float], Pilot],
+    make_pilot: Callable[[Whereabouts, dict[str, float]], Pilot],
     sensor: Sensor,
     options: LinkOptions,
     hooks: Hooks,
 ) -> LinkReport:
     """Flies until the pilot has landed or let go.
 
-    `make_pilot` is called with the vehicle's place and its MC_YAW_P, once PX4's estimate is ready and before
+    `make_pilot` is called with the vehicle's place and its tuning, once PX4's estimate is ready and before
     anything is armed. InputError means that the flight did not begin. Any other exception in flight stops
     the setpoints and hands over on its way out.
     """
@@ -58,15 +63,18 @@ async def fly_vehicle(
         loop.call_soon_threadsafe(say, text)
 
     async def fly() -> LinkReport:
-        async with connect(url, options.connect_timeout_s, options.simulated) as link:
+        async with (
+            start_guardian(mavsdk_url(url)) as guardian,
+            connect(url, options.connect_timeout_s, options.simulated, through=guardian.url) as link,
+        ):
             events = Px4Events(link)
             with open_frames(sensor, link.clock, say_from_thread, options.ros2, desk) as frames:
                 await wait_until_ready(link, options.ready_timeout_s)
                 refuse_failures(check_estimator(link.telemetry), say)
-                yaw_gain_per_s = await _read_yaw_gain(link)
+                tuning = await _read_tuning(link)
                 whereabouts = link.telemetry.whereabouts(options.leg_height_m)
                 assert whereabouts is not None
-                pilot = make_pilot(whereabouts, yaw_gain_per_s)
+                pilot = make_pilot(whereabouts, tuning)
                 findings = await check_airframe(link, pilot.settings, options)
                 if sensor.source == "program":  # Its driver may only start once the program has the drone.
                     refuse_failures(findings, lambda _: None)
@@ -74,7 +82,9 @@ async def fly_vehicle(
                     await _wait_for_the_program(link, desk)
                 findings += await check_sight(link, pilot.settings, sensor, frames, options)
                 refuse_failures(findings, say)
-                flight = LinkedFlight(link, events, options, replace(hooks, on_message=say), interrupts)
-                return await flight.fly(pilot, frames, findings)
+                safe_hooks = replace(hooks, on_message=say)
+                contact = GuardianContact(guardian, link, url, pilot, safe_hooks)
+                flight = LinkedFlight(link, events, options, safe_hooks, interrupts)
+                return await flight.fly(pilot, frames, findings, contact)
 
     return await interrupts.run(fly())

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
+from pathlib import Path
 from typing import Any, Protocol
 
 from mapping.frames import Frame
@@ -79,6 +80,9 @@ class Hooks:
     """Turns a planning job into its plan, on the planner's thread."""
     desk: Desk = field(default_factory=Desk)
     """Where orders and the user's own frames come from."""
+    on_guardian: Callable[[Any], None] = _ignore
+    """With the guardian's process, once it has been set up."""
+    guardian_log: Path | None = None
     on_ready: Callable[[], None] = _ignore
     """Once the vehicle has passed every check that needs nothing from the user's program."""
 

@@ -5,15 +5,12 @@ MAVSDK forwards each packet to every other connection that has forwarding on, as
 
 import asyncio
 import itertools
-import struct
 from typing import Any
 
 from mavsdk.asyncio import ForwardingOption
 
-MAVLINK_2 = 0xFD
-SIGNED_FLAG = 1
-PING_ID = 4
-PING_CRC_EXTRA = 237
+from offboard.px4.wire import MAVLINK_2, SIGNED_FLAG, Message, encode
+
 PRIVATE_COMPONENT = 99
 """MAV_COMP_ID_USER75. MAVROS, on the same vehicle, has 191 or 240."""
 ANNOUNCE_S = 1.0
@@ -31,7 +28,7 @@ async def start_announcing(sdk: Any, system_id: int) -> asyncio.Task[None]:
 
     async def announce() -> None:
         for turn in itertools.count():
-            sdk._mavsdk.pass_received_raw_bytes(_idle_ping(system_id, turn % 256))
+            sdk._mavsdk.pass_received_raw_bytes(_idle_ping(system_id, turn))
             await asyncio.sleep(ANNOUNCE_S)
 
     return asyncio.create_task(announce())
@@ -58,17 +55,4 @@ async def is_signed(sdk: Any, system_id: int) -> bool:
 
 def _idle_ping(system_id: int, sequence: int) -> bytes:
     """One that nobody answers. After a heartbeat, PX4 would raise an alarm when it stopped."""
-    payload = struct.pack("<QIB", 0, 0, system_id)
-    header = bytes((len(payload), 0, 0, sequence, system_id, PRIVATE_COMPONENT, PING_ID, 0, 0))
-    checksum = _crc(header + payload + bytes((PING_CRC_EXTRA,)))
-    return bytes((MAVLINK_2,)) + header + payload + checksum.to_bytes(2, "little")
-
-
-def _crc(data: bytes) -> int:
-    """CRC-16/MCRF4XX."""
-    crc = 0xFFFF
-    for byte in data:
-        crc ^= byte
-        for _ in range(8):
-            crc = crc >> 1 ^ 0x8408 if crc & 1 else crc >> 1
-    return crc
+    return encode(Message("PING", system_id, PRIVATE_COMPONENT, {"target_system": system_id}), sequence)

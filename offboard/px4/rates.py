@@ -66,6 +66,15 @@ class Rates:
             del self._original_us[message_id]
             link.telemetry.lacking.add(_NAMES[message_id])
 
+    @property
+    def borrowed_us(self) -> dict[int, int]:
+        return dict(self._original_us)
+
+    async def give_back(self, borrowed_us: dict[int, int]) -> None:
+        """For a process that could not restore what it had borrowed."""
+        self._original_us = borrowed_us
+        await self.restore()
+
     async def restore(self) -> None:
         """All are asked for before it first waits, so that an interrupt costs only the confirmation."""
         for _ in range(ATTEMPTS):

@@ -25,3 +25,10 @@ def mavsdk_url(url: str) -> str:
         f"{url!r} is not a connection URL; write udpin://127.0.0.1:14540, udpout://HOST:PORT, "
         "tcpout://HOST:PORT, tcpin://HOST:PORT or serial:///dev/ttyACM0:921600"
     )
+
+
+def cannot_open(address: str, error: Exception) -> InputError:
+    return InputError(
+        f"cannot open {address} ({error}); check that it exists, that you may use it, "
+        "and that no other program has it"
+    )

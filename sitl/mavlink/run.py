@@ -9,9 +9,9 @@ from importlib.metadata import version
 from multiprocessing.connection import Connection
 from pathlib import Path
 
+from offboard.px4.port import Port, open_port
 from offboard.px4.url import LOOPBACK
 from sitl.geometry.world import World
-from sitl.mavlink.port import Port, open_port
 from sitl.mavlink.server import MavlinkServer
 from sitl.model.px4_parameters import offboard_ready
 from sitl.process.first_hover import FirstHover

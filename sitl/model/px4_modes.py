@@ -8,7 +8,7 @@ from enum import Enum
 import numpy as np
 
 from constraints.kernel import Array
-from mapping.failsafe_path import CHECK_PERIOD_S, Failsafe
+from mapping.failsafe.path import CHECK_PERIOD_S, Failsafe
 from offboard.messages import AttitudeSetpoint, PositionSetpoint, Status
 from offboard.px4.versions import Version
 from sitl.model.estimator import reset_estimator

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from constraints.kernel import Array
-from mapping.failsafe_path import Failsafe
+from mapping.failsafe.path import Failsafe
 from offboard.rotations import yaw_of
 from sitl.model.px4_loops import POSITION_CONTROL
 from sitl.model.tuple_algebra import Record

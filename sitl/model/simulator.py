@@ -29,6 +29,8 @@ from worlds.scenario import Scenario
 SLOW_STEPS = 5
 """Physics steps between updates of the gust, the commander, the faults and the truth record."""
 REORDER_STEPS = 15
+REALIGNING_HEIGHT_M = 1.5
+"""There EKF2 takes the compass to be clear of the ground, and resets its heading."""
 TRUTH_ORDER = [0, 1, 2, 3, 7, 8, 9, 10, 4, 5, 6, 11, 12, 13]
 
 
@@ -85,6 +87,10 @@ class Simulator:
         """Where PX4's local origin lies on the earth, after each reset."""
         self._strikes = Strikes(world, outline_of(scenario))
         self._truth = array("d")
+        self._heading_error_rad = math.radians(simulation.heading_error_deg)
+        self._realigns_above_m = ground[2] + leg_m + REALIGNING_HEIGHT_M
+        if self._heading_error_rad:
+            self._reset(yaw_rad=self._heading_error_rad)
         self._update()
 
     @property
@@ -187,6 +193,9 @@ class Simulator:
                 self._inject_faults(self.t)
         motion = self.vehicle.motion.tolist()
         position = motion[:3]
+        if self._heading_error_rad and position[2] > self._realigns_above_m:
+            self._reset(yaw_rad=-self._heading_error_rad)
+            self._heading_error_rad = 0.0
         if self.t >= 0:
             gust = self._wind.acceleration(self.t, position, motion[3:6])
             if gust != tuple(motion[10:]):

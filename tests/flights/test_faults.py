@@ -24,7 +24,7 @@ ENDS_RELEASED = {
     "state_nan": "state_lost",
     "link_cut": "state_lost",
     "estimate_invalid": "estimate_invalid",
-    "control_stall": "control_stalled",
+    "computer_stall": "control_stalled",
     "mode_change": "mode_changed",
 }
 PASSING = {
@@ -34,6 +34,7 @@ PASSING = {
     "a stale moment": [{"kind": "state_stale", "duration_s": 0.5}],
     "a NaN moment": [{"kind": "state_nan", "duration_s": 0.5}],
     "states out of order": [{"kind": "state_reordered"}],
+    "a frozen pipeline": [{"kind": "control_stall", "duration_s": 3}],
     "lost packets": [{"kind": "packet_loss"}],
     "a short cut": [{"kind": "link_cut", "duration_s": 0.4}],
     "a position reset": [{"kind": "position_reset"}],
@@ -68,12 +69,12 @@ def test_while_the_state_is_good_it_brakes_and_lands_under_its_own_barrier(yard,
 @pytest.mark.parametrize(("kind", "outcome"), ENDS_RELEASED.items())
 def test_it_lets_go_for_good_of_a_vehicle_that_it_cannot_fly(yard, sim, kind, outcome):
     summary, steps, _ = fly_with(
-        yard, sim, [{"kind": kind, "duration_s": 2 if kind == "control_stall" else 3}]
+        yard, sim, [{"kind": kind, "duration_s": 2 if kind == "computer_stall" else 3}]
     )
     assert (summary.outcome, summary.collided) == (outcome, False)
     assert happened(summary, "let go")[0] < AT_S + {
         "mode_change": 0.4,
-        "control_stall": 2.4,
+        "computer_stall": 2.4,
         "estimate_invalid": 2.5,
     }.get(kind, 1.2)
     assert (steps[-1].phase, steps[-1].setpoint) == ("released", None)

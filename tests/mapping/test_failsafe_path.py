@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mapping.failsafe_path import Failsafe
+from mapping.failsafe.path import Failsafe
 
 
 @pytest.mark.parametrize(("speed_m_s", "point_m"), [(0, 0), (3.5, 4.14), (5, 7.17), (10, 22.67), (15, 46.5)])

@@ -11,10 +11,10 @@ import numpy as np
 
 from offboard.causes import Cause
 from offboard.messages import LAST_PHASES, AttitudeSetpoint, ControlStep, Phase
+from offboard.px4.port import open_port
 from offboard.rotations import attitude_from_axis
 from offboard.sensors.stream import FrameSender
 from offboard.settings import FlightSettings, MapSettings, Mission, Sensor, VehicleProfile
-from sitl.mavlink.port import open_port
 from sitl.mavlink.server import MavlinkServer
 from sitl.model.px4_modes import SimulatedMode
 from sitl.model.px4_parameters import OFFBOARD_READY
@@ -147,6 +147,9 @@ class HopPilot:
         return self._answer(
             now_s, AttitudeSetpoint(attitude_from_axis(force / math.hypot(*force), 0.0), thrust)
         )
+
+    def briefing(self):
+        return None
 
     def request_stop(self):
         self.phase = Phase.LANDING

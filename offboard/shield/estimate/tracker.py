@@ -14,6 +14,8 @@ from offboard.settings import GRAVITY, FlightSettings
 from offboard.shield.estimate.dealiasing import Dealiaser
 from offboard.shield.estimate.forces import ForceEstimator
 
+HARMLESS_TURN_RAD = math.radians(3)
+"""After a larger reset of the heading, the map no longer lines up with the world."""
 _OLDEST_S = 0.25
 _JUMP_M = 0.5
 _JUMP_RAD = math.radians(20)

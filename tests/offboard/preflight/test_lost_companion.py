@@ -1,6 +1,6 @@
 import pytest
 
-from mapping.failsafe_path import Failsafe
+from mapping.failsafe.path import Failsafe
 from offboard.preflight.lost_companion import NAME, describe
 from offboard.preflight.parameter_rules import LOSS_ACTIONS
 from safe_ogd.cli.checks import check_simulated

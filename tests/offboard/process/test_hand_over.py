@@ -182,13 +182,17 @@ def test_a_second_flight_keeps_the_prior_map_in_place_or_is_refused(tmp_path):
     assert track[-1, :2] == pytest.approx([0, 0], abs=0.3)
 
 
-def test_a_process_that_wakes_keeps_the_failsafes_landing_and_no_late_setpoint_undoes_it():
+def test_a_computer_that_wakes_keeps_the_failsafes_landing_and_no_late_setpoint_undoes_it():
     def stall(_pilot, _now_s):
-        while pilot.takeoff_end_s is not None and not vehicle.commander.failsafe:
-            time.sleep(0.6)
+        if pilot.takeoff_end_s is not None:
+            with guardians[0].frozen():
+                while not vehicle.commander.failsafe:
+                    time.sleep(0.6)
+
+    guardians = []
 
     pilot = Pilot(HOVER.model_copy(update={"mission": Mission(waypoints=((0, 0, 2),), hold_s=100)}))
     with bench(parameters=OFFBOARD_READY | {"COM_OBL_RC_ACT": 4}) as vehicle:
-        report = fly(vehicle, pilot, before_step=stall)
+        report = fly(vehicle, pilot, before_step=stall, on_guardian=guardians.append)
     assert (pilot.outcome, report.handed_over) == ("control_stalled", "land")
     assert vehicle.commander.chosen_mode is SimulatedMode.LAND

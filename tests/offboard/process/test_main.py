@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from offboard.errors import InputError
-from offboard.messages import AttitudeSetpoint, Phase
+from offboard.messages import Phase
 from offboard.pilot.pilot import Pilot
 from offboard.pilot.warm_up import warm_up
 from offboard.preflight import checks as preflight
@@ -157,23 +157,17 @@ def test_after_a_stall_the_pilot_sees_the_gap_and_nothing_more_is_sent():
     assert (report.handed_over, vehicle.commander.failsafe) == ("hold", False)
 
 
-def test_a_paused_simulator_is_no_stall_and_the_guard_holds_back_nan():
-    class Glitching(HopPilot):
-        def step(self, *inputs):
-            step = super().step(*inputs)
-            glitch = AttitudeSetpoint(np.full(4, np.nan), 0.5)
-            return replace(step, setpoint=glitch) if len(self.calls) == 10 else step
-
+def test_a_paused_simulator_is_no_stall():
     def pause():
         with vehicle.lock:
             time.sleep(1.0)
         interrupt()
 
-    pilot = Glitching()
+    pilot = HopPilot()
     with bench() as vehicle:
         report = fly(vehicle, pilot, on_takeoff_end=lambda _: threading.Thread(target=pause).start())
     assert pilot.phase is Phase.DONE
-    assert report.refused_setpoints == 1
+    assert not report.abandoned
 
 
 def test_the_pilot_takes_over_a_hover_losing_under_ten_centimetres():

@@ -10,8 +10,8 @@ from pymavlink.dialects.v20 import common as mavlink
 from offboard.errors import InputError
 from offboard.messages import AttitudeSetpoint, PositionSetpoint
 from offboard.preflight.link import check_identity
+from offboard.px4 import autopilot, rates
 from offboard.px4 import link as link_module
-from offboard.px4 import rates
 from offboard.px4.events import Px4Events
 from offboard.px4.link import connect
 from offboard.px4.telemetry import Mode
@@ -145,10 +145,10 @@ def recorded_packets(path):
 
 
 def test_real_px4s_packets_give_its_refusal_its_hover_and_its_failsafe(monkeypatch):
-    for module in (link_module, rates):
+    for module in (autopilot, rates):
         monkeypatch.setattr(module, "RETRY_S", 0.01)  # A recording answers nothing.
     monkeypatch.setattr(link_module, "FIRST_ANSWER_ATTEMPTS", 1000)
-    greeting = mavlink.MAVLink_command_ack_message(link_module.REQUEST_MESSAGE, link_module.ACCEPTED)
+    greeting = mavlink.MAVLink_command_ack_message(autopilot.REQUEST_MESSAGE, autopilot.ACCEPTED)
     packets, port = (
         recorded_packets(RECORDINGS / "offboard_link.tlog"),
         free_port(socket.SOCK_DGRAM),

@@ -12,8 +12,9 @@ from offboard.pilot.pilot import Pilot
 from offboard.pilot.warm_up import warm_up
 from offboard.preflight.checks import check_vehicle, wait_until_ready
 from offboard.process.main import fly_vehicle
+from offboard.px4.autopilot import ARM_DISARM, DO_SET_MODE
 from offboard.px4.events import Px4Events
-from offboard.px4.link import ARM_DISARM, DO_SET_MODE, connect
+from offboard.px4.link import connect
 from offboard.px4.options import Hooks, LinkOptions
 from offboard.px4.telemetry import Mode
 from offboard.settings import FlightSettings, MapSettings, Mission, Sensor

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from mapping.failsafe_path import Failsafe
+from mapping.failsafe.path import Failsafe
 from offboard.messages import AttitudeSetpoint, PositionSetpoint
 from offboard.rotations import attitude_from_axis
 from sitl.model.px4_loops import ATTITUDE_CONTROL, POSITION_CONTROL

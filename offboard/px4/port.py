@@ -1,20 +1,23 @@
-"""The simulator's end of a MAVLink connection: UDP, TCP, a serial device or a pseudo-terminal.
+"""One end of a MAVLink connection, for the guardian or a simulator: UDP, TCP, serial or a pseudo-terminal.
 
 Nothing here blocks. What cannot be sent at once is lost, as on a real link.
 """
 
 import os
 import socket
+import sys
 import termios
 import tty
+from collections import deque
 from contextlib import suppress
 from pathlib import Path
 from typing import Protocol
 
 from offboard.errors import InputError
-from offboard.px4.url import mavsdk_url
+from offboard.px4.url import cannot_open, mavsdk_url
 
 READ_BYTES = 65536
+_MOST_PEERS = 8
 
 
 class Port(Protocol):
@@ -30,30 +33,28 @@ class Port(Protocol):
 
 
 def open_port(url: str) -> Port:
-    """`url` is in MAVSDK's form, seen from the simulator. `pty://PATH` makes a serial device at PATH."""
+    """`url` is in MAVSDK's form. `pty://PATH` makes a serial device at PATH."""
     try:
         if url.startswith("pty://"):
             return _Pty(Path(url.removeprefix("pty://")))
         scheme, _, address = mavsdk_url(url).partition("://")
         name, _, number = address.rpartition(":")
         if scheme.startswith("serial"):
-            return _Serial(name, int(number))
+            return _Serial(name, int(number), flow_control=scheme == "serial_flowcontrol")
         kind = _Udp if scheme.startswith("udp") else _Tcp
         return kind((socket.gethostbyname(name), int(number)), listen=scheme.endswith("in"))
     except (OSError, termios.error) as error:
-        raise InputError(
-            f"cannot open {url} ({error}); give another address, or stop what uses it"
-        ) from error
+        raise cannot_open(url, error) from error
 
 
 class _Udp:
-    """When listening, it answers whoever spoke last."""
+    """When listening, it answers the last few who have spoken, since vehicles may share a port."""
 
     def __init__(self, address: tuple[str, int], listen: bool) -> None:
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         self._socket.setblocking(False)
         self._listen = listen
-        self._peer: tuple[str, int] | None = None
+        self._peers: deque[tuple[str, int]] = deque(maxlen=_MOST_PEERS)
         (self._socket.bind if listen else self._socket.connect)(address)
 
     def descriptors(self) -> list[int]:
@@ -61,16 +62,20 @@ class _Udp:
 
     def read(self) -> bytes:
         with suppress(OSError):
-            data, self._peer = self._socket.recvfrom(READ_BYTES)
+            data, sender = self._socket.recvfrom(READ_BYTES)
+            if sender not in self._peers:
+                self._peers.append(sender)
             return data
         return b""
 
     def write(self, data: bytes) -> None:
-        with suppress(OSError):
-            if not self._listen:
+        if not self._listen:
+            with suppress(OSError):
                 self._socket.send(data)
-            elif self._peer:
-                self._socket.sendto(data, self._peer)
+            return
+        for peer in self._peers:
+            with suppress(OSError):
+                self._socket.sendto(data, peer)
 
     def close(self) -> None:
         self._socket.close()
@@ -150,14 +155,16 @@ class _Terminal:
 
 
 class _Serial(_Terminal):
-    def __init__(self, device: str, baud: int) -> None:
-        speed = getattr(termios, f"B{baud}", None)
+    def __init__(self, device: str, baud: int, flow_control: bool) -> None:
+        # macOS names only the low rates, and takes any as its number.
+        speed = baud if sys.platform == "darwin" else getattr(termios, f"B{baud}", None)
         if speed is None:
             raise InputError(f"{device}: {baud} is not a baud rate of this system; try 115200 or 921600")
         super().__init__(os.open(device, os.O_RDWR | os.O_NOCTTY | os.O_NONBLOCK))
         tty.setraw(self._descriptor)
         attributes = termios.tcgetattr(self._descriptor)
-        attributes[2] |= termios.CLOCAL | termios.CREAD
+        attributes[2] = attributes[2] & ~(termios.CRTSCTS | termios.CSTOPB) | termios.CLOCAL | termios.CREAD
+        attributes[2] |= termios.CRTSCTS if flow_control else 0
         attributes[4] = attributes[5] = speed
         termios.tcsetattr(self._descriptor, termios.TCSANOW, attributes)
 

@@ -6,7 +6,7 @@ from contextlib import closing
 import pytest
 
 from offboard.errors import InputError
-from sitl.mavlink.port import open_port
+from offboard.px4.port import open_port
 from sitl.process.handle import free_port
 
 EVERY_BYTE = bytes(range(256))
