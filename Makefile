@@ -7,10 +7,12 @@ export PIP_DISABLE_PIP_VERSION_CHECK := 1
 COMPUTING_TESTS := tests/constraints tests/mapping tests/offboard/control tests/offboard/pilot tests/offboard/shield \
 	tests/safe_ogd/library tests/scripts tests/sitl/geometry tests/sitl/model tests/sitl/referee tests/sitl/sensor \
 	tests/offboard/ros2 tests/safe_ogd/drone/test_orders.py tests/test_examples.py
-FLIGHT_TESTS := tests/flights
+FLIGHT_TESTS := tests/flights tests/offboard/guardian/test_guardian.py
 CAMPAIGN_TESTS := tests/promises tests/safe_ogd/report tests/sitl/campaign
+UNCOMPILED_TESTS := tests/constraints \
+	$(addprefix tests/offboard/shield/test_,shield.py commitment.py guard.py law.py tracker.py)
 
-.PHONY: fly test computing-tests flight-tests campaign-tests other-tests lint stage-coverage renew-replay gate figures install
+.PHONY: fly test computing-tests flight-tests campaign-tests other-tests lint coverage stage-coverage renew-replay gate figures install
 
 fly: .venv/installed .venv/kernels-fresh
 	$(BIN)/safe-ogd fly $(ARGS)
@@ -40,9 +42,12 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# The unit tests alone must reach every branch of the state machine and of the parts that cue it.
-stage-coverage: .venv/installed-dev .venv/kernels-fresh
-	$(BIN)/coverage run -m pytest -q tests/offboard/pilot -k 'not test_pilot and not test_warm_up'
+# Their own tests must reach every branch of what is trusted, of the state machine and of the parts that cue it.
+# The first run is without the compiler, which would hide the kernels' branches.
+coverage stage-coverage: .venv/installed-dev .venv/kernels-fresh
+	NUMBA_DISABLE_JIT=1 $(BIN)/coverage run -m pytest -q $(UNCOMPILED_TESTS)
+	$(BIN)/coverage run --append -m pytest -q tests/offboard/pilot -k 'not test_pilot and not test_warm_up'
+	$(BIN)/coverage run --append -m pytest -q tests/offboard/guardian
 	$(BIN)/coverage report
 
 renew-replay: .venv/installed .venv/kernels-fresh

@@ -286,8 +286,6 @@ class PositionLoop(Table):
     """MPC_XY_P."""
     velocity_gain: Positive = 1.8
     """MPC_XY_VEL_P_ACC."""
-    integral_gain: float = 0.4
-    """MPC_XY_VEL_I_ACC."""
 
 
 class FlightSettings(Table):

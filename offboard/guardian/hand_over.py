@@ -10,17 +10,18 @@ import numpy as np
 
 from constraints.kernel import Array
 from offboard.messages import PositionSetpoint, State
-from offboard.settings import PositionLoop
+from offboard.rotations import rotation_matrix
+from offboard.settings import GRAVITY, PositionLoop
 from offboard.shield.shield import Tick
 
 _AT_REST_M_S = 0.15
 _RESTING_S = 1.0
 _LONGEST_WAIT_S = 6.0
 """It begins after the first at rest, and after the second in any case."""
-_SWITCH_S = 0.4
-"""PX4 takes from 0.3 to 0.5 s to act on a new kind of setpoint."""
-_LEARNED_M_S2 = 0.15
-"""PX4 gives way by under 0.1 m to what is left of the wind then."""
+_OBSERVING_S = 0.4
+"""The integrator is not streamed. It is what the tilt shows beyond the loop's other terms, over this time."""
+_LEARNED_M_S2 = 0.2
+"""PX4 gives way by about 0.1 m to what is left of the wind then."""
 _SHORTEST_S = 4.0
 _LONGEST_S = 25.0
 """The vertical integrator needs the first. A wind that keeps changing is never learned."""
@@ -51,9 +52,10 @@ class GentleHandOver:
         gains, state, unlearned = self._gains, tick.state, -gust[:2] - self._integral
         target = self._place + np.append(unlearned / (gains.position_gain * gains.velocity_gain), 0.0)
         self._age_s += tick.dt_s
-        if self._age_s > _SWITCH_S:
-            speed_error = gains.position_gain * (target - state.position) - state.velocity
-            self._integral += gains.integral_gain * speed_error[:2] * tick.dt_s
+        speed_error = gains.position_gain * (target - state.position) - state.velocity
+        up = rotation_matrix(state.attitude)[:, 2]
+        integral = GRAVITY * up[:2] / up[2] - gains.velocity_gain * speed_error[:2]
+        self._integral += (integral - self._integral) * tick.dt_s / _OBSERVING_S
         has_learned = self._age_s > _SHORTEST_S and math.hypot(*unlearned.tolist()) < _LEARNED_M_S2
         self.is_ready = has_learned or self._age_s > _LONGEST_S
         return PositionSetpoint(target, np.zeros(3), np.zeros(3), math.remainder(yaw_rad, math.tau))

@@ -27,6 +27,8 @@ from offboard.px4.autopilot import IDLE_STEP_S, SWITCH_INTERVAL_S
 from offboard.px4.holding import holding_modes
 from offboard.px4.port import open_port
 
+_DESERTED_S = 2.0
+
 
 def main(descriptor: int, url: str) -> None:
     """A service manager signals all of a unit's processes, and the pipeline needs this one to land."""
@@ -77,7 +79,7 @@ class _Watch:
             while not self._is_over():
                 await self._next_moment()
                 self._step()
-            if not (self._line.is_cut and self._setup.simulator_is_ours):
+            if not self._is_deserted():
                 await self._end()
         keeping_alive.cancel()
         while not self._line.is_cut:  # A pipeline that wakes after all still needs the link.
@@ -86,9 +88,13 @@ class _Watch:
     def _is_alone(self) -> bool:
         return self._guardian.is_flying or self._guardian.pipeline_is_dead
 
+    def _is_deserted(self) -> bool:
+        """The pipeline has gone and so has PX4, as a simulator does that the pipeline had started."""
+        return self._line.is_cut and self._link.clock.silent_s(time.monotonic()) > _DESERTED_S
+
     def _is_over(self) -> bool:
         guardian, turn = self._guardian, self._guardian.turn
-        if self._line.is_cut and self._setup.simulator_is_ours:
+        if self._is_deserted():
             return True
         return not guardian.is_flying and (
             guardian.pipeline_is_dead or (turn is not None and turn.ends_as is not None)

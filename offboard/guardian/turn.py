@@ -111,14 +111,12 @@ class Turn:
 
     def _fly(self, tick: Tick) -> Verdict:
         stage, shield, touchdown = self.stage, self._shield, self._landing.touchdown
-        if stage in (Stage.WRECKED, Stage.CUT_OFF):
+        if stage in (Stage.WRECKED, Stage.CUT_OFF) or (stage is Stage.IDLE and touchdown is None):
             return Verdict(shield.send(shield.law.rotors_off(tick.state)), Cause.NO_BARRIER)
         if touchdown is not None:
             self._machine.take(*self._landing.watch_touchdown(stage, touchdown, tick))
             self._follow_landing(tick.state)
             return self._landing.touch_down(self.stage, touchdown, tick.state)
-        if stage is Stage.IDLE:
-            return Verdict(shield.send(shield.law.level(0.0, yaw_of(tick.state.attitude))), Cause.NO_BARRIER)
         if stage is Stage.OFFER:
             return self._leave_to_px4(tick)
         if stage is Stage.DESCENT and self._stop is not None:

@@ -31,6 +31,8 @@ def warm_up() -> None:
     )
     for state in (_state(0.05), _state(0.06), None):
         turn.step(state, _FLYING, 0.09, can_hold=True)
+    shield.resume(shield.memory, corridor)
+    shield.warm_up()
     View(settings)
 
 

@@ -20,6 +20,8 @@ LONGEST_OFFER_S = 20.0
 """Time for the human pilot to centre the throttle, or to take the vehicle by the mode switch."""
 _LONGEST_IDLE_S = 5.0
 """PX4 needs about 1 s to report a landing. What has not fallen in this time with no thrust is not flying."""
+_LONGEST_WRECKED_S = 0.5
+"""An overturned vehicle never flies again, and with airmode its rotors turn for as long as it is armed."""
 _LONGEST_PX4_IDLE_S = 15.0
 """PX4's position loop takes its thrust away slowly."""
 
@@ -54,6 +56,8 @@ def watch_control(stage: Stage, status: Status, step_gap_s: float, state_age_s: 
 def watch_idle(stage: Stage, stage_age_s: float, sends_attitude: bool) -> list[Cue]:
     """The propellers must not turn for ever. Only a thrust that is known to be off allows force."""
     limit_s = _LONGEST_IDLE_S if sends_attitude else _LONGEST_PX4_IDLE_S
+    if stage is Stage.WRECKED and sends_attitude and stage_age_s >= _LONGEST_WRECKED_S:
+        return [Cue(Trigger.STILL_ARMED, "disarming by force")]
     if stage not in TOUCHDOWN or stage_age_s < limit_s:
         return []
     if sends_attitude and stage is not Stage.CUT_OFF:

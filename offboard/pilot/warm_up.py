@@ -37,7 +37,7 @@ def warm_up(settings: FlightSettings) -> None:
             "commands": Commands(),
         }
     )
-    pilot = Pilot(rehearsal)
+    pilot = Pilot(rehearsal, has_guardian=True)
     status = Status(armed=True, offboard=True, landed=False)
     pinhole = Pinhole.from_field_of_view(16, 12, 105, 85)
     for tick in range(16):
@@ -50,6 +50,7 @@ def warm_up(settings: FlightSettings) -> None:
         pilot.add_frame(PointCloud(time_s, np.full((400, 3), 3 + time_s, np.float32)))
         if (job := pilot.next_job()) is not None:
             pilot.deliver(job.run())
+    pilot.shield.warm_up()
     _compile_the_rest(pilot.margin)
     _compile_for_speed(settings, pilot.margin)
     project(np.ones(3), Polytope.box(-np.ones(3), np.zeros(3)), solver=settings.control.solver)

@@ -27,7 +27,6 @@ class GuardianContact:
             settings=self._pilot.settings,
             system_id=link.system_id,
             simulated=link.clock.simulated,
-            simulator_is_ours=link.clock.is_ours,
             telemetry=link.telemetry.newest.copy(),
             borrowed_rates_us=link.rates.borrowed_us,
             log=self._hooks.guardian_log,

@@ -20,8 +20,6 @@ class Setup(NamedTuple):
     settings: FlightSettings
     system_id: int
     simulated: bool
-    simulator_is_ours: bool
-    """It is a child of the pipeline, and dies with it."""
     telemetry: dict[str, Fields]
     borrowed_rates_us: dict[int, int]
     log: Path | None

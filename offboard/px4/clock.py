@@ -81,6 +81,10 @@ class Px4Clock:
             self._answer_s = max(self._answer_s, self._extrapolate(host_s))
             return self._answer_s
 
+    def silent_s(self, host_s: float) -> float:
+        """Since anything was heard."""
+        return host_s - self._heard_host_s
+
     def px4_time_of(self, host_s: float) -> float:
         """PX4's clock at a recent moment of the host's, such as a frame's capture."""
         with self._lock:

@@ -35,7 +35,6 @@ def tuned(settings: FlightSettings, parameters: Mapping[str, float]) -> FlightSe
     loop = PositionLoop(
         position_gain=gains["MPC_XY_P"],
         velocity_gain=gains["MPC_XY_VEL_P_ACC"],
-        integral_gain=gains["MPC_XY_VEL_I_ACC"],
     )
     return settings.model_copy(
         update={"yaw_gain_per_s": gains["MC_YAW_P"], "position_loop": loop, "failsafe": failsafe_of(gains)}

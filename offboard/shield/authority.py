@@ -5,7 +5,8 @@ import math
 from constraints.stopping import Stopping
 from offboard.errors import InputError
 from offboard.settings import GRAVITY, Envelope, FlightSettings, Limits, VehicleProfile
-from offboard.shield.law import LEAST_THRUST_M_S2, MOST_TILT_RATE_RAD_S
+from offboard.shield.law import MOST_TILT_RATE_RAD_S
+from offboard.shield.overdrive import LEAST_THRUST_M_S2
 from offboard.shield.thrust_curve import ThrustCurve
 from offboard.shield.timing import timing_of
 

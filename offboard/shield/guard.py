@@ -7,7 +7,7 @@ import numpy as np
 from offboard.messages import AttitudeSetpoint, PositionSetpoint, Setpoint
 from offboard.rotations import attitude_from_axis, rotation_matrix, tilt_of, yaw_of
 from offboard.settings import Limits
-from offboard.shield.law import IDLE_THRUST, setpoint_tilt_limit_rad
+from offboard.shield.law import setpoint_tilt_limit_rad
 
 _FARTHEST_M = 1e5
 _SPARE_M_S = 2
@@ -42,8 +42,7 @@ def _guard_attitude(setpoint: AttitudeSetpoint, most_tilt_rad: float) -> Attitud
     attitude = setpoint.attitude
     if not (math.isfinite(setpoint.thrust) and abs(math.hypot(*attitude.tolist()) - 1) < _UNIT_TOLERANCE):
         return None
-    # With no thrust, an overturned vehicle is told to stay as it lies.
-    if setpoint.thrust > IDLE_THRUST and tilt_of(attitude) > most_tilt_rad + _ROUNDING:
+    if tilt_of(attitude) > most_tilt_rad + _ROUNDING:
         x, y, _ = rotation_matrix(attitude)[:, 2].tolist()
         toward, lean = math.atan2(y, x), math.sin(most_tilt_rad)
         up = np.array([lean * math.cos(toward), lean * math.sin(toward), math.cos(most_tilt_rad)])

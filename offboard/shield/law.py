@@ -4,17 +4,16 @@ import math
 
 import numpy as np
 
-from constraints.kernel import Array, kernel, length
+from constraints.kernel import Array, kernel
 from constraints.polytope import Polytope
 from offboard.messages import AttitudeSetpoint, State
 from offboard.rotations import attitude_from_axis, yaw_of
-from offboard.settings import GRAVITY, FlightSettings, Limits, Vector
+from offboard.settings import FlightSettings, Limits
 from offboard.shield.estimate.forces import ForceEstimator
 from offboard.shield.estimate.saturation import motor_spread
+from offboard.shield.overdrive import LEAST_THRUST_M_S2, Thrust, input_of, overdrive, turn_per_force
 from offboard.shield.thrust_curve import ThrustCurve
 
-LEAST_THRUST_M_S2 = 0.35 * GRAVITY
-"""Below this PX4's land detector may take a descent for ground contact, and attitude control runs short."""
 MOST_TILT_RATE_RAD_S = math.radians(220)
 """PX4's default MC_ROLLRATE_MAX."""
 IDLE_THRUST = 0.0
@@ -37,7 +36,6 @@ _SIDEWAYS = np.column_stack([np.cos(_AZIMUTHS_RAD), np.sin(_AZIMUTHS_RAD), np.ze
 _INSIDE_DISC = 0.97
 """A polygon with those normals, at this share of a disc's radius, lies well inside it."""
 _TINY = 1e-12
-_ZERO = 0.0, 0.0, 0.0
 
 
 def setpoint_tilt_limit_rad(limits: Limits) -> float:
@@ -51,10 +49,17 @@ class AttitudeLaw:
     def __init__(self, settings: FlightSettings, estimator: ForceEstimator) -> None:
         self._estimator, self._vehicle = estimator, settings.vehicle
         self._lag_s = settings.vehicle.attitude_lag_s
-        self._overdrive_gain = settings.vehicle.attitude_lag_s / estimator.timing.input_lag_s
-        self._most_tilt_rad = setpoint_tilt_limit_rad(settings.limits)
-        self._bounds = (
+        self._input_lag_s, self._most_tilt_rad = (
+            estimator.timing.input_lag_s,
+            setpoint_tilt_limit_rad(settings.limits),
+        )
+        self._overdrive_gain, most_turn_rad = (
+            self._lag_s / self._input_lag_s,
             MOST_TILT_RATE_RAD_S * self._lag_s,
+        )
+        self._tilting = (
+            self._overdrive_gain,
+            most_turn_rad,
             self._most_tilt_rad,
             self._lag_s / estimator.delay_s,
         )
@@ -84,42 +89,49 @@ class AttitudeLaw:
             room += _YAW_BRAKE_SHARE * abs(rate)
         return yaw_rad + (rate + min(max(change, -room - held), room - held)) / gain_per_s
 
-    def overdrive(self, wanted: Array, yaw_rad: float, dt_s: float) -> AttitudeSetpoint:
-        """Overdrive the tilt error, so that thrust follows `wanted` with the barrier's input lag."""
-        estimator = self._estimator
-        attitude, along_up = _overdriven(
-            wanted, estimator.up, estimator.predicted_up, yaw_rad, self._turn_per_force(), self._bounds
-        )
-        change = max(along_up, LEAST_THRUST_M_S2) / estimator.scale - estimator.commanded
-        return self._setpoint(attitude, estimator.commanded + change * self._thrust_share(dt_s))
+    def overdrive(self, wanted: Array, yaw_rad: float, dt_s: float) -> tuple[AttitudeSetpoint, Array]:
+        """Overdrives the tilt error, so that thrust follows `wanted` with the barrier's input lag.
 
-    def input_of(self, setpoint: AttitudeSetpoint, dt_s: float, wanted: Array) -> Array:
-        """The thrust vector from which `overdrive` would make this setpoint, if it never saturated.
-
-        Where no time has passed, thrust cannot change. Its part is then that of `wanted`.
+        It also gives the input that the setpoint stands for, which is `wanted` unless the law has saturated.
         """
         estimator = self._estimator
-        if dt_s > 0:
-            change = self._curve.thrust_m_s2(setpoint.thrust) - estimator.commanded
-            along_up = estimator.scale * (estimator.commanded + change / self._thrust_share(dt_s))
-        else:
-            along_up = float(wanted @ estimator.predicted_up)
-        return _input_of(
-            setpoint.attitude, along_up, estimator.up, estimator.predicted_up, self._turn_per_force()
+        attitude, command, sent = overdrive(
+            wanted,
+            estimator.up,
+            estimator.predicted_up,
+            yaw_rad,
+            self._tilting,
+            self._thrust(dt_s),
+            self._curve.shape,
+        )
+        return AttitudeSetpoint(attitude, command), sent
+
+    def input_of(self, setpoint: AttitudeSetpoint, dt_s: float) -> Array:
+        """The same, for a setpoint that was made in another way."""
+        estimator = self._estimator
+        return input_of(
+            attitude=setpoint.attitude,
+            command=setpoint.thrust,
+            along=estimator.commanded * estimator.scale,
+            up=estimator.up,
+            predicted_up=estimator.predicted_up,
+            tilting=self._tilting,
+            thrust=self._thrust(dt_s),
+            curve=self._curve.shape,
         )
 
     def unsaturated(self) -> Polytope:
         """Thrust vectors for which `overdrive` all but surely meets none of its limits on the turn."""
-        estimator, (most_turn, most_tilt, lag_per_delay) = self._estimator, self._bounds
+        estimator, (_, most_turn, most_tilt, lag_per_delay) = self._estimator, self._tilting
         up, predicted_up = estimator.up, estimator.predicted_up
         sideways = _SIDEWAYS - np.outer(_SIDEWAYS @ predicted_up, predicted_up)
         sideways /= np.linalg.norm(sideways, axis=1, keepdims=True)
         to_level = np.array([0.0, 0.0, 1.0]) - up[2] * up
-        to_level *= math.acos(min(float(up[2]), 1.0)) / length(to_level, _TINY)
+        to_level *= math.acos(min(float(up[2]), 1.0)) / max(float(np.linalg.norm(to_level)), _TINY)
         under_way = lag_per_delay * (predicted_up - (predicted_up @ up) * up)
         discs = (np.zeros(3), most_turn), (under_way, most_turn), (to_level, most_tilt)
         offsets = np.min([sideways @ centre + _INSIDE_DISC * radius for centre, radius in discs], axis=0)
-        return Polytope(sideways, offsets / self._turn_per_force())
+        return Polytope(sideways, offsets / turn_per_force(self._tilting, self._thrust(0.0)))
 
     def direct(self, wanted: Array, yaw_rad: float) -> AttitudeSetpoint:
         """Point along `wanted`, with the part of it that lies along the present up axis as thrust."""
@@ -149,7 +161,7 @@ class AttitudeLaw:
 
     def rotors_off(self, state: State) -> AttitudeSetpoint:
         """For a vehicle that may lie on its side. With airmode, PX4 would spin the rotors up to right it."""
-        return AttitudeSetpoint(state.attitude / np.linalg.norm(state.attitude), IDLE_THRUST)
+        return AttitudeSetpoint(state.attitude, IDLE_THRUST)
 
     def expect(self, setpoint: AttitudeSetpoint) -> None:
         """Tells the estimator of the setpoint that is sent, and how much of its thrust the mixer may take."""
@@ -157,9 +169,15 @@ class AttitudeLaw:
         estimator.expect_thrust(
             self._curve.thrust_m_s2(self._command) if self._command > IDLE_THRUST else 0.0
         )
-        yaw_torque = estimator.yaw_torque.expect(setpoint.attitude, estimator.attitude, estimator.body_rates)
+        torque = estimator.yaw_torque
+        torque.expect(setpoint.attitude)
         assured = 1.0 - motor_spread(
-            estimator.attitude, setpoint.attitude, estimator.body_rates, self._lag_s, yaw_torque
+            estimator.attitude,
+            setpoint.attitude,
+            estimator.body_rates,
+            self._lag_s,
+            torque.gain_per_s,
+            torque.integral,
         )
         if assured < self._command:
             assured_m_s2 = self._curve.thrust_m_s2(max(assured, 0.0))
@@ -168,13 +186,8 @@ class AttitudeLaw:
     def _setpoint(self, attitude: Array, thrust_m_s2: float) -> AttitudeSetpoint:
         return AttitudeSetpoint(attitude, self._curve.command(thrust_m_s2))
 
-    def _turn_per_force(self) -> float:
-        """By how many radians the setpoint leads the tilt, for each m/s² across the thrust."""
-        estimator = self._estimator
-        return self._overdrive_gain / max(estimator.commanded * estimator.scale, LEAST_THRUST_M_S2)
-
-    def _thrust_share(self, dt_s: float) -> float:
-        return min(dt_s / self._estimator.timing.input_lag_s, 1.0)
+    def _thrust(self, dt_s: float) -> Thrust:
+        return self._estimator.commanded, self._estimator.scale, min(dt_s / self._input_lag_s, 1.0)
 
 
 @kernel
@@ -185,64 +198,3 @@ def keep_height(force: Array, disturbance: Array, most_slope: float, most_thrust
     most = max(most, math.hypot(disturbance[0], disturbance[1]) + LEAST_SIDEWAYS_M_S2)
     shrink = min(1.0, most / max(math.hypot(force[0], force[1]), 1e-9))
     force[0], force[1] = shrink * force[0], shrink * force[1]
-
-
-@kernel
-def _overdriven(
-    wanted: Array,
-    up: Array,
-    predicted_up: Array,
-    yaw_rad: float,
-    gain: float,
-    bounds: tuple[float, float, float],
-) -> tuple[Array, float]:
-    """Saturates in this order: the turn, to what PX4's rate limit can use; its change; then the tilt.
-
-    A full turn against one that is under way asks for more torque than the motors have. PX4's mixer then
-    gives up most of the thrust, and can reverse the roll torque to pay for pitch: the vehicle tumbles.
-    """
-    most_turn, most_tilt, lag_per_delay = bounds
-    along = _dot(wanted, predicted_up)
-    across = _plus((wanted[0], wanted[1], wanted[2]), -along, predicted_up)
-    turn = min(gain * _size(across), most_turn)
-    across = _across(across, up)
-    under_way = _across(_plus(_ZERO, lag_per_delay, predicted_up), up)
-    change = _plus(_plus(_ZERO, turn / _size(across), across), -1.0, under_way)
-    across = _plus(under_way, min(1.0, most_turn / _size(change)), change)
-    turn = min(_size(across), most_turn)
-    x, y, z = _plus(_plus(_ZERO, math.cos(turn), up), math.sin(turn) / _size(across), across)
-    if z < math.cos(most_tilt):
-        shrink = math.sin(most_tilt) / max(math.hypot(x, y), _TINY)
-        x, y, z = x * shrink, y * shrink, math.cos(most_tilt)
-    return attitude_from_axis(np.array((x, y, z)), yaw_rad), along
-
-
-@kernel
-def _input_of(attitude: Array, along: float, up: Array, predicted_up: Array, gain: float) -> Array:
-    w, x, y, z = attitude[0], attitude[1], attitude[2], attitude[3]
-    axis = 2 * (x * z + w * y), 2 * (y * z - w * x), 1 - 2 * (x * x + y * y)
-    across = _across(axis, up)
-    turn = math.atan2(_size(across), _dot(axis, up))
-    across = _plus(across, -_dot(across, predicted_up) / _dot(up, predicted_up), up)
-    return np.array(_plus(_plus(_ZERO, along, predicted_up), turn / gain / _size(across), across))
-
-
-# These work on tuples, since an array for each result would double the time of the law.
-@kernel
-def _plus(vector: Vector, factor: float, other: Array | Vector) -> Vector:
-    return vector[0] + factor * other[0], vector[1] + factor * other[1], vector[2] + factor * other[2]
-
-
-@kernel
-def _dot(first: Array | Vector, second: Array | Vector) -> float:
-    return float(first[0] * second[0] + first[1] * second[1] + first[2] * second[2])
-
-
-@kernel
-def _size(vector: Vector) -> float:
-    return max(math.sqrt(_dot(vector, vector)), _TINY)
-
-
-@kernel
-def _across(vector: Vector, unit: Array) -> Vector:
-    return _plus(vector, -_dot(vector, unit), unit)

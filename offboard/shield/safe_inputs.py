@@ -11,7 +11,8 @@ from constraints.polytope import Polytope
 from constraints.projection import TOLERANCE, Projection, project, unit_rows
 from offboard.settings import FlightSettings
 from offboard.shield.estimate.forces import ForceEstimator
-from offboard.shield.law import LEAST_THRUST_M_S2, AttitudeLaw
+from offboard.shield.law import AttitudeLaw
+from offboard.shield.overdrive import LEAST_THRUST_M_S2
 
 _SPEED_HEADROOM_M_S = 1.5
 """How far a gust may push the vehicle past its cruise speed before the speed rows act."""

@@ -14,7 +14,7 @@ from constraints.stopping import SILENCE_S
 from mapping.corridor import Corridor
 from offboard.causes import Cause
 from offboard.messages import AttitudeSetpoint, Estimate, Setpoint, State
-from offboard.settings import FlightSettings
+from offboard.settings import GRAVITY, FlightSettings
 from offboard.shield.authority import stopping_of
 from offboard.shield.backup import Backup
 from offboard.shield.commitment import Commitment
@@ -22,7 +22,7 @@ from offboard.shield.envelope import EnvelopeWatch
 from offboard.shield.estimate.forces import ForceEstimator
 from offboard.shield.estimate.tracker import StateTracker
 from offboard.shield.guard import guard
-from offboard.shield.law import AttitudeLaw
+from offboard.shield.law import IDLE_THRUST, AttitudeLaw
 from offboard.shield.safe_inputs import SafeInputs
 
 STALL_S = 0.5
@@ -139,31 +139,32 @@ class Shield:
         safe, law, dt_s = self.safe_inputs, self.law, self._dt_s
         yaw_rad = law.gentle_yaw_rad(self.tracker.state, yaw_rad)
         force = wanted if safe.holds(wanted) else safe.project(wanted, safe.rows()).point
-        setpoint = law.overdrive(force, yaw_rad, dt_s)
-        sent = law.input_of(setpoint, dt_s, force)
+        setpoint, sent = law.overdrive(force, yaw_rad, dt_s)
         if safe.keeps_faces(sent):
             return setpoint, sent, Cause.NONE
         if not safe.keeps_faces(force):
             return setpoint, sent, Cause.NO_SAFE_INPUT
         force, is_found = safe.project(sent, safe.rows().intersect(law.unsaturated()))
         if is_found:
-            setpoint = law.overdrive(force, yaw_rad, dt_s)
-            sent = law.input_of(setpoint, dt_s, force)
+            setpoint, sent = law.overdrive(force, yaw_rad, dt_s)
         return setpoint, sent, Cause.NONE if safe.keeps_faces(sent) else Cause.SATURATED
 
     def judge(self, setpoint: Setpoint, near_ground: bool = False) -> Verdict:
         """For a setpoint that has passed no barrier. It is never certified."""
         guarded, sent = guard(setpoint, self.settings.limits), _UNKNOWN
         if isinstance(guarded, AttitudeSetpoint):
-            sent = self.law.input_of(guarded, self._dt_s, self.estimator.thrust)
+            sent = self.law.input_of(guarded, self._dt_s)
         causes = Cause.NO_BARRIER if guarded else Cause.NO_BARRIER | Cause.NO_SETPOINT
         return self._verdict(guarded, sent, causes, near_ground)
 
     def send(self, setpoint: Setpoint | None) -> Setpoint | None:
         """For the ground, where there is nothing to judge, and for a setpoint that another shield sent."""
-        setpoint = guard(setpoint, self.settings.limits)
-        if self.tracker.state is not None:
-            self._expect(setpoint, self._estimate(self.tracker.state, _UNKNOWN))
+        state = self.tracker.state
+        if state is None:
+            return None
+        if not _stays_as_it_lies(setpoint, state):
+            setpoint = guard(setpoint, self.settings.limits)
+        self._expect(setpoint, self._estimate(state, _UNKNOWN))
         return setpoint
 
     def resume(self, memory: Memory, corridor: Corridor | None) -> None:
@@ -175,6 +176,11 @@ class Shield:
         if corridor is not None:
             self.declare(corridor)
         self._expect(memory.setpoint, memory.estimate)
+
+    def warm_up(self) -> None:
+        """After a step, on a shield that will not fly: loads the kernels that few steps need."""
+        self.judge(self.law.level(GRAVITY, 0.0))
+        self.safe_inputs.project(np.zeros(3), self.safe_inputs.rows().intersect(self.law.unsaturated()))
 
     def _verdict(self, setpoint: Setpoint | None, sent: Array, causes: Cause, near_ground: bool) -> Verdict:
         tracker, estimator = self.tracker, self.estimator
@@ -219,3 +225,10 @@ class Shield:
             self.memory = Memory(self._now_s, estimate, setpoint)
         if isinstance(setpoint, AttitudeSetpoint):
             self.law.expect(setpoint)
+
+
+def _stays_as_it_lies(setpoint: Setpoint | None, state: State) -> bool:
+    """With the rotors off, an overturned vehicle's setpoint may be past the limit on tilt."""
+    if not isinstance(setpoint, AttitudeSetpoint):
+        return False
+    return setpoint.thrust == IDLE_THRUST and np.array_equal(setpoint.attitude, state.attitude)

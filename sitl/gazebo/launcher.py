@@ -42,7 +42,16 @@ from sitl.sensor.feed import FrameFeed
 from sitl.sensor.simulated import SimulatedSensor
 from worlds.scenario import Scenario, Simulation
 
-POSSIBLE_FAULTS = ("sensor_", "planner_", "emergency_stop", "control_stall", "computer_stall", "process_kill", "interrupt", "mode_change")
+POSSIBLE_FAULTS = (
+    "sensor_",
+    "planner_",
+    "emergency_stop",
+    "control_stall",
+    "computer_stall",
+    "process_kill",
+    "interrupt",
+    "mode_change",
+)
 IMPOSSIBLE_VARIATIONS = (
     *("mass_scale", "thrust_scale", "latency_s", "drift_m", "vibration", "positioning"),
     *("global_position", "radio", "px4", "heading_error_deg"),

@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from offboard.log.format import STEP
+from offboard.log.reader import LogReader
+from offboard.log.replay import replay
 from sitl.referee.truth import POSITION, TIME, read_truth
 from tests.support.flying import QUICK_SENSOR, fly, happened, largest_error, write_world
 
@@ -159,3 +162,35 @@ def test_it_gives_up_at_the_time_limit(yard):
 def test_a_vehicle_too_heavy_to_lift_off_is_disarmed(yard):
     summary, _, _ = fly_with(yard, "direct", [], simulation={"mass_scale": 1.5, "thrust_scale": 0.7})
     assert (summary.outcome, summary.collided, summary.landed) == ("takeoff_failed", False, True)
+
+
+@pytest.mark.parametrize(
+    "heights", [{"map": {"takeoff_height_m": 2.5}}, {}], ids=["in take-off", "on the way"]
+)
+def test_px4s_heading_reset_in_the_first_climb_does_not_end_the_flight(heights):
+    _, _, pilot = fly(
+        world="open", goal=[4, 0, 2.5], gust=[], simulation={"heading_error_deg": 25}, **heights
+    )
+    assert any("and -25°" in text for _, text in pilot.events) and pilot.outcome == "arrived"
+
+
+def test_slowing_for_px4s_failsafe_keeps_its_path_in_known_free_space():
+    usual, slowed = (
+        fly(world="forest:3:3:3", gust=[], limits={"slow_for_failsafe": slows})[0] for slows in (False, True)
+    )
+    assert usual.failsafe_clear_share < 0.7 and slowed.failsafe_clear_share > 0.95
+    assert slowed.passed and slowed.peak_speed_m_s < usual.peak_speed_m_s - 0.5
+
+
+@pytest.mark.parametrize("sim", ["direct", OVER_MAVLINK])
+def test_the_guardians_steps_are_counted_and_logged_and_the_log_replays(yard, sim, tmp_path):
+    faults = [{"kind": "control_stall", "duration_s": 1}, {"kind": "process_kill", "t": AT_S + 3}]
+    summary, steps, _ = fly_with(yard, sim, faults, folder=tmp_path)
+    assert (summary.outcome, summary.landed, summary.collided) == ("process_killed", True, False)
+    assert (
+        summary.uncertified_causes["stall"] == sum(step.by_guardian and step.counted for step in steps) > 300
+    )
+    log = LogReader(tmp_path / "flight.mcap")
+    logged = [log.parse(entry).by_guardian for entry in log.entries() if entry.topic == STEP]
+    assert sum(logged) == summary.guardian_steps
+    assert replay(tmp_path / "flight.mcap").first_difference is None

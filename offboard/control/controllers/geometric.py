@@ -11,7 +11,7 @@ from offboard.control.controllers.base import TrackingController
 from offboard.control.learning.rule import Leave
 from offboard.messages import Setpoint, State
 from offboard.settings import GRAVITY
-from offboard.shield.law import LEAST_THRUST_M_S2
+from offboard.shield.overdrive import LEAST_THRUST_M_S2
 from offboard.shield.shield import Shield
 from offboard.shield.timing import slowness
 

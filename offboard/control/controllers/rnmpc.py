@@ -17,7 +17,8 @@ from offboard.control.controllers.base import TrackingController
 from offboard.control.learning.rule import Leave
 from offboard.messages import Setpoint, State
 from offboard.settings import GRAVITY
-from offboard.shield.law import LEAST_THRUST_M_S2, setpoint_tilt_limit_rad
+from offboard.shield.law import setpoint_tilt_limit_rad
+from offboard.shield.overdrive import LEAST_THRUST_M_S2
 from offboard.shield.shield import Shield
 
 _INTERVALS_S = (0.03, 0.04, 0.05, 0.06, 0.08, 0.1, 0.12, 0.14, 0.18, 0.2)

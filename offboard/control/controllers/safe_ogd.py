@@ -67,4 +67,4 @@ class NoProjectionController(SafeOgdController):
 
     def propose(self, state: State, reference: Reference, dt_s: float, leave: Leave) -> Setpoint:
         force, law = self.rule.choose(state, reference, dt_s, leave), self._law
-        return law.overdrive(force, law.gentle_yaw_rad(state, reference.yaw_rad), dt_s)
+        return law.overdrive(force, law.gentle_yaw_rad(state, reference.yaw_rad), dt_s)[0]

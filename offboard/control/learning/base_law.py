@@ -6,7 +6,8 @@ import numpy as np
 
 from constraints.kernel import Array, kernel
 from offboard.settings import GRAVITY, FlightSettings
-from offboard.shield.law import LEAST_SIDEWAYS_M_S2, LEAST_THRUST_M_S2, TILT_SHARE
+from offboard.shield.law import LEAST_SIDEWAYS_M_S2, TILT_SHARE
+from offboard.shield.overdrive import LEAST_THRUST_M_S2
 from offboard.shield.timing import slowness
 
 POSITION_WEIGHT = 250.0

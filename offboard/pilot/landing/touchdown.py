@@ -137,7 +137,7 @@ class Touchdown:
 
     def command(self, stage: Stage, state: State) -> AttitudeSetpoint:
         if stage is Stage.IDLE:
-            return self._law.level(0.0, yaw_of(state.attitude))
+            return self._law.rotors_off(state)
         if stage is Stage.SETTLE:
             return self.settling.command(state, self._age_s(stage, state))
         style, slow, gust = self._style, self._slowness, self._estimator.gust

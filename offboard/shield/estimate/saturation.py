@@ -59,10 +59,9 @@ class YawTorque:
         self.gain_per_s, self.integral = gain_per_s, 0.0
         self._wanted: Array | None = None
 
-    def expect(self, wanted: Array, attitude: Array, rates: Array) -> float:
-        """This setpoint has just been sent. Gives the torque that it asks for."""
+    def expect(self, wanted: Array) -> None:
+        """This attitude has just been sent."""
         self._wanted = wanted
-        return _yaw_rate_error(attitude, wanted, rates, self.gain_per_s) + self.integral
 
     def update(self, attitude: Array, rates: Array, dt_s: float) -> None:
         if self._wanted is None:
@@ -80,13 +79,16 @@ class YawTorque:
 
 
 @kernel
-def motor_spread(attitude: Array, wanted: Array, rates: Array, lag_s: float, yaw_torque: float) -> float:
+def motor_spread(
+    attitude: Array, wanted: Array, rates: Array, lag_s: float, yaw_gain_per_s: float, yaw_integral: float
+) -> float:
     """At most how far the highest motor's command lies above their mean, on the way to that attitude."""
     w, x, y, z = attitude[0], attitude[1], attitude[2], attitude[3]
     sign = math.copysign(2.0, w * wanted[0] + x * wanted[1] + y * wanted[2] + z * wanted[3])
     roll = sign * (w * wanted[1] - x * wanted[0] - y * wanted[3] + z * wanted[2])
     pitch = sign * (w * wanted[2] + x * wanted[3] - y * wanted[0] - z * wanted[1])
     tilt_error = math.hypot(roll / lag_s - rates[0], pitch / lag_s - rates[1])
+    yaw_torque = _yaw_rate_error(attitude, wanted, rates, yaw_gain_per_s) + yaw_integral
     return float(_TRIM_SPREAD + _TILT_SPREAD_S * tilt_error + _YAW_SPREAD_S * abs(yaw_torque))
 
 

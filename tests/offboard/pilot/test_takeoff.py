@@ -4,7 +4,7 @@ import pytest
 from offboard.pilot.stages import Outcome, Stage
 from offboard.pilot.takeoff import Takeoff, spool_thrust_m_s2
 from offboard.shield.uncertainty import Uncertainty
-from tests.support.states import SETTINGS, state_at, triggers
+from tests.support.states import LEG_M, SETTINGS, state_at, triggers
 
 MARGINS = Uncertainty(SETTINGS)
 
@@ -106,3 +106,15 @@ def test_a_lift_off_before_the_profiles_hover_thrust_needs_a_clear_climb(elapsed
         Stage.SPOOL_UP, elapsed_s, state_at(velocity=(0, 0, climb)), None
     )
     assert triggers(cues) == ["lifted_off"] * lifted
+
+
+def test_a_heading_reset_is_expected_only_when_it_first_gets_clear_of_the_ground():
+    takeoff = Takeoff(SETTINGS, sends_attitude=True)
+
+    def expects_at(height_m):
+        takeoff.note_height(state := state_at(position=(0, 0, LEG_M + height_m)))
+        return takeoff.expects_heading_reset(state)
+
+    assert not expects_at(1.5)  # It has not taken off from the ground.
+    takeoff.begin(np.array([0, 0, LEG_M]), landed=True, margin=Uncertainty(SETTINGS).least)
+    assert [expects_at(height_m) for height_m in (1.2, 1.5, 2.5, 1.5)] == [False, True, False, False]

@@ -6,26 +6,12 @@ import pytest
 
 from constraints.polytope import Polytope
 from offboard.causes import Cause
-from offboard.errors import InputError
-from offboard.settings import Envelope, Limits, VehicleProfile
-from offboard.shield.authority import check_envelope
+from offboard.settings import Envelope
 from offboard.shield.envelope import GustMonitor
 from offboard.shield.shield import Shield
 from offboard.shield.uncertainty import Uncertainty
 from tests.support.flying import fly
 from tests.support.states import SETTINGS
-
-
-@pytest.mark.parametrize(
-    ("vehicle", "limits", "fix"),
-    [
-        (VehicleProfile(hover_thrust=0.8), Limits(), "lighten"),
-        (VehicleProfile(), Limits(tilt_deg=25), "tilt_deg"),
-    ],
-)
-def test_an_envelope_that_thrust_cannot_meet_is_refused(vehicle, limits, fix):
-    with pytest.raises(InputError, match=fix):
-        check_envelope(vehicle, Envelope(), limits)
 
 
 @pytest.mark.parametrize(

@@ -47,7 +47,7 @@ def test_the_yaw_integral_is_followed_through_long_turns_with_any_gain(gain_per_
     for step in range(2500):
         wanted_rad = min(1.2 * step * dt_s, 6 * math.pi)
         attitude, rates = attitude_from_axis(np.eye(3)[2], yaw_rad), np.array([0, 0, rate])
-        torque.expect(attitude_from_axis(np.eye(3)[2], wanted_rad), attitude, rates)
+        torque.expect(attitude_from_axis(np.eye(3)[2], wanted_rad))
         torque.update(attitude, rates, dt_s)
         error = gain_per_s * (wanted_rad - yaw_rad) - rate
         integral += 0.5 * error * dt_s

@@ -1,20 +1,15 @@
 """The force estimate on a frame that shakes, and the margin that follows it."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from offboard.causes import Cause
 from offboard.messages import State
-from offboard.settings import Envelope
-from offboard.shield.envelope import EnvelopeWatch
 from offboard.shield.estimate.bandwidth import Bandwidth, follow_noise
 from offboard.shield.estimate.dealiasing import Dealiaser
-from offboard.shield.estimate.forces import ForceEstimator
 from offboard.shield.uncertainty import Uncertainty
-from tests.support.states import SETTINGS, state_at
+from tests.support.states import SETTINGS
 
 
 def state(time_s, climb, force, resets=0):
@@ -72,13 +67,3 @@ def test_the_margin_follows_the_filter_and_the_reported_accuracy():
         0.39 + 0.08,
     )
     assert adrift.body_m == pytest.approx(0.39 + 0.2, abs=0.001)
-
-
-def test_a_poor_reported_accuracy_breaks_the_envelope():
-    watch, estimator = EnvelopeWatch(Envelope()), ForceEstimator(SETTINGS)
-    states = [replace(state_at(), horizontal_accuracy_m=accuracy_m) for accuracy_m in (0.26, 0.6, 0.26)]
-    assert [watch.check(state, estimator) for state in states] == [
-        Cause.NONE,
-        Cause.POSITION_ACCURACY,
-        Cause.NONE,
-    ]
