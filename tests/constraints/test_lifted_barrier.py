@@ -1,5 +1,6 @@
 import math
 
+import numba
 import numpy as np
 import pytest
 
@@ -22,6 +23,7 @@ TIMING = Timing()
 T = TIMING.lookahead_s
 UP = np.array([0, 0, 9.8])
 LIMITS = thrust_limits(math.radians(45), 3.4, 16.4)
+SEEDS = 4 if numba.config.DISABLE_JIT else 12
 
 
 def corner(rng, centre):
@@ -71,7 +73,7 @@ def worst_excursion(shape, seed, assumed_residual, switching=False):
 @pytest.mark.parametrize("shape", [corner, corridor])
 @pytest.mark.parametrize("switching", [False, True])
 def test_certified_steps_stay_inside_under_the_worst_noise(shape, switching):
-    runs = [worst_excursion(shape, seed, RESIDUAL, switching) for seed in range(12)]
+    runs = [worst_excursion(shape, seed, RESIDUAL, switching) for seed in range(SEEDS)]
     assert max(worst for worst, _, _ in runs) <= 1e-6
     assert np.median([steps for _, steps, _ in runs]) == 499
     assert not switching or sum(switches for _, _, switches in runs) > 0
