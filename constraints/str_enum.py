@@ -2,9 +2,9 @@
 
 import sys
 
-if sys.version_info >= (3, 11):
+if sys.version_info >= (3, 11):  # pragma: no cover
     from enum import StrEnum
-else:
+else:  # pragma: no cover
     from backports.strenum import StrEnum
 
 __all__ = ["StrEnum"]

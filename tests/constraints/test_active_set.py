@@ -31,6 +31,21 @@ def test_the_kernel_alone_finds_the_solvers_point(move, seeds):
         assert point == pytest.approx(expected, abs=1e-6)
 
 
+@pytest.mark.parametrize("solver", ["daqp", "osqp"])
+def test_the_nearest_point_of_a_box_is_the_clipped_one_and_the_input_is_kept(solver):
+    wanted = np.array([3.0, 0.2, -4.0])
+    point, feasible = nearest_point(wanted, Polytope.box([-1] * 3, [1] * 3), solver=solver)
+    assert feasible and point == pytest.approx([1, 0.2, -1], abs=1e-6)
+    assert wanted.tolist() == [3.0, 0.2, -4.0]
+
+
+def test_a_search_that_rounding_keeps_from_ending_gives_up():
+    # Floats near 1e17 are 16 apart. Only the last axis can move, so each step goes a third of the way.
+    point = np.array([1e17, 1e17, 1.0])
+    assert not move_inside(point, np.array([[1.0, -1.0, 1.0]]), np.zeros(1))
+    assert 0 < point[2] < 0.1
+
+
 @pytest.mark.parametrize("barrier", [(1.0, -3.0), (0.0, -0.5), (np.nan, 0.0), (1.0, np.nan), (1.0, -np.inf)])
 def test_an_empty_or_broken_set_is_left_to_the_solver(barrier):
     rows = Polytope.box(-1, 1).intersect(Polytope(np.array([barrier[:1]]), np.array(barrier[1:])))

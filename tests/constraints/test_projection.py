@@ -1,19 +1,20 @@
+import numba
 import numpy as np
 import pytest
 from scipy.optimize import linprog, lsq_linear
 
 from constraints import projection
 from constraints.polytope import Polytope
-from constraints.projection import TOLERANCE, project, solve_daqp, solve_osqp
+from constraints.projection import TOLERANCE, meets, project, solve_daqp, solve_osqp
 
 SOLVERS = pytest.mark.parametrize("solver", ["daqp", "osqp"])
 
 
-@pytest.fixture(autouse=True, params=["numba", "python"])
+@pytest.fixture(autouse=True, params=["python"] if numba.config.DISABLE_JIT else ["numba", "python"])
 def kernels(request, monkeypatch):
     """Every test also runs on the kernels' plain Python, where indices are checked and branches count."""
     if request.param == "python":
-        for name in ("_worst_violation", "_unit_rows"):
+        for name in ("_worst_violation", "unit_rows"):
             compiled = getattr(projection, name)
             monkeypatch.setattr(projection, name, getattr(compiled, "py_func", compiled))
 
@@ -100,6 +101,13 @@ def test_a_barrier_that_is_not_finite_is_never_certified_and_the_limits_hold(sol
     answer = project(np.array([3.0]), interval_and(barrier), 2, solver)
     assert not answer.feasible
     assert abs(answer.point[0]) <= 1.0 + TOLERANCE
+
+
+@pytest.mark.parametrize(
+    ("point", "inside"), [(1.0, True), (1.0 + 1e-12, False), (-3.0, False), (np.nan, False)]
+)
+def test_a_point_meets_the_rows_with_no_tolerance(point, inside):
+    assert meets(Polytope.box(-1, 1), np.array([point])) == inside
 
 
 def test_without_limits_a_broken_barrier_leaves_the_point_uncertified():
