@@ -1,4 +1,4 @@
-"""Flies every figure that the docs give. It writes docs/results.md, and the README's figures and picture.
+"""Flies every figure that the docs give. It writes docs/results.md, the README's figures, and the pictures.
 
 python -m scripts.figures           # about an hour on two cores, with PX4_DIR set
 python -m scripts.figures --full    # every campaign at its own size
@@ -17,7 +17,7 @@ import time
 from collections.abc import Callable
 from dataclasses import asdict
 
-from scripts.figures import campaigns, flights, gazebo, measurements
+from scripts.figures import campaigns, corridor, flights, gazebo, measurements
 from scripts.figures.run import ROOT, NotFlown, Run, Section, table
 
 SECTIONS: dict[str, Callable[[Run], Section]] = {
@@ -83,6 +83,7 @@ def main() -> None:
     if _git("status", "--porcelain") or _git("log", "-1", "--format=%h") != commit:
         sys.exit(f"figures: the source changed while it flew; remove {run.folder}, and run it again")
     (ROOT / "docs/results.md").write_text(page(sections, commit, full), encoding="utf-8")
+    corridor.main()
     rows = [row for section in sections.values() for row in section.headlines]
     readme, headlines = ROOT / "README.md", table(("what", "where it flew", "result"), rows) + "\n"
     readme.write_text(_README_TABLE.sub(lambda _: headlines, readme.read_text(encoding="utf-8")), "utf-8")
