@@ -18,6 +18,7 @@ from offboard.mission.unseen_space import unseen_is_blocked
 from offboard.pilot.landing.descent import LandingMiss
 from offboard.pilot.pilot import Pilot
 from offboard.pilot.stages import AS_ASKED, SENSOR_FAULTY
+from offboard.tally import Tally
 
 VERSION = 1
 GOAL_RADIUS_M = 0.3
@@ -87,6 +88,16 @@ class Summary:
     def passed(self) -> bool:
         return has_passed(self.outcome, self.reached_goal, self.collided)
 
+    @property
+    def tally(self) -> Tally:
+        return Tally(
+            steps=self.steps,
+            uncertified_steps=self.uncertified_steps,
+            uncertified_causes=self.uncertified_causes,
+            unshielded_steps=self.unshielded_steps,
+            guardian_steps=self.guardian_steps,
+        )
+
     def to_json(self) -> str:
         return json.dumps(asdict(self), indent=2, allow_nan=False)
 
@@ -94,6 +105,16 @@ class Summary:
 def has_passed(outcome: str, reached_goal: bool, collided: bool | None) -> bool:
     """It arrived, or landed when told to, without contact, and was not left in the air."""
     return (outcome == "landed" or (reached_goal and outcome == "arrived")) and not collided
+
+
+def outcome_of(summary: Summary) -> str:
+    """How it ended, and what it touched, in words."""
+    words = summary.outcome.replace("_", " ")
+    if summary.collided:
+        return f"{words} with {summary.contact}"
+    if summary.reached_goal and not summary.passed:
+        words += " after arriving"
+    return words if summary.collided is None else f"{words} without contact"
 
 
 def course_of(summary: Summary) -> str:

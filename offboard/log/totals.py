@@ -6,6 +6,7 @@ from collections import Counter
 from offboard.causes import names_of
 from offboard.histogram import Histogram
 from offboard.messages import MISSION_PHASES, ControlStep, Phase
+from offboard.tally import Tally
 
 TRACKED_PHASES = (*MISSION_PHASES, Phase.BRAKE)
 _SPEED_SPAN_S = 0.25
@@ -55,6 +56,15 @@ class StepTotals:
                 self._mark = self.tracked_s, self.path_m
             if at_goal and self.arrival is None:
                 self.arrival = self.tracked_s, self.path_m
+
+    def tally(self) -> Tally:
+        return Tally(
+            steps=self.steps,
+            uncertified_steps=self.uncertified_steps,
+            uncertified_causes=dict(self.uncertified_causes),
+            unshielded_steps=self.unshielded_steps,
+            guardian_steps=self.guardian_steps,
+        )
 
     @property
     def error_mean_m(self) -> float:

@@ -76,19 +76,18 @@ class FlightProgress:
             return "Getting ready. The first run on a machine compiles for about half a minute."
         (x, y, z), gust = step.position, float(sum(step.gust_estimate**2) ** 0.5)
         place = f"({x:5.1f}, {y:5.1f}, {z:4.1f})"
-        return f"  {step.phase:9} at {place}  {pilot.goal_distance_m:5.1f} m to go  gust {gust:3.1f} m/s²"
+        doing = "guardian" if step.by_guardian else step.phase
+        return f"  {doing:9} at {place}  {pilot.goal_distance_m:5.1f} m to go  gust {gust:3.1f} m/s²"
 
 
 def show_summary(summary: "Summary") -> None:
     # These load the pilot, which --help must not wait for.
     from offboard.log.learning import learning_in_words
-    from offboard.log.summary import course_of, landing_of, place_of, setbacks_of, tracking_of
+    from offboard.log.summary import course_of, landing_of, outcome_of, place_of, setbacks_of, tracking_of
 
-    verdict = summary.outcome.replace("_", " ").capitalize()
-    verdict += " after arriving" * (summary.reached_goal and not summary.collided and not summary.passed)
-    contact = {None: "", False: " without contact", True: f" with {summary.contact}"}[summary.collided]
+    outcome = outcome_of(summary)
     out.print(
-        f"\n{verdict}{contact}, in {place_of(summary)}",
+        f"\n{outcome[0].upper()}{outcome[1:]}, in {place_of(summary)}",
         style="bold green" if summary.passed else "bold red",
     )
     # If take-off never ended, the referee's clock is not that of the events.
@@ -112,11 +111,13 @@ def show_summary(summary: "Summary") -> None:
         "tracking error": tracking_of(summary),
         **dict(learning_in_words(summary.learning)),
         "control steps": f"{summary.steps}, of which {summary.uncertified_steps} uncertified",
+    }
+    conditions = {
         "step time": f"{summary.step_ms_p50:.2f} ms median, {summary.step_ms_p99:.2f} ms p99",
         "envelope": f"{envelope}; gusts up to {summary.largest_gust_estimate:.1f} m/s² estimated",
         "unseen space": f"taken as {summary.unseen}" + (f"; depth {summary.depth}" if summary.depth else ""),
     }
-    show_rows(rows.items())
+    show_rows([*rows.items(), *summary.tally.rows(), *conditions.items()])
 
 
 def show_rows(rows: Iterable[tuple[str, str]]) -> None:
