@@ -9,6 +9,7 @@ from constraints.kernel import Array
 from mapping.frames import Frame
 from offboard.commands.orders import Land, Order, TakeOff
 from offboard.messages import ControlStep, Status
+from offboard.tally import Tally
 
 _FRAMES_KEPT = 4
 
@@ -52,6 +53,15 @@ class Snapshot:
     """Those that have ended. These two lists are the pilot's own, which only ever grow."""
 
 
+@dataclass(frozen=True, slots=True)
+class Result:
+    """How the flight ended, as its summary has it. In a simulator, that is the referee's word."""
+
+    words: str
+    passed: bool
+    envelope_held: bool = True
+
+
 class Desk:
     """Any thread may call any method."""
 
@@ -59,6 +69,9 @@ class Desk:
         """Unless it `awaits_takeoff`, the flight begins as soon as it can."""
         self.snapshot: Snapshot | None = None
         """The newest."""
+        self.tally = Tally()
+        """Of all steps so far. A watcher sees only some of the snapshots."""
+        self.result: Result | None = None
         self.wants_takeoff, self.wants_to_land = not awaits_takeoff, False
         self._orders: deque[Order] = deque()
         self._frames: deque[tuple[Frame, float]] = deque(maxlen=_FRAMES_KEPT)
@@ -85,6 +98,12 @@ class Desk:
 
     def post(self, snapshot: Snapshot) -> None:
         self.snapshot = snapshot
+
+    def count(self, tally: Tally) -> None:
+        self.tally = tally
+
+    def conclude(self, result: Result) -> None:
+        self.result = result
 
     def feed(self, frame: Frame, captured_host_s: float) -> None:
         """A frame from the user's own driver, captured at this time of `time.monotonic`."""

@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from constraints.kernel import Array
-from offboard.commands.desk import Desk, Watcher
+from offboard.commands.desk import Desk, Result, Watcher
 from offboard.errors import InputError
 from offboard.log.format import FLIGHT_LOG
 from offboard.log.recording import FlightLog
-from offboard.log.summary import GOAL_RADIUS_M, Summary, summarise
+from offboard.log.summary import GOAL_RADIUS_M, Summary, outcome_of, summarise
 from offboard.log.totals import StepTotals
 from offboard.messages import ControlStep
 from offboard.mission.keys import FlightKeys
@@ -76,6 +76,8 @@ class Flight(ABC):
             for watcher in self._watchers:
                 self._resources.enter_context(watcher(self.desk, on_message))
             summary = self._fly()
+            self.desk.count(summary.tally)
+            self.desk.conclude(Result(outcome_of(summary), summary.passed, summary.envelope_held))
         self._save("summary.json", lambda path: path.write_text(summary.to_json() + "\n", encoding="utf-8"))
         return summary
 
@@ -125,6 +127,8 @@ class Flight(ABC):
         )
         if self._log is not None:
             self._log.step_seconds(seconds)
+        if self._watchers:
+            self.desk.count(self._totals.tally())
         self.desk.post(self.pilot.snapshot(step))
         self._on_step(step)
 

@@ -14,9 +14,10 @@ from multiprocessing.connection import Connection
 import numpy as np
 
 from constraints.kernel import Array
-from offboard.commands.desk import Desk, Snapshot
+from offboard.commands.desk import Desk, Result, Snapshot
 from offboard.commands.orders import GoTo, Hold, Land, vector_of
 from offboard.errors import InputError
+from offboard.tally import Tally
 
 EVENTS_SHOWN = 5
 _LONGEST_REQUEST = 4096
@@ -31,6 +32,8 @@ class Update:
     obstacles: Array | None
     """None if they have not changed."""
     flight_ended: bool
+    tally: Tally
+    result: Result | None
 
 
 def read_greeting(connection: Connection) -> str:
@@ -69,9 +72,8 @@ class FlightEnd:
             if newest.obstacles is not None and newest.obstacles is not self._obstacles:
                 self._obstacles = newest.obstacles
                 obstacles = np.ascontiguousarray(newest.obstacles)
-        self._connection.send_bytes(
-            pickle.dumps((brief, None if obstacles is None else obstacles.dtype, ended))
-        )
+        dtype = None if obstacles is None else obstacles.dtype
+        self._connection.send_bytes(pickle.dumps((brief, dtype, ended, self._desk.tally, self._desk.result)))
         if obstacles is not None:
             # Pickling would copy the map while it held the GIL. The socket takes it without.
             self._connection.send_bytes(obstacles.reshape(-1).view(np.uint8).data)
@@ -114,11 +116,11 @@ class ViewEnd:
         self._asked = not self._connection.poll(timeout_s)
         if self._asked:
             return None
-        snapshot, dtype, ended = pickle.loads(self._connection.recv_bytes())
+        snapshot, dtype, ended, tally, result = pickle.loads(self._connection.recv_bytes())
         obstacles = (
             None if dtype is None else np.frombuffer(self._connection.recv_bytes(), dtype).reshape(-1, 3)
         )
-        return Update(snapshot, obstacles, ended)
+        return Update(snapshot, obstacles, flight_ended=ended, tally=tally, result=result)
 
     def _send(self, kind: str, value: object = None) -> None:
         with self._sending, suppress(OSError):  # The next read shows that the flight's process has gone.

@@ -8,6 +8,7 @@ ROUTE: Colour = (240, 228, 66)
 GOAL: Colour = ROUTE
 CERTIFIED: Colour = (0, 200, 146)
 UNCERTIFIED: Colour = (255, 106, 32)
+NO_CERTIFICATE: Colour = (150, 150, 150)
 GUST: Colour = (232, 130, 200)
 MAP_LOW: Colour = (52, 64, 84)
 MAP_LEVEL: Colour = (124, 146, 182)

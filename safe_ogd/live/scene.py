@@ -43,7 +43,7 @@ class Scene:
         self._faces = b""
         self._ground_m = 0.0
 
-    def show(self, snapshot: Snapshot) -> None:
+    def show(self, snapshot: Snapshot, polytope_colour: Colour) -> None:
         """The snapshot's position is finite."""
         position = snapshot.step.position
         if not self._track and snapshot.status.landed:
@@ -62,6 +62,7 @@ class Scene:
         )
         self._gust.draw(_gust_arrow(position, snapshot.step.gust_estimate))
         self._show_polytope(snapshot)
+        self._polytope.paint(polytope_colour)
 
     def show_map(self, obstacles: Array, level_m: float, headroom_m: float) -> None:
         """Voxels more than `headroom_m` above `level_m` are left out, as a ceiling would hide the flight."""
@@ -86,9 +87,6 @@ class Scene:
             self._polytope.draw(
                 None if step.corridor is None else polytope_edges(step.corridor.faces, step.position)
             )
-        self._polytope.paint(
-            colours.UNCERTIFIED if step.counted and not step.certified else colours.CERTIFIED
-        )
 
     def _down_from(self, point: Array) -> Array:
         """A line to the level of the ground, with a small ring there, which shows where the point is."""

@@ -36,12 +36,12 @@ class View:
         self._controls = Controls(server, flight.submit, self._known_now) if commands else None
         if not commands:
             gui.add_html(readout.remark("This view only watches. --live-commands lets it command."))
-        self._figures = gui.add_html("")
         self._follow = gui.add_checkbox("Follow vehicle", True)
         self._headroom = gui.add_slider(
             "Map above, m", 0.0, 8.0, 0.5, 2.0, hint="How much of the map above the vehicle is drawn"
         )
         self._headroom.on_update(self._redraw_map)
+        self._figures = gui.add_html("")
         gui.add_html(readout.legend())
         self._events = gui.add_html("")
 
@@ -70,6 +70,7 @@ class View:
             return
         if update.snapshot is not None:
             self._known, self._heard_s = Knowledge(update.snapshot), time.monotonic()
+        self._known = replace(self._known, tally=update.tally, result=update.result)
         if update.obstacles is not None:
             self._obstacles, self._map_is_drawn = update.obstacles, False
         if update.flight_ended:
@@ -77,12 +78,13 @@ class View:
 
     def _draw(self, known: Knowledge, beat: int) -> None:
         self._headline.content = readout.headline(known, beat)
-        self._figures.content, self._events.content = readout.figures(known), readout.events(known)
+        self._figures.content = readout.figures(known) + readout.causes(known)
+        self._events.content = readout.events(known)
         if self._controls is not None:
             self._controls.show(known)
         if known.snapshot is None or (position := known.position) is None:
             return
-        self._scene.show(known.snapshot)
+        self._scene.show(known.snapshot, known.colour)
         self._cameras.aim(position, self._follow.value)
         if self._obstacles is not None and not self._map_is_drawn:
             self._map_is_drawn = True

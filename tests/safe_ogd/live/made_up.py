@@ -9,7 +9,7 @@ import psutil
 
 from offboard.causes import Cause
 from offboard.commands.desk import Desk, Snapshot
-from offboard.messages import ControlStep, Phase, Status
+from offboard.messages import AttitudeSetpoint, ControlStep, Phase, Status
 from safe_ogd.live.watcher import live_view
 from tests.support.scenes import box_corridor
 
@@ -29,6 +29,11 @@ def snapshot(position=HERE, phase=Phase.HOLD, certified=True, **changes):
         obstacles=POST, events=[(0.0, "took off")], legs=[],
     )  # fmt: skip
     return replace(plain, **changes)
+
+
+def snapshot_of_a_step(**changes):
+    plain = snapshot()
+    return replace(plain, step=replace(plain.step, setpoint=AttitudeSetpoint(plain.attitude, 0.5), **changes))
 
 
 @dataclass

@@ -6,6 +6,7 @@ import re
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 from functools import partial
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from threading import Thread
@@ -15,10 +16,14 @@ import pytest
 
 from offboard.commands.orders import GoTo, Hold, Land
 from safe_ogd.live.clicks import FARTHEST_M
+from safe_ogd.live.watcher import live_view
+from sitl.flight import SimulatedFlight
 from tests.safe_ogd.live.made_up import HERE, made_up_flight, snapshot
 from tests.support.browser import CHROMIUM, NO_CHROMIUM, chromium
 from tests.support.commands import wait_for
 from tests.support.paths import ROOT
+from tests.support.yard import yard
+from worlds.scenario import Scenario
 
 pytestmark = pytest.mark.skipif(CHROMIUM is None, reason=NO_CHROMIUM)
 
@@ -124,6 +129,39 @@ def test_only_a_plain_click_on_a_live_picture_is_a_goal(browser):
         wait_for(lambda: flight.desk.wants_to_land)
         assert list(flight.desk.take_orders()) == [Land()]
     browser.expect("#headline", "The flight has ended")
+
+
+def test_a_collision_that_only_the_referee_saw_ends_in_red(browser, tmp_path):
+    (tmp_path / "yard.sdf").write_text(yard())
+    fault = [{"kind": "shove", "t": 0.2, "offset": (2.6, 1.3, 0)}, {"kind": "mode_change", "t": 0.5}]
+    scenario = Scenario(world=str(tmp_path / "yard.sdf"), goal=(5, 0, 1.2), fault=fault)
+    flight = SimulatedFlight(scenario, "direct", pace=lambda _: None)
+
+    @contextmanager
+    def watch(desk, tell):
+        with live_view(commands=False)(desk, tell) as address:
+            browser.open(address)
+            browser.expect("#headline", "Getting ready")
+            yield
+
+    flight.show_to(watch)
+    summary = flight.run()
+    browser.expect("#headline.bad", f"Ended: collided with {summary.contact}")
+    assert browser.text("#certificate") == "does not apply"
+    assert f"{summary.uncertified_steps} of {summary.steps} steps uncertified" in browser.text("#causes")
+    assert "the vehicle was being left to PX4" in browser.text("#causes")
+
+
+def test_a_page_that_hears_nothing_stops_saying_certified(browser):
+    with made_up_flight(commands=False) as flight:
+        browser.open(flight.address)
+        browser.expect("#certificate.good", "certified")
+        flight.view.suspend()
+        try:
+            browser.expect("#alarm", "Stale")
+            assert "certified" not in browser.text("dl.live")
+        finally:
+            flight.view.resume()
 
 
 def test_a_watching_page_has_no_buttons_and_keeps_to_itself(browser, neighbour):
