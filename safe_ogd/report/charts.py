@@ -8,10 +8,12 @@ from numpy.typing import NDArray
 from constraints.kernel import Array
 from safe_ogd.report.clearance import Approach, Clearance
 from safe_ogd.report.flight_folder import FlightFolder
-from safe_ogd.report.page import BLUE, GREEN, GREY, ORANGE, PALE, PURPLE, RED
+from safe_ogd.report.page import BLUE, GREEN, GREY, ORANGE, PALE, PURPLE, RED, ROSE, SHADE, SKY
+from safe_ogd.report.stretches import gaps_of, takeovers_of
+from safe_ogd.report.timeline import Timeline
 
-RELEASED = "let go"
 _BUCKETS = 1500
+_MOST_BANDS = 30
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,6 +38,18 @@ class Chart:
     """How to read it, and what it leaves out."""
     mark: Approach | None = None
     shaded_below_zero: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Band:
+    """Times that are shaded behind every plot."""
+
+    name: str
+    colour: str
+    line_colour: str
+    """For the track in those times."""
+    spans_s: list[tuple[float, float]]
+    """The longest is first, and bears the name."""
 
 
 def clearance(flight: FlightFolder, found: Clearance) -> Chart:
@@ -63,13 +77,16 @@ def clearance(flight: FlightFolder, found: Clearance) -> Chart:
 
 def barrier(flight: FlightFolder) -> Chart:
     log, lost = flight.log, flight.log.uncertified
-    curves = [_curve("least over the faces", log.time_s, log.barrier_m, GREEN)]
+    shielded_m = np.where(log.unshielded, np.nan, log.barrier_m)
+    curves = [_logged("least over the faces", log, shielded_m, GREEN)]
+    if log.unshielded.any():
+        curves.append(_logged("unshielded", log, np.where(log.unshielded, log.barrier_m, np.nan), PALE))
     if lost.any():
         # Steps on the ground have no barrier value, but count after an upset touchdown.
         values = np.nan_to_num(log.barrier_m[lost])
         kept = extremes(values)
         curves.append(Curve("uncertified", log.time_s[lost][kept], values[kept], RED, dots=True))
-    note, below = "Room left to stop in, before the safety margin begins.", log.barrier_m < 0
+    note, below = "Room left to stop in, before the safety margin begins.", shielded_m < 0
     if (below & lost).any():
         note += " Below 0 that room is used up. Red steps have no guarantee."
     elif below.any():
@@ -82,8 +99,8 @@ def barrier(flight: FlightFolder) -> Chart:
 def tracking_error(flight: FlightFolder) -> Chart:
     log, error_m = flight.log, flight.log.tracking_error_m
     curves = [
-        _curve("mission", log.time_s, np.where(log.tracked, error_m, np.nan)),
-        _curve("take-off and landing", log.time_s, np.where(log.tracked, np.nan, error_m), PALE),
+        _logged("mission", log, np.where(log.tracked, error_m, np.nan)),
+        _logged("take-off and landing", log, np.where(log.tracked, np.nan, error_m), PALE),
     ]
     note = "From the estimated position to the reference. The result leaves out the grey."
     return Chart("Tracking error", "m", curves, note)
@@ -94,7 +111,7 @@ def force(flight: FlightFolder) -> Chart:
     estimate = _with_size(np.where(log.airborne[:, None], log.gust_estimate, np.nan))
     applied = None if truth is None else _with_size(truth.gust)
     for column, (name, colour) in enumerate((("size", PURPLE), ("x", BLUE), ("y", ORANGE), ("z", GREY))):
-        curve = _curve(name, log.time_s, estimate[:, column], colour)
+        curve = _logged(name, log, estimate[:, column], colour)
         # x is drawn wider, so that it shows from under an equal y.
         curves.append(replace(curve, weight=2.2) if name == "x" else curve)
         if truth is not None and applied is not None:
@@ -106,7 +123,7 @@ def force(flight: FlightFolder) -> Chart:
 
 
 def step_time(flight: FlightFolder) -> Chart:
-    return Chart("Step time", "ms", [_curve("step", flight.log.time_s, 1e3 * flight.log.step_s, GREY)])
+    return Chart("Step time", "ms", [_logged("step", flight.log, 1e3 * flight.log.step_s, GREY)])
 
 
 def of_flight(flight: FlightFolder, found: Clearance) -> list[Chart]:
@@ -119,10 +136,22 @@ def time_range_s(flight: FlightFolder) -> tuple[float, float]:
     return time_s[0], max(time_s[-1], time_s[0] + 1)
 
 
-def released_s(flight: FlightFolder) -> float | None:
-    """From when the track goes on without the pilot, and so without most curves."""
-    since_s = flight.log.released_s
-    return since_s if since_s is not None and since_s < flight.track[0][-1] else None
+def bands(flight: FlightFolder) -> list[Band]:
+    """Where the pipeline did not fly. Of very many short stretches, only the longest are shaded."""
+    log, end_s = flight.log, time_range_s(flight)[1]
+    gaps, released_s = gaps_of(log), log.released_s
+    released = [] if released_s is None or released_s >= flight.track[0][-1] else [(released_s, end_s)]
+    kinds = (
+        ("no step", ROSE, "#f0a39a", [(gap.start_s, gap.end_s) for gap in gaps if not gap.is_lost]),
+        ("guardian", SKY, "#6cc3f5", [(takeover.start_s, takeover.end_s) for takeover in takeovers_of(log)]),
+        ("not logged", SHADE, "#c9cfd5", [(gap.start_s, gap.end_s) for gap in gaps if gap.is_lost]),
+        ("let go", SHADE, "#c9cfd5", released),
+    )
+    return [
+        Band(name, colour, line_colour, sorted(spans_s, key=lambda span: span[0] - span[1])[:_MOST_BANDS])
+        for name, colour, line_colour, spans_s in kinds
+        if spans_s
+    ]
 
 
 def extremes(values: Array) -> NDArray[np.int64]:
@@ -138,6 +167,16 @@ def extremes(values: Array) -> NDArray[np.int64]:
 
 def _with_size(vectors: Array) -> Array:
     return np.column_stack([np.linalg.norm(vectors, axis=1), vectors])
+
+
+def _logged(name: str, log: Timeline, values: Array, colour: str = BLUE) -> Curve:
+    """A value of each step. The line is broken where there was no step."""
+    curve = _curve(name, log.time_s, values, colour)
+    breaks_s = [(gap.start_s + gap.end_s) / 2 for gap in gaps_of(log)]
+    rows = np.searchsorted(curve.time_s, breaks_s)
+    return replace(
+        curve, time_s=np.insert(curve.time_s, rows, breaks_s), values=np.insert(curve.values, rows, np.nan)
+    )
 
 
 def _curve(name: str, time_s: Array, values: Array, colour: str = BLUE) -> Curve:

@@ -20,7 +20,7 @@ Figure = dict[str, Any]
 BLUE, ORANGE, GREEN, RED, PURPLE, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#a5509a", "#5b6670"
 """Told apart with any common colour blindness."""
 PALE, ALARM, INK = "#aab2ba", "#b3261e", "#26313a"
-AMBER, SHADE = "#ffe9b8", "#e6e9ec"
+AMBER, SHADE, SKY, ROSE = "#ffe9b8", "#e6e9ec", "#c5e4f7", "#f8d3cf"
 """For backgrounds."""
 
 _POLICY = (
@@ -147,7 +147,7 @@ class Page:
 
 
 def _asset(name: str) -> str:
-    return files("safe_ogd.report").joinpath(name).read_text(encoding="utf-8")
+    return files("safe_ogd.report").joinpath(f"assets/{name}").read_text(encoding="utf-8")
 
 
 def _small(text: str) -> str:

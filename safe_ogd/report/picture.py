@@ -10,12 +10,12 @@ import numpy as np
 from constraints.kernel import Array
 from offboard.errors import InputError
 from offboard.messages import MISSION_PHASES, Phase
-from safe_ogd.report import charts, verdict
+from safe_ogd.report import certificate, charts, verdict
 from safe_ogd.report.causes import causes
 from safe_ogd.report.clearance import Approach, clearance_of
 from safe_ogd.report.flight_folder import FlightFolder, read_flight_folder
-from safe_ogd.report.page import ALARM, AMBER, BLUE, GREEN, GREY, INK, ORANGE, PALE, PURPLE, RED, SHADE
-from safe_ogd.report.track import sample
+from safe_ogd.report.page import ALARM, AMBER, BLUE, GREEN, GREY, INK, ORANGE, PALE, PURPLE, RED
+from safe_ogd.report.track import during, sample
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,7 +42,7 @@ _WIDTH_IN = 12.0
 _BODY_IN = 7.4
 _TITLE_IN = 0.55
 _LINE_IN = 0.2
-_TOP_VIEW = (0.05, 0.14, 0.5, 0.82)
+_TOP_VIEW = (0.05, 0.185, 0.5, 0.775)
 """Left, bottom, width and height, as shares of the part under the heading."""
 
 
@@ -87,14 +87,21 @@ def draw(flight: FlightFolder) -> "Figure":
 def _heading(flight: FlightFolder, approach: Approach | None) -> list[tuple[str, str]]:
     """The lines under the verdict, and their colours."""
     in_the_title = approach is not None and approach.is_contact
-    facts = verdict.facts(flight, approach)[: 1 if in_the_title else 2]
+    stretches = certificate.facts(flight)
+    facts = [fact for fact in verdict.facts(flight, approach) if fact not in stretches][
+        : 1 if in_the_title else 2
+    ]
     figures = [f"{fact.name.lower()} {fact.value}" for fact in facts]
     if (summary := flight.summary) is not None:
         figures.append(f"{summary.uncertified_steps} of {summary.steps} steps uncertified")
         figures.append("envelope held" if summary.envelope_held else "envelope exceeded")
+    why = "; ".join(certificate.tally_of(flight).causes_in_words())
+    without_certificate = [f"{fact.name.lower()} {fact.value}" for fact in stretches]
     paragraphs = [
         *((cause, INK) for cause in causes(flight, approach)),
         (" · ".join(figures), GREY),
+        (f"Uncertified for {why}" if why else "", RED),
+        (" · ".join(without_certificate), GREY),
         (verdict.setting(flight), GREY),
         *((warning, RED) for warning in flight.warnings),
     ]
@@ -123,6 +130,15 @@ def _top_view(axes: "Axes", flight: FlightFolder, approach: Approach | None) -> 
         axes.plot(*track[lands, :2].T, color=PALE, lw=2.6, label="landing", zorder=1.8)
     reference = log.reference[log.airborne & (log.time_s < landing_s)]
     axes.plot(*reference[:, :2].T, color=ORANGE, lw=1.2, dashes=(4, 2.5), label="reference")
+    for band in charts.bands(flight):
+        for number, span_s in enumerate(band.spans_s):
+            part, label = during(time_s, track, span_s), None if number else band.name
+            axes.plot(
+                *part[:, :2].T, color=band.line_colour, lw=9, solid_capstyle="round", label=label, zorder=1.7
+            )
+    if log.unshielded.any():
+        dropping = sample(time_s, track, log.time_s[log.unshielded])
+        axes.plot(*dropping[:, :2].T, ".", color=GREY, ms=4, label="unshielded")
     if log.uncertified.any():
         lost = sample(time_s, track, log.time_s[log.uncertified])
         axes.plot(*lost[:, :2].T, ".", color=RED, ms=4, label="uncertified")
@@ -199,9 +215,11 @@ def _chart(axes: "Axes", chart: charts.Chart, flight: FlightFolder) -> None:
     axes.set(xlim=(start_s, end_s), ylim=axes.get_ylim())
     if chart.shaded_below_zero:
         axes.axhspan(axes.get_ylim()[0], 0, color=AMBER, lw=0, zorder=0)
-    if (released_s := charts.released_s(flight)) is not None:
-        axes.axvspan(released_s, end_s, color=SHADE, lw=0, zorder=0)
-        axes.text(released_s, 0.85, f" {charts.RELEASED}", size=8, transform=axes.get_xaxis_transform())
+    for place, band in enumerate(charts.bands(flight)):
+        for span_s in band.spans_s:
+            axes.axvspan(*span_s, color=band.colour, lw=0, zorder=0)
+        at = band.spans_s[0][0], 0.85 - 0.14 * place
+        axes.text(*at, f" {band.name}", size=8, transform=axes.get_xaxis_transform())
     note = textwrap.wrap(chart.note, _NOTE_LETTERS)
     axes.text(0, 1.04, "\n".join(note), size=7.5, color=GREY, va="bottom", transform=axes.transAxes)
     title_y = 1.03 + 0.125 * len(note)

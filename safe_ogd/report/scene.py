@@ -7,10 +7,12 @@ import numpy as np
 from constraints.kernel import Array
 from mapping.grid import VOXEL_M
 from offboard.log.geometry import first_in_each_voxel, polytope_edges
+from safe_ogd.report import charts
+from safe_ogd.report.certificate import readings
 from safe_ogd.report.clearance import Approach
 from safe_ogd.report.flight_folder import FlightFolder
-from safe_ogd.report.page import BLUE, GREEN, ORANGE, PURPLE, RED, Figure
-from safe_ogd.report.track import sample
+from safe_ogd.report.page import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, Figure
+from safe_ogd.report.track import during, sample
 
 _MOST_MAP_POINTS = 25_000
 _MOST_LINE_POINTS = 3000
@@ -44,8 +46,14 @@ def scene(flight: FlightFolder, approach: Approach | None) -> tuple[list[Figure]
         _dots("goal", flight.goals, {"size": 6, "color": GREEN, "symbol": "diamond"}),
         _dots("vehicle", nothing, {"size": 4, "color": "#111111"}),
     ]
-    if log.uncertified.any():
-        lost = sample(*flight.track, log.time_s[log.uncertified])
+    bands = charts.bands(flight)
+    traces += [_line(band.name, _thinned_parts(flight, band), band.line_colour, 14) for band in bands]
+    if log.unshielded.any():
+        dropping = sample(*flight.track, log.time_s[log.unshielded])
+        traces.append(_dots("unshielded", _thinned(dropping), {"size": 3, "color": GREY}))
+    # Dots for the guardian's steps would hide its line.
+    if (dotted := log.uncertified & ~log.by_guardian).any():
+        lost = sample(*flight.track, log.time_s[dotted])
         traces.append(_dots("uncertified", _thinned(lost), {"size": 3, "color": RED}))
     if approach is not None:
         marker = {"size": 7, "color": approach.colour, "symbol": "circle-open"}
@@ -78,25 +86,22 @@ def moments(flight: FlightFolder, approach: Approach | None) -> dict[str, Any]:
     if approach is not None and approach.is_contact:
         first_s = marked_s
     period_s = max(_MOMENT_S, (time_s[-1] - time_s[0]) / _MOST_MOMENTS)
-    at_s = np.unique(np.append(np.arange(time_s[0], time_s[-1], period_s), [first_s, marked_s, time_s[-1]]))
+    # A stall may be shorter than the slider's period.
+    stalls_s = [np.mean(span_s) for band in charts.bands(flight) for span_s in band.spans_s]
+    chosen_s = np.clip([first_s, marked_s, time_s[-1], *stalls_s], time_s[0], time_s[-1])
+    at_s = np.unique(np.append(np.arange(time_s[0], time_s[-1], period_s), chosen_s))
     position = sample(time_s, track, at_s)
-    states, edges = [], []
-    for moment_s, centre in zip(at_s, position, strict=True):
-        row = int(np.searchsorted(log.time_s, moment_s + 1e-6)) - 1
-        logged = row >= 0 and moment_s - log.time_s[row] < 0.5
-        flying = logged and log.airborne[row]
-        ends = polytope_edges(log.polytopes[log.polytope_index[row]], centre) if flying else np.empty(0)
+    states, edges = readings(log, at_s.tolist()), []
+    for state, centre in zip(states, position, strict=True):
+        index = state.polytope_index
+        ends = polytope_edges(log.polytopes[index], centre) if index >= 0 else np.empty(0)
         edges.append(ends.reshape(-1, 3).round(2))
-        certified = ("certified" if log.certified[row] else "not certified") if flying else ""
-        if log.released_s is not None and moment_s >= log.released_s:
-            states.append("the pilot has let go")
-        else:
-            states.append(f"{log.phase[row]}, {certified}".strip(", ") if logged else "not in the log")
     points, seen_s = _map(flight)
     return {
         "time": at_s,
         "first": np.searchsorted(at_s, first_s),
-        "state": states,
+        "state": [state.words for state in states],
+        "colour": [state.colour for state in states],
         "position": position,
         "gust": sample(*flight.gust, at_s),
         "gustKind": "estimated" if flight.truth is None else "applied",
@@ -156,6 +161,11 @@ def _dots(name: str, points: Array, marker: Figure) -> Figure:
 def _trace(name: str, points: Array) -> Figure:
     coordinates = dict(zip("xyz", points.T, strict=True))
     return {"type": "scatter3d", "name": name, "meta": name, "hoverinfo": "skip", **coordinates}
+
+
+def _thinned_parts(flight: FlightFolder, band: charts.Band) -> Array:
+    parts = (_thinned(during(*flight.track, span_s)) for span_s in band.spans_s)
+    return np.vstack([np.vstack([part, np.full(3, np.nan)]) for part in parts])
 
 
 def _thinned(points: Array) -> Array:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from constraints.kernel import Array
 from constraints.polytope import Polytope
 from mapping.grid import VOXEL_M
+from offboard.causes import Cause
 from offboard.control.learning.experience import Learned
 from offboard.log import format as wire
 from offboard.log.geometry import first_in_each_voxel
@@ -20,7 +21,7 @@ from offboard.log.view import cloud_points
 from offboard.messages import MISSION_PHASES, Phase
 from offboard.settings import FlightSettings
 
-_COLUMNS = 16
+_COLUMNS = 18
 _UNCOUNTED_TAKEOFF = ("0.1.", "0.2.")
 """The summaries of these versions count from the end of take-off."""
 _CLOUDS_A_MERGE = 200
@@ -39,8 +40,13 @@ class Timeline:
     accuracy_m: Array
     """Of the position, as PX4 reports it. 0 is unknown."""
     barrier_m: Array
-    certified: NDArray[np.bool_]
+    causes: NDArray[np.int64]
+    """The value of each step's `Cause`."""
     counted: NDArray[np.bool_]
+    unshielded: NDArray[np.bool_]
+    by_guardian: NDArray[np.bool_]
+    follows_dropped: NDArray[np.bool_]
+    """Records are missing before this step."""
     step_s: Array
     polytope_index: NDArray[np.int64]
     """Into `polytopes`; −1 on the ground."""
@@ -55,6 +61,9 @@ class Timeline:
     learning: list[Learned]
     learning_time_s: Array
     """These two have rows of their own, and none if the controller learns no policy."""
+    guardian_events: list[tuple[float, str]]
+    guardian_outcome: str | None
+    """The flight's outcome, if the guardian kept the vehicle for good."""
 
     @property
     def airborne(self) -> NDArray[np.bool_]:
@@ -63,7 +72,7 @@ class Timeline:
     @property
     def uncertified(self) -> NDArray[np.bool_]:
         """As the summary counts them."""
-        return np.asarray(self.counted & ~self.certified)
+        return np.asarray(self.counted & (self.causes != 0) & ~self.unshielded)
 
     @property
     def tracked(self) -> NDArray[np.bool_]:
@@ -73,9 +82,17 @@ class Timeline:
 
     @property
     def released_s(self) -> float | None:
-        """When the pilot let go of the vehicle."""
-        released = self.time_s[self.phase == Phase.RELEASED]
-        return float(released[0]) if len(released) else None
+        """When neither the pilot nor the guardian had the vehicle any more."""
+        is_released = self.phase == Phase.RELEASED
+        flown_s = self.time_s[self.by_guardian & ~is_released].max(initial=-np.inf)
+        released = self.time_s[is_released & (self.time_s >= flown_s)]
+        if len(released) == 0 or (self.phase == Phase.DONE).any():
+            return None
+        return float(released[0])
+
+    @property
+    def who_let_go(self) -> str:
+        return "the guardian" if (self.by_guardian & (self.phase == Phase.RELEASED)).any() else "the pilot"
 
     @property
     def tracking_error_m(self) -> Array:
@@ -87,6 +104,9 @@ class Timeline:
 def read_timeline(path: Path) -> Timeline:
     log = LogReader(path)
     numbers, dropped, timed = array("d"), 0, True
+    follows_dropped, guardian_outcome = False, None
+    guardian_events: list[tuple[float, str]] = []
+    unshielded: list[bool] = []
     phases: list[str] = []
     polytopes: list[Polytope] = []
     learning: list[Learned] = []
@@ -100,9 +120,13 @@ def read_timeline(path: Path) -> Timeline:
                 numbers.extend([entry.time_s, *step.position, *step.reference, *step.gust_estimate])
                 accuracy_m = max(step.state.horizontal_accuracy_m, step.state.vertical_accuracy_m)
                 polytope_index = len(polytopes) - 1 if step.has_polytope else -1
-                numbers.extend([step.barrier_m, step.certified, polytope_index, wire.is_counted(step)])
-                numbers.extend([accuracy_m, math.nan])
-                timed = False
+                unshielded.append(_is_unshielded(step))
+                causes = Cause.NO_BARRIER if unshielded[-1] else wire.causes_of(step)
+                numbers.extend([step.barrier_m, causes.value, polytope_index, wire.is_counted(step)])
+                numbers.extend([accuracy_m, step.by_guardian, follows_dropped, math.nan])
+                timed = follows_dropped = False
+                guardian_events += [(entry.time_s, text) for text in step.events.splitlines()]
+                guardian_outcome = step.ends_as or guardian_outcome
             case wire.TIMING if not timed:
                 numbers[-1], timed = log.parse(entry).step_s, True
             case wire.POLYTOPE:
@@ -115,6 +139,7 @@ def read_timeline(path: Path) -> Timeline:
                 learning_time_s.append(entry.time_s)
             case wire.DROPPED:
                 dropped, timed = dropped + log.parse(entry).records, True
+                follows_dropped = True
     rows, phase, seen = np.array(numbers).reshape(-1, _COLUMNS), np.array(phases, str), _merged(clouds)
     after_takeoff = rows[np.isin(phase, MISSION_PHASES), 0]
     zero_s = np.concatenate([after_takeoff, rows[phase == Phase.TAKEOFF, 0], rows[:, 0], [0.0]])[0]
@@ -129,11 +154,14 @@ def read_timeline(path: Path) -> Timeline:
         reference=rows[:, 4:7],
         gust_estimate=rows[:, 7:10],
         barrier_m=rows[:, 10],
-        certified=rows[:, 11] > 0,
+        causes=rows[:, 11].astype(np.int64),
         polytope_index=rows[:, 12].astype(np.int64),
         counted=counted,
         accuracy_m=rows[:, 14],
-        step_s=rows[:, 15],
+        unshielded=np.array(unshielded, bool),
+        by_guardian=rows[:, 15] > 0,
+        follows_dropped=rows[:, 16] > 0,
+        step_s=rows[:, 17],
         polytopes=polytopes,
         map_points=seen[:, :3],
         map_time_s=seen[:, 3] - zero_s,
@@ -142,7 +170,20 @@ def read_timeline(path: Path) -> Timeline:
         dropped=dropped,
         learning=learning,
         learning_time_s=np.array(learning_time_s) - zero_s,
+        guardian_events=[(time_s - zero_s, text) for time_s, text in guardian_events],
+        guardian_outcome=guardian_outcome,
     )
+
+
+def _is_unshielded(step: wire.Message) -> bool:
+    """Logs without causes have the drop as certified. It shows by the position in place of a reference."""
+    if not step.has_polytope:
+        return False
+    if step.HasField("causes"):
+        sends = step.HasField("attitude_setpoint") or step.HasField("position_setpoint")
+        return bool(sends and not step.counted)
+    lands = step.phase in (Phase.LANDING, Phase.TOUCHDOWN)
+    return bool(lands and step.certified and step.reference == step.position)
 
 
 def _merged(clouds: list[Array]) -> Array:

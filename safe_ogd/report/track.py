@@ -20,3 +20,10 @@ class TrueTrack(NamedTuple):
 def sample(times_s: Array, values: Array, at_s: Array) -> Array:
     """Rows of `values`, interpolated."""
     return np.column_stack([np.interp(at_s, times_s, column) for column in values.T])
+
+
+def during(times_s: Array, values: Array, span_s: tuple[float, float]) -> Array:
+    """The rows of `values` in that time, with one interpolated at each end."""
+    start_s, end_s = span_s
+    inside_s = times_s[(times_s > start_s) & (times_s < end_s)]
+    return sample(times_s, values, np.concatenate([[start_s], inside_s, [end_s]]))

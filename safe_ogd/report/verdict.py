@@ -3,13 +3,18 @@
 import numpy as np
 
 from offboard.log.summary import Summary, course_of, place_of, tracking_of
+from safe_ogd.report import certificate
 from safe_ogd.report.clearance import Approach
 from safe_ogd.report.flight_folder import FlightFolder
 from safe_ogd.report.page import Fact, Level
+from safe_ogd.report.stretches import takeovers_of
 
 
 def headline(flight: FlightFolder, approach: Approach | None) -> tuple[Level, str]:
     summary = flight.summary
+    if summary is None and (outcome := flight.log.guardian_outcome) is not None:
+        ending = takeovers_of(flight.log)[-1].ending
+        return "bad", f"{outcome.replace('_', ' ').capitalize()}: the guardian {ending}"
     if summary is None:
         return "unknown", "No verdict: the flight left no summary"
     if summary.collided and approach is not None:
@@ -38,8 +43,15 @@ def facts(flight: FlightFolder, approach: Approach | None) -> list[Fact]:
     """The tiles. Each says what it covers, where that is less than its plot shows."""
     summary, log = flight.summary, flight.log
     if summary is None:
-        steps = Fact("Steps in the log", f"{len(log.time_s)}, {log.uncertified.sum()} uncertified")
-        return [steps] if approach is None else [steps, _least_clearance(flight, approach)]
+        tally = certificate.tally_of(flight)
+        tiles = [
+            Fact(
+                "Steps in the log", f"{tally.steps}, {tally.uncertified_steps} uncertified", _counted(flight)
+            )
+        ]
+        if approach is not None:
+            tiles.append(_least_clearance(flight, approach))
+        return tiles + certificate.facts(flight)
     applied = "" if summary.largest_gust is None else f"{summary.largest_gust:.1f} applied, "
     envelope = "held" if summary.envelope_held else "exceeded"
     return [
@@ -47,6 +59,7 @@ def facts(flight: FlightFolder, approach: Approach | None) -> list[Fact]:
         _least_clearance(flight, approach),
         Fact("Tracking error", tracking_of(summary), _untracked(flight)),
         Fact("Control steps", f"{summary.steps}, {summary.uncertified_steps} uncertified", _counted(flight)),
+        *certificate.facts(flight),
         Fact(
             "Largest gust, m/s²",
             f"{applied}{summary.largest_gust_estimate:.1f} estimated",
@@ -76,7 +89,7 @@ def _mission(flight: FlightFolder, summary: Summary) -> Fact:
         notes.append(f"{arrivals} of {len(summary.legs)} goals reached")
     airborne_s = flight.log.time_s[flight.log.airborne]
     if len(airborne_s) and flight.log.complete:
-        until = "" if flight.log.released_s is None else " until the pilot let go"
+        until = "" if flight.log.released_s is None else f" until {flight.log.who_let_go} let go"
         notes.append(f"{np.ptp(airborne_s):.1f} s in the air{until}")
     return Fact("Mission", course_of(summary), ". ".join(notes))
 
@@ -110,7 +123,7 @@ def _counted(flight: FlightFolder) -> str:
     if len(time_s) == 0 or not log.complete:
         return ""
     words = f"From {time_s[0]:.1f} to {time_s[-1]:.1f} s"
-    return words if log.released_s is None else f"{words}. None counts once the pilot has let go"
+    return words if log.released_s is None else f"{words}. None counts once {log.who_let_go} has let go"
 
 
 def _slowest(flight: FlightFolder) -> str:

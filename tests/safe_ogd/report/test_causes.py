@@ -4,6 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from offboard.causes import Cause
 from offboard.log.summary import read_summary, setbacks_of
 from safe_ogd.cli.console import show_summary
 from safe_ogd.report import verdict
@@ -37,20 +38,22 @@ def test_a_blocked_goal_and_a_gust_beyond_the_envelope_are_told_in_order(flown, 
     assert landing.endswith("m from the goal, because the mission ended before the goal.")
 
 
+@pytest.mark.parametrize("is_older", [False, True])
 @pytest.mark.parametrize(
-    ("column", "value", "words"),
+    ("logged", "column", "value", "words"),
     [
-        ("gust_estimate", (0, 6, 0), "passed envelope.gust,"),
-        ("gust_estimate", (0, -4.9, 0), "changed by more than envelope.gust_step"),
-        ("accuracy_m", 3.0, "position accuracy of 3.00 m"),
-        ("phase", "touchdown", "the touchdown was upset"),
+        (Cause.GUST, "gust_estimate", (0, 6, 0), "passed envelope.gust,"),
+        (Cause.GUST, "gust_estimate", (0, -4.9, 0), "changed by more than envelope.gust_step"),
+        (Cause.POSITION_ACCURACY, "accuracy_m", 3.0, "position accuracy of 3.00 m"),
+        (Cause.UPSET_TOUCHDOWN, "phase", "touchdown", "the touchdown was upset"),
     ],
 )
-def test_without_truth_the_log_tells_which_bound_was_passed(arrived, column, value, words):
+def test_without_truth_the_log_tells_which_bound_was_passed(arrived, logged, column, value, words, is_older):
     log = arrived.log
     rows, values = (log.time_s > 1.995) & (log.time_s < 2.5), getattr(log, column).copy()
     values[rows] = value
-    log = replace(log, certified=log.certified & ~rows, **{column: values})
+    logged = Cause.NOT_RECORDED if is_older else logged
+    log = replace(log, causes=np.where(rows, logged.value, log.causes), **{column: values})
     summary = replace(arrived.summary, envelope_held=False)
     [cause] = explained(replace(arrived, log=log, summary=summary, truth=None, referee=None))
     assert cause.startswith("At 2.0") and words in cause

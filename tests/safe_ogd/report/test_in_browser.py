@@ -69,7 +69,7 @@ def test_a_collision_has_its_cause_beside_the_verdict_and_is_marked(browser, sta
     contact = read_summary(stalled / "summary.json").contact
     verdict, injected, stall, hit, _ = filter(None, browser.text("header").splitlines())
     assert verdict == f"Collided with {contact}" and contact.startswith("wall at ")
-    assert injected == "At 1.00 s, the scenario injected control_stall."
+    assert injected == "At 1.00 s, the scenario injected computer_stall."
     assert stall == "At 1.60 s, let go: the control loop stalled for 0.6 s."
     assert "after the pilot had let go" in hit and "let go" in tiles(browser)["Control steps"]
     assert browser.value(f"{VIEW}.querySelector('.annotation-text').textContent") == f"contact with {contact}"

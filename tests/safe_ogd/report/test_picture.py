@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.text import Text
 
+from offboard.causes import Cause
 from safe_ogd.report import charts
 from safe_ogd.report.flight_folder import read_flight_folder
 from safe_ogd.report.picture import draw
@@ -28,7 +29,8 @@ def test_a_barrier_below_zero_is_explained_as_its_steps_were_judged(flown):
 
     def words(depth_m, certified):
         barrier_m = np.where(dip, depth_m, np.abs(flight.log.barrier_m))
-        log = replace(flight.log, barrier_m=barrier_m, certified=~dip | certified)
+        causes = flight.log.causes if certified else np.where(dip, Cause.GUST.value, flight.log.causes)
+        log = replace(flight.log, barrier_m=barrier_m, causes=causes)
         return words_of(draw(replace(flight, log=log)).axes[2])
 
     assert "Below 0" not in words(0.05, certified=True)

@@ -77,7 +77,11 @@ function show() {
   const map = data.map.map((column) => column.slice(0, data.mapCount[i]));
   const parts = [map, ...[segments(data.edges[i]), arrow(position, gust), [position]].map(columns)];
   const [x, y, z] = columns(parts);
-  Plotly.restyle(view, { x, y, z, "marker.color": [map[2], undefined, undefined, undefined] }, traces);
+  const colours = {
+    "marker.color": [map[2], undefined, undefined, undefined],
+    "line.color": [undefined, data.colour[i], undefined, undefined],
+  };
+  Plotly.restyle(view, { x, y, z, ...colours }, traces);
   for (const id of data.charts) Plotly.relayout(id, { "shapes[0].x0": time, "shapes[0].x1": time });
   const vector = (values) => `(${values.map((value) => value.toFixed(1)).join(", ")})`;
   readout.textContent =
