@@ -78,8 +78,8 @@ def _path(header: Any, snapshot: Snapshot) -> Any:
 
 def _polytope(header: Any, snapshot: Snapshot) -> Any:
     step = snapshot.step
-    faces = None if step.corridor is None else step.corridor.faces
-    return pictures.solid(header, faces, step.position, step.certified or not step.counted)
+    faces = None if step.corridor is None or step.unshielded else step.corridor.faces
+    return pictures.solid(header, faces, step.position, step.certified)
 
 
 def _map(header: Any, snapshot: Snapshot) -> Any:

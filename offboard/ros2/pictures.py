@@ -18,6 +18,8 @@ _WELL_INSIDE_M = 0.01
 _FLOAT32 = 7
 _TRIANGLE_LIST, _ADD, _DELETE = 11, 0, 2
 _CERTIFIED_RGBA, _UNCERTIFIED_RGBA = (0.2, 0.8, 0.4, 0.2), (0.9, 0.2, 0.2, 0.2)
+_LIFETIME_NS = 600_000_000
+"""RViz drops a polytope that is not renewed, so none stays green while no step runs."""
 
 
 def pose(header: Any, position: Array, attitude: Array = _UNTURNED) -> Any:
@@ -54,7 +56,7 @@ def solid(header: Any, polytope: Polytope | None, position: Array, certified: bo
         action=_ADD if corners else _DELETE, pose=_pose(np.zeros(3), _UNTURNED),
         scale=make("geometry_msgs/msg/Vector3", 1.0, 1.0, 1.0),
         color=make("std_msgs/msg/ColorRGBA", *(_CERTIFIED_RGBA if certified else _UNCERTIFIED_RGBA)),
-        lifetime=make("builtin_interfaces/msg/Duration", 0, 0), frame_locked=False,
+        lifetime=make("builtin_interfaces/msg/Duration", 0, _LIFETIME_NS), frame_locked=False,
         points=[make("geometry_msgs/msg/Point", *corner) for corner in corners], colors=[],
         texture_resource="", texture=make("sensor_msgs/msg/CompressedImage", wire.header(0, ""), "", nothing),
         uv_coordinates=[], text="", mesh_resource="",
