@@ -9,6 +9,7 @@ import numpy as np
 
 from constraints.kernel import Array
 from mapping.frames import Frame
+from offboard.causes import names_of
 from offboard.commands.desk import Leg, Snapshot
 from offboard.commands.orders import Order
 from offboard.rotations import yaw_of
@@ -36,14 +37,25 @@ class DroneState:
     """How far it may still go toward the nearest face of the polytope. About 0 when it is being held back."""
     armed: bool = False
     battery_fraction: float = math.nan
+    uncertified_causes: tuple[str, ...] = ()
+    """Why this step is not certified. docs/guarantee.md lists the names."""
 
 
 def state_of(snapshot: Snapshot) -> DroneState:
-    step, status, yaw_deg = snapshot.step, snapshot.status, math.degrees(yaw_of(snapshot.attitude))
+    step, status = snapshot.step, snapshot.status
     return DroneState(
-        step.time_s, step.phase.value, step.position, snapshot.velocity, yaw_deg,
-        step.gust_estimate, bool(step.certified), step.barrier_m, status.armed, status.battery_fraction,
-    )  # fmt: skip
+        time_s=step.time_s,
+        phase=step.phase.value,
+        position=step.position,
+        velocity=snapshot.velocity,
+        yaw_deg=math.degrees(yaw_of(snapshot.attitude)),
+        gust=step.gust_estimate,
+        certified=step.certified,
+        barrier_m=step.barrier_m,
+        armed=status.armed,
+        battery_fraction=status.battery_fraction,
+        uncertified_causes=tuple(names_of(step.causes)),
+    )
 
 
 class Event(NamedTuple):
