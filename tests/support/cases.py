@@ -63,6 +63,7 @@ EXPECTED = {
     "gap_over_post": lambda f: f.lands() and not happened(f.summary, "no view"),
     "gps_goal": lambda f: f.was_told("47.397742, 8.545594, 3. looks like latitude and longitude"),
     "heavy_lidar": lambda f: f.lands() and f.summary.envelope_held,
+    "heavy_sine_landing": lambda f: f.lands() or not f.is_certified(),
     "hidden_goal": Flown.lands,
     "hidden_goal_aside": Flown.lands,
     "home_altitude_null": lands_under_its_goal,
@@ -89,6 +90,7 @@ EXPECTED = {
     "prior_overrides_blocked": lambda f: f.lands() and f.summary.unseen == "blocked",
     "roof_to_street": lambda f: lands_under_its_goal(f) and abs(f.rest[2]) < 0.15,
     "shaft_climb": lambda f: f.lands() and not happened(f.summary, "obstacle"),
+    "stall_certified": lambda f: f.lands() and f.summary.uncertified_causes["stall"] > 50,
     "text_mission": lands_under_its_goal,
 }
 REFUSED = {
