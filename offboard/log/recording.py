@@ -162,5 +162,30 @@ class FlightLog:
             )
 
 
+class ScratchLog(FlightLog):
+    """A log that only the audit will read, of a flight with no clock to keep up with.
+
+    It writes on the caller's thread, and so drops nothing. Trouble raises.
+    """
+
+    def __enter__(self) -> Self:
+        self._stream = self._path.open("xb")
+        self._writer = LogWriter(self._stream, self._settings, self._prior_points, plain=True)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with self._stream:
+            self._writer.finish()
+
+    def step_seconds(self, seconds: float) -> None:
+        pass
+
+    def learning(self, experience: Experience) -> None:
+        pass
+
+    def _put(self, size: int, write: Callable[..., None], *arguments: Any) -> None:
+        write(self._writer, *arguments)
+
+
 def _frame_bytes(frame: Frame) -> int:
     return _RECORD_BYTES + (frame.depth_m if isinstance(frame, DepthImage) else frame.points_m).nbytes

@@ -4,7 +4,7 @@ import math
 from typing import IO, Any
 
 from google.protobuf.descriptor_pb2 import FileDescriptorSet
-from mcap.writer import Writer
+from mcap.writer import CompressionType, Writer
 
 from constraints.kernel import Array
 from mapping.corridor import Corridor
@@ -27,8 +27,12 @@ _MOST_PRIOR_POINTS_SHOWN = 200_000
 class LogWriter:
     """The order in the file is the order of the calls. Each carries the time of the latest step."""
 
-    def __init__(self, stream: IO[bytes], settings: FlightSettings, prior_points: Array | None) -> None:
-        self._mcap = Writer(stream, chunk_size=_CHUNK_BYTES)
+    def __init__(
+        self, stream: IO[bytes], settings: FlightSettings, prior_points: Array | None, plain: bool = False
+    ) -> None:
+        """A `plain` log has no views and no compression, and so is quick to write and to read."""
+        compression = CompressionType.NONE if plain else CompressionType.ZSTD
+        self._mcap = Writer(stream, chunk_size=_CHUNK_BYTES, compression=compression, enable_crcs=not plain)
         self._mcap.start()
         self._mcap.add_metadata(
             wire.HEADER,
@@ -38,7 +42,7 @@ class LogWriter:
                 "settings": settings.model_dump_json(),
             },
         )
-        self._view, self._prior_points = View(settings), prior_points
+        self._view, self._prior_points = None if plain else View(settings), prior_points
         self._channels: dict[str, int] = {}
         self._time_ns = self._flushed_ns = 0
         self._waiting: list[tuple[str, wire.Message]] | None = []
@@ -61,7 +65,9 @@ class LogWriter:
 
     def plan(self, plan: Plan | None) -> None:
         self._add(wire.PLAN, wire.encode_plan(plan))
-        for topic, message in () if plan is None else self._view.of_plan(self._time_ns, plan):
+        for topic, message in (
+            () if plan is None or self._view is None else self._view.of_plan(self._time_ns, plan)
+        ):
             self._add(topic, message)
 
     def order(self, order: Order) -> None:
@@ -97,14 +103,14 @@ class LogWriter:
             self._corridor = step.corridor
             self._add(wire.POLYTOPE, wire.encode_corridor(step.corridor))
         self._add(wire.STEP, message)
-        for topic, view in self._view.of_step(self._time_ns, state, step):
+        for topic, view in () if self._view is None else self._view.of_step(self._time_ns, state, step):
             self._add(topic, view)
 
     def _begin(self) -> None:
         waiting, self._waiting = self._waiting or [], None
         for topic, message in waiting:
             self._add(topic, message)
-        if self._prior_points is not None:
+        if self._prior_points is not None and self._view is not None:
             shown = self._prior_points[:: len(self._prior_points) // _MOST_PRIOR_POINTS_SHOWN + 1]
             self._add(wire.PRIOR_POINTS, point_cloud(self._time_ns, shown))
 

@@ -10,7 +10,7 @@ from constraints.kernel import Array
 from offboard.commands.desk import Desk, Watcher
 from offboard.errors import InputError
 from offboard.log.format import FLIGHT_LOG
-from offboard.log.recording import FlightLog
+from offboard.log.recording import FlightLog, ScratchLog
 from offboard.log.summary import GOAL_RADIUS_M, Summary, summarise
 from offboard.log.totals import StepTotals
 from offboard.messages import ControlStep
@@ -41,10 +41,15 @@ class Flight(ABC):
         self._keys, self._preparation, self._prior_points = keys, preparation, prior_points
         self._totals = StepTotals()
         self._log: FlightLog | None = None
+        self._scratch_log: Path | None = None
 
     def show_to(self, watcher: Watcher) -> None:
         """Call it before `run`."""
         self._watchers.append(watcher)
+
+    def log_only_to(self, path: Path) -> None:
+        """For the audit of a direct flight that keeps no folder. Call it before `run`."""
+        self._scratch_log = path
 
     def notes(self) -> list[str]:
         """What the user is told before anything is armed."""
@@ -99,6 +104,10 @@ class Flight(ABC):
             (self._folder / "scenario.toml").write_text(flown.to_toml(), encoding="utf-8")
             log = FlightLog(self._folder / FLIGHT_LOG, settings, self._prior_points, self._on_message)
             self._log = self._resources.enter_context(log)
+        elif self._scratch_log is not None:
+            self._log = self._resources.enter_context(
+                ScratchLog(self._scratch_log, settings, self._prior_points)
+            )
         self.pilot = Pilot(settings, self._prior_points, self._log, shows_map=bool(self._watchers))
         for note in self.notes():
             self._on_message(f"Note: {note}")
