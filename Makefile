@@ -6,7 +6,7 @@ export PIP_DISABLE_PIP_VERSION_CHECK := 1
 # These tests only compute. They run at low priority beside the others, many of which wait on a clock.
 COMPUTING_TESTS := tests/constraints tests/mapping tests/offboard/control tests/offboard/pilot tests/offboard/shield \
 	tests/safe_ogd/library tests/scripts tests/sitl/geometry tests/sitl/model tests/sitl/referee tests/sitl/sensor \
-	tests/offboard/ros2 tests/safe_ogd/drone/test_orders.py tests/test_examples.py
+	tests/offboard/audit tests/offboard/ros2 tests/safe_ogd/drone/test_orders.py tests/test_examples.py
 FLIGHT_TESTS := tests/flights
 CAMPAIGN_TESTS := tests/promises tests/safe_ogd/report tests/sitl/campaign
 

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from offboard.audit.flight import audit
+from offboard.audit.result import AuditResult
 from offboard.errors import InputError
 from offboard.findings import print_message
 from offboard.log.folder import new_folder
@@ -19,9 +21,11 @@ from sitl.sdf import load_world
 from worlds.scenario_file import DEFAULT_SCENARIO, load_scenario
 
 __all__ = [
+    "AuditResult",
     "CampaignResult",
     "ReplayResult",
     "Summary",
+    "audit",
     "cut_log",
     "fly",
     "gz_python",

@@ -305,6 +305,18 @@ def replay(
     raise typer.Exit(0 if result.first_difference is None else 1)
 
 
+@app.command(epilog=_examples("audit runs/paper-20260101-120000"))
+def audit(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A flight's folder, or its flight.mcap.")],
+) -> None:
+    """Check a log's certificate again, independently. Exit 0: it agrees with the flight; 1: it does not."""
+    from offboard.audit.flight import audit as audit_flight
+
+    result = audit_flight(folder)
+    print(result)
+    raise typer.Exit(0 if result.agrees else 1)
+
+
 def _refuse(condition: object, message: str) -> None:
     if condition:
         raise InputError(message)

@@ -111,6 +111,7 @@ def test_bad_input_gets_one_line_and_exit_2(tmp_path, run, text, cause):
         (["stress", "nothing.toml"], "does not exist"),
         (["calibrate"], "--ulog"),
         (["replay", "."], "flight.mcap"),
+        (["audit", "."], "flight.mcap"),
     ],
 )
 def test_bad_arguments_get_one_line_and_exit_2(tmp_path, run, arguments, cause):
