@@ -7,7 +7,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedCo
 from offboard.errors import FlightError
 from safe_ogd.cli import console
 from sitl.campaign.repeats import repeat_command
-from sitl.campaign.results import CampaignResult
+from sitl.campaign.results import CampaignResult, Totals
 from sitl.campaign.runner import run_campaign
 from sitl.campaign.settings import Campaign
 
@@ -95,6 +95,10 @@ def show_campaign(result: CampaignResult, page: Path) -> None:
         console.out.print(f"{controller}: certified {certification}; no contact {contact}")
     if outside := result.totals().outside_envelope:
         console.out.print(f"The envelope was exceeded in {outside} flights.")
+    console.out.print(f"The audit agrees with {Totals.of(result.records).audit_in_words} flights.")
+    for record in result.disputed[:_SHOWN_FAILURES]:
+        command = repeat_command(result.folder, record, campaign.sim)
+        console.out.print(f"audit: {record.audit_disagreement}: {command}")
     failed = [r for r in result.worst(campaign.controllers[0], _SHOWN_FAILURES) if not r.passed]
     unjudged = [record for record in result.records if record.error is not None]
     for record in failed + unjudged[:_SHOWN_FAILURES]:

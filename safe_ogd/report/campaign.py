@@ -59,6 +59,7 @@ def write_campaign_report(folder: Path) -> Path:
 
 def _warnings(page: Page, result: CampaignResult) -> None:
     for what, names in (
+        ("The audit disagrees", [r.name for r in result.disputed]),
         ("Collided while certified", [r.name for r in result.records if r.collided_while_certified]),
         ("Left the envelope, and had no guarantee", [r.name for r in result.records if r.left_envelope]),
         ("Could not be judged", [r.name for r in result.records if r.error is not None]),
@@ -80,6 +81,12 @@ def _flights(page: Page, result: CampaignResult) -> None:
         page.table(
             ("flight", "case", "error", "to repeat it"),
             [(r.name, r.case, r.error or "", _command(result, r)) for r in unjudged],
+        )
+    if result.disputed:
+        page.heading("Flights with which the audit disagrees")
+        page.table(
+            ("flight", "case", "what it found", "to repeat it"),
+            [(r.name, r.case, r.audit_disagreement or "", _command(result, r)) for r in result.disputed],
         )
     header = ("flight", "case", "world", "gust, m/s²", "outcome", "clearance, m", "guarantee", "to repeat it")
     for name in result.campaign.controllers:
@@ -117,6 +124,7 @@ def _totals_table(page: Page, key: str, groups: dict[str, Totals]) -> None:
         "errors",
         "uncertified steps",
         "tracking error, m",
+        "audit agrees",
     )
     rows = [
         (
@@ -124,6 +132,7 @@ def _totals_table(page: Page, key: str, groups: dict[str, Totals]) -> None:
             *map(str, (t.flights, t.collisions, t.safety, t.arrival, t.errors)),
             f"{t.uncertified_share:.3%}",
             f"{t.tracking_error_mean_m:.3f}",
+            t.audit_in_words,
         )
         for name, t in groups.items()
     ]
@@ -158,6 +167,7 @@ def _flight_row(record: Record) -> tuple[str, ...]:
 
 def _guarantee(record: Record) -> str:
     lapses = {
+        "the audit disagrees": record.audit_agrees is False,
         "collided while certified": record.collided_while_certified,
         f"{record.uncertified_steps} steps uncertified": record.uncertified_steps > 0,
         "left the envelope": record.left_envelope,

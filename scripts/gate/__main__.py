@@ -1,5 +1,7 @@
 """Flies a fixed sample, and exits with 1 if contacts, arrivals, times or uncertified steps have got worse.
 
+It audits each flight, and also exits with 1 if the audit disagrees with any.
+
 python -m scripts.gate            # with PX4_DIR set, also on real PX4 in Gazebo
 python -m scripts.gate --renew    # stores what it flew, after a deliberate change
 """

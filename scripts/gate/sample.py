@@ -33,8 +33,11 @@ def sampled_campaigns(sim: Sim) -> Iterator[Campaign]:
 
 def fly_campaigns(sim: Sim, folder: Path) -> Scores:
     for campaign in sampled_campaigns(sim):
-        records = run_campaign(campaign, folder / campaign.name).records
-        yield f"campaign {campaign.name}", Score.of([record for record in records if record.error is None])
+        result = run_campaign(campaign, folder / campaign.name)
+        for record in result.disputed:
+            print(f"{campaign.name} {record.name}: audit: {record.audit_disagreement}")
+        judged = [record for record in result.records if record.error is None]
+        yield f"campaign {campaign.name}", Score.of(judged, audit_disagreements=len(result.disputed))
 
 
 def fly_cases(sim: Sim, folder: Path) -> Scores:
@@ -57,4 +60,9 @@ def fly_cases(sim: Sim, folder: Path) -> Scores:
         for name, answer in workers.fly(orders):
             if isinstance(answer, str):
                 print(f"{name}: {answer}")
-            yield name, Score.of([] if isinstance(answer, str) else [answer])
+                yield name, Score.of([])
+            elif answer.disagreement is not None:
+                print(f"{name}: audit: {answer.disagreement}")
+                yield name, Score.of([answer.summary], audit_disagreements=1)
+            else:
+                yield name, Score.of([answer.summary])

@@ -46,9 +46,11 @@ class Score:
     """The mean over the arrivals."""
     steps: int
     uncertified_steps: int
+    audit_disagreements: int = 0
+    """In flights. No stored value excuses one."""
 
     @staticmethod
-    def of(flights: Sequence[Flown]) -> "Score":
+    def of(flights: Sequence[Flown], audit_disagreements: int = 0) -> "Score":
         times_s = [flight.flight_time_s for flight in flights if flight.passed]
         return Score(
             flights=len(flights),
@@ -57,6 +59,7 @@ class Score:
             time_s=round(fmean(times_s), 2) if times_s else 0.0,
             steps=sum(flight.steps for flight in flights),
             uncertified_steps=sum(flight.uncertified_steps for flight in flights),
+            audit_disagreements=audit_disagreements,
         )
 
     @property
@@ -71,6 +74,8 @@ class Score:
 
 
 def regressions(now: Score, stored: Score | None, tolerance: Tolerance) -> Iterator[str]:
+    if now.audit_disagreements:
+        yield f"the audit disagrees with {now.audit_disagreements} flights"
     if stored is None:
         yield "it has no stored values"
         return

@@ -51,6 +51,9 @@ def _junit(result: CampaignResult) -> Element:
             problem = SubElement(case, "error" if record.error else "failure")
             problem.set("message", _printable(record.error or record.outcome))
             problem.text = _printable(record.repeat or "")
+        elif record.audit_disagreement is not None:
+            problem = SubElement(case, "failure", message=_printable(f"audit: {record.audit_disagreement}"))
+            problem.text = _printable(record.repeat or "")
     overall = SubElement(suite, "testcase", classname="campaign", name="requirements")
     if not result.passed:
         SubElement(overall, "failure", message="; ".join(result.shortfalls))

@@ -74,6 +74,10 @@ class Record:
     """A digest of its keys and of the content of its files. Earlier releases stored none."""
     flown_by: str | None = None
     """The version of safe-ogd."""
+    audit_agrees: bool | None = None
+    """None after an error, and for the flights of a release that had no audit."""
+    audit_disagreement: str | None = None
+    """Where and why it does not."""
 
     @property
     def passed(self) -> bool:

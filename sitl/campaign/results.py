@@ -53,6 +53,8 @@ class Totals:
     flight_time_mean_s: float = 0.0
     """Of the arrivals."""
     sensor_faults: int = 0
+    audited: int = 0
+    audit_disagreements: int = 0
 
     @staticmethod
     def of(records: Iterable[Record]) -> "Totals":
@@ -72,7 +74,13 @@ class Totals:
             tracking_error_mean_m=fmean([r.tracking_error_mean_m for r in judged] or [0.0]),
             flight_time_mean_s=fmean([r.flight_time_s for r in judged if r.passed] or [0.0]),
             sensor_faults=sum(r.sensor_faults for r in judged),
+            audited=sum(r.audit_agrees is not None for r in judged),
+            audit_disagreements=sum(r.audit_agrees is False for r in judged),
         )
+
+    @property
+    def audit_in_words(self) -> str:
+        return f"{self.audited - self.audit_disagreements} of {self.audited}"
 
 
 @dataclass(frozen=True, slots=True)
@@ -88,10 +96,21 @@ class CampaignResult:
         )
 
     @property
+    def disputed(self) -> list[Record]:
+        """The flights, of any controller, with whose verdicts the audit does not agree."""
+        return [record for record in self.records if record.audit_agrees is False]
+
+    @property
     def shortfalls(self) -> list[str]:
-        """The requirements that the first controller missed. A search is meant to end in collisions."""
+        """What the audit disputes, and the requirements that the first controller missed.
+
+        A search is meant to end in collisions.
+        """
         totals, required = self.totals(), self.campaign.require
-        missed = {f"{totals.errors} flights could not be judged": totals.errors > 0}
+        missed = {
+            f"{totals.errors} flights could not be judged": totals.errors > 0,
+            f"the audit disagrees with {len(self.disputed)} flights": bool(self.disputed),
+        }
         if self.campaign.breaking_point is None:
             missed |= {
                 f"only {totals.flights} of {self.campaign.flights} flights have flown": totals.flights
@@ -128,6 +147,10 @@ class CampaignResult:
                 f"{unchecked} flights were stored by an earlier release, with no record of their files' "
                 "content, and are taken to be of today's files. If a file has changed since, fly the "
                 "campaign in a new folder"
+            )
+        if unaudited := sum(r.audit_agrees is None and r.error is None for r in self.records):
+            notes.append(
+                f"{unaudited} flights were flown by a release that had no audit, and are not audited"
             )
         if others := [r.flown_by for r in self.records if r.flown_by and r.flown_by != pilot_version()]:
             notes.append(

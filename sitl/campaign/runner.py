@@ -98,9 +98,11 @@ def _judged(planned: Record, answer: Answer) -> Record:
     record = replace(planned, flown_by=pilot_version())
     if isinstance(answer, str):
         return replace(record, error=answer)
-    faults = sum(text.startswith(SENSOR_FAULTY) for _, text in answer.events)
-    measured = {key: getattr(answer, key) for key in MEASURED if key != "sensor_faults"}
-    return replace(record, outcome=answer.outcome, sensor_faults=faults, **measured)
+    summary, disagreement = answer
+    faults = sum(text.startswith(SENSOR_FAULTY) for _, text in summary.events)
+    measured = {key: getattr(summary, key) for key in MEASURED if key != "sensor_faults"}
+    record = replace(record, audit_agrees=disagreement is None, audit_disagreement=disagreement)
+    return replace(record, outcome=summary.outcome, sensor_faults=faults, **measured)
 
 
 def _export(folder: Path, matrix: Matrix) -> CampaignResult:

@@ -21,6 +21,7 @@ STORED = Score(flights=6, contacts=1, arrivals=4, time_s=10.0, steps=10_000, unc
         ({"time_s": 11.5}, "time rose"),
         ({"uncertified_steps": 60}, "uncertified steps rose"),
         ({"flights": 5}, "5 flights could be judged"),
+        ({"audit_disagreements": 1}, "the audit disagrees with 1 flights"),
     ],
 )
 def test_each_value_that_gets_worse_fails_the_gate(change, words):

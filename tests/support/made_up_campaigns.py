@@ -6,9 +6,10 @@ from dataclasses import replace
 
 import trimesh
 
-from offboard.log.summary import read_summary
+from offboard.log.summary import Summary, read_summary
 from sitl.campaign import runner
 from sitl.campaign.settings import load_campaign
+from sitl.campaign.workers import Audited
 from tests.support.paths import RELEASE_0_1, ROOT
 
 BLIND = 'sensor = { source = "none" }\nmap = { unseen = "free" }\n'
@@ -42,7 +43,7 @@ def by_gust(name, scenario):
 
 
 class MadeUpWorkers:
-    """`answer` gives the summary or the error of a flight, and `flown` lists those of the last campaign."""
+    """`answer` gives a summary, an `Audited` or an error, and `flown` lists the last campaign's flights."""
 
     def __init__(self, monkeypatch):
         self.answer, self.flown = by_gust, []
@@ -56,7 +57,8 @@ class MadeUpWorkers:
     def fly(self, orders):
         for name, order in orders:
             self.flown.append(name)
-            yield name, self.answer(name, order.scenario)
+            answer = self.answer(name, order.scenario)
+            yield name, Audited(answer) if isinstance(answer, Summary) else answer
 
     def close(self):
         pass
