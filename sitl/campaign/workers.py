@@ -44,7 +44,7 @@ Answer = Audited | str
 
 
 def fly_order(order: Order, scratch: str | None = None) -> Answer:
-    """With no folder, it is logged for its audit in a temporary one. In direct mode that lies in `scratch`."""
+    """With no folder, it is logged for its audit in a temporary one: in direct mode, within `scratch`."""
     try:
         flight = SimulatedFlight(order.scenario, order.sim, px4_dir=order.px4_dir)
         if order.folder is not None:
