@@ -47,7 +47,7 @@ lint: .venv/installed-dev
 coverage stage-coverage: .venv/installed-dev .venv/kernels-fresh
 	NUMBA_DISABLE_JIT=1 $(BIN)/coverage run -m pytest -q $(UNCOMPILED_TESTS)
 	$(BIN)/coverage run --append -m pytest -q tests/offboard/pilot -k 'not test_pilot and not test_warm_up'
-	$(BIN)/coverage run --append -m pytest -q tests/offboard/guardian
+	$(BIN)/coverage run --append -m pytest -q tests/offboard/audit tests/offboard/guardian
 	$(BIN)/coverage report
 
 renew-replay: .venv/installed .venv/kernels-fresh

@@ -8,6 +8,7 @@ import numpy as np
 from constraints.kernel import Array
 from constraints.polytope import Polytope
 from constraints.stopping import BRISK_M_S
+from mapping.climbing.nodding import Nodder
 from mapping.climbing.presumption import presume_floor, presume_walls
 from mapping.corridor import Corridor
 from mapping.failsafe.room import Swath
@@ -25,7 +26,6 @@ from mapping.lanes.choice import Dash
 from mapping.lanes.search import ROOMY_M
 from mapping.looking import faces_away, needs_a_look, passes_unseen
 from mapping.navigator import Navigator, Obstruction
-from mapping.nodding import Nodder
 from mapping.requests import Plan, PlannerSettings, Request, Task
 from mapping.route import SPACING_M, resample
 from mapping.sensing.health import SensorHealth

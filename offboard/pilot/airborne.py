@@ -30,8 +30,8 @@ from offboard.pilot.steering import Course
 from offboard.rotations import yaw_of
 from offboard.shield.shield import Shield, Tick, Verdict
 
-_FIRST_BOX_M = 0.3
-"""Half the side of the cube that holds the vehicle until the first plan comes."""
+_BOX_M = 0.3
+"""Half the side of the box that is taken to be free round a vehicle for which the planner has no corridor."""
 _ASTRAY_M = 1.0
 _FEELING_SPEED_M_S = 1.5
 """A descent that feels for the ground sinks no faster, or the flare would come too late."""
@@ -52,15 +52,18 @@ class Airborne:
         controller: TrackingController,
         margin: Margin,
         state: State,
+        planned: Corridor | None,
         note: Callable[[str], None],
     ) -> None:
+        """`planned` is the corridor of the climb. A vehicle that is taken over in the air has none yet."""
         self._shield, self._estimator, self._controller = shield, shield.estimator, controller
         self._note, self._stopping, settings = note, shield.stopping, shield.settings
         self._cruise = self._pace = cruise_pace(settings)
         self._standoff_m = margin.standoff_m + _SPARE_M
         self.reference = self._reference_at(state)
-        box = Polytope.box(state.position - _FIRST_BOX_M, state.position + _FIRST_BOX_M)
-        shield.declare(Corridor(box, margin, state.time_s, settings.mission.start[2] + GROUND_LAYER_M))
+        box = Polytope.box(state.position - _BOX_M, state.position + _BOX_M)
+        ground_m = settings.mission.start[2] + GROUND_LAYER_M
+        shield.declare(planned or Corridor(box, margin, state.time_s, ground_m, assumed=True))
         self._heading_rad = self.reference.yaw_rad
         self._facing = Facing(settings.sensor, settings.limits.speed > FAST_M_S)
         self._was_braking, self.guarded = False, GuardedLead()
@@ -176,7 +179,7 @@ class Airborne:
 
     def _open_way_down(self, start: Array, end: Array, time_s: float) -> None:
         """For a landing with no planner: a box with no floor round a way that is taken to be free."""
-        low, high = np.minimum(start, end) - _FIRST_BOX_M, np.maximum(start, end) + _FIRST_BOX_M
+        low, high = np.minimum(start, end) - _BOX_M, np.maximum(start, end) + _BOX_M
         box = Polytope.box([*low[:2], -math.inf], high)
         self._shield.declare(Corridor(box, self.corridor.margin, time_s, assumed=True))
 

@@ -467,7 +467,9 @@ class Pilot:
 
     def _leave_ground(self, state: State) -> None:
         self._on_ground, self._lifted_s = False, state.time_s
-        self._airborne = Airborne(self.shield, self._controller, self.margin, state, self._machine.note)
+        self._airborne = Airborne(
+            self.shield, self._controller, self.margin, state, self._planning.corridor, self._machine.note
+        )
 
     def _fly(self, airborne: Airborne, tick: Tick) -> ControlStep:
         machine, state, landing, estimator = self._machine, tick.state, self._landing, self._estimator

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from constraints.kernel import Array
+from mapping.corridor import Corridor
 from mapping.frames import Frame, PointCloud
 from mapping.fusion import Sighting
 from mapping.grid import OccupancyGrid
@@ -104,6 +105,8 @@ class PlanningJobs:
         self.route: Array | None = None
         self.obstacles: Array | None = None
         """The newest of each, for those who watch."""
+        self.corridor: Corridor | None = None
+        """That of the newest plan, whether or not the shield has taken it."""
         self.failsafe_is_clear = False
         self.ways_down: tuple[WayDown, ...] = ()
         self._must_realign = False
@@ -196,7 +199,7 @@ class PlanningJobs:
         if plan is not None:
             self.planned_s, self.route = plan.request.time_s, plan.route
             self.obstacles = self.obstacles if plan.obstacles is None else plan.obstacles
-            self.failsafe_is_clear = plan.failsafe_is_clear
+            self.corridor, self.failsafe_is_clear = plan.corridor, plan.failsafe_is_clear
             if plan.way_down is not None:
                 self.ways_down = (plan.way_down, *self.ways_down[: _WAYS_DOWN - 1])
             self._newest_frame_s = plan.newest_frame_s + self._sensor.clock_offset_s

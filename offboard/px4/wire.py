@@ -118,11 +118,11 @@ def decode(packet: bytes) -> Message | None:
 
 
 def encode(message: Message, sequence: int) -> bytes:
-    """As MAVLink 2."""
+    """As MAVLink 2. MAVSDK spoils a packet that it forwards unless the zeros at its end are left out."""
     layout, values = BY_NAME[message.name], []
     for name, count in layout.counts.items():
         values += [message.fields.get(name, 0)] if count == 1 else list(message.fields[name])
-    payload = layout.struct.pack(*values)
+    payload = layout.struct.pack(*values).rstrip(b"\0") or b"\0"
     header = bytes((len(payload), 0, 0, sequence % 256, message.system, message.component))
     body = header + layout.id.to_bytes(3, "little") + payload
     return bytes((MAVLINK_2,)) + body + _checksum(body, layout)

@@ -140,7 +140,9 @@ def test_frames_attitude_control_and_the_default_failsafe(px4):
     # Facing east and rolled 10° to the right, it speeds up to the south.
     cos, sin = (math.sqrt(0.5) * part(math.radians(5)) for part in (math.cos, math.sin))
     px4.hold_attitude((cos, sin, sin, cos), 0.735)
-    px4.listen(2)
+    # PX4 follows a new kind of setpoint after up to 0.5 s.
+    assert px4.until(lambda: px4.newest["ATTITUDE"].roll > math.radians(2), 1.5)
+    px4.listen(1.7)
     odometry = px4.newest["ODOMETRY"]
     assert math.degrees(px4.newest["ATTITUDE"].roll) == pytest.approx(10, abs=1)
     assert (odometry.vx, odometry.vy, odometry.vz) == pytest.approx((-2.5, 0, 0), abs=0.5)

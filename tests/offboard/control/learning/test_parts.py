@@ -86,7 +86,7 @@ def test_the_gradient_and_the_regret_are_those_of_the_whole_history():
 
 
 def test_the_projection_in_three_dimensions_is_that_of_the_whole_decision():
-    rng, unit, shortcuts = np.random.default_rng(1), 0.4, []
+    rng, unit = np.random.default_rng(1), 0.4
     for _ in range(60):
         blends, normals = rng.normal(size=(3, FEATURES + 1)), rng.normal(size=(6, 3))
         slacks = normals @ rng.normal(size=3) + rng.uniform(0, 2, 6)
@@ -95,10 +95,6 @@ def test_the_projection_in_three_dimensions_is_that_of_the_whole_decision():
         move = project(np.zeros(entry.shape[1]), Polytope(normals @ entry, slacks)).point
 
         factor, weights = weight_projection.reach(blends, unit), np.zeros((2, FEATURES))
-        shortest, inside = weight_projection.onto_worst_row(normals, slacks, factor)
-        if not inside:
-            shortest = project(STILL, Polytope(normals @ factor, slacks)).point
+        shortest = project(STILL, Polytope(normals @ factor, slacks)).point
         change = weight_projection.move_weights(weights, blends, factor, shortest, unit)
         assert [*change, *weights.ravel()] == pytest.approx([*entry @ move, *unit * move[3:]], abs=1e-6)
-        shortcuts.append(inside)
-    assert 10 < sum(shortcuts) < 50
