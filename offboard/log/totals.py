@@ -14,7 +14,7 @@ _SPEED_SPAN_S = 0.25
 
 
 class StepTotals:
-    """Counts from lift-off. The tracking error leaves out the take-off and the landing."""
+    """Counts from lift-off. The tracking error leaves out the take-off, the landing and the guardian."""
 
     def __init__(self) -> None:
         self.steps = self.uncertified_steps = self.unshielded_steps = self.guardian_steps = 0
@@ -49,9 +49,10 @@ class StepTotals:
             self._failsafe_clear_steps += failsafe_is_clear
         if self._last and step.phase in TRACKED_PHASES:
             position = step.position.tolist()
-            error_m = math.dist(position, step.reference.tolist())
-            self._error_sum_m, self._error_count = self._error_sum_m + error_m, self._error_count + 1
-            self.error_max_m = max(self.error_max_m, error_m)
+            if not step.by_guardian:
+                error_m = math.dist(position, step.reference.tolist())
+                self._error_sum_m, self._error_count = self._error_sum_m + error_m, self._error_count + 1
+                self.error_max_m = max(self.error_max_m, error_m)
             self.path_m, self._last = self.path_m + math.dist(position, self._last), position
             self.tracked_s = step.time_s - self._started_s
             if (span_s := self.tracked_s - self._mark[0]) >= _SPEED_SPAN_S:

@@ -51,6 +51,7 @@ class GivingBack:
         If PX4's failsafe has chosen a mode already, that one is asked for. Until a mode has been, a setpoint
         that was held up on its way would put PX4 back into offboard.
         """
+        await self._link.refresh_mode()
         telemetry = self._telemetry
         modes = [Mode.LAND]
         if not telemetry.status().armed:

@@ -121,6 +121,13 @@ class Autopilot(ABC):
     def ask_for_heartbeat(self) -> None:
         self.send_command(REQUEST_MESSAGE, HEARTBEAT_ID)
 
+    async def refresh_mode(self) -> None:
+        """News of a change may have been lost, as it is while this computer stands still."""
+        counts = self.telemetry.counts
+        before = counts["HEARTBEAT"]
+        self.ask_for_heartbeat()
+        await self.until(lambda: counts["HEARTBEAT"] > before, RETRY_S)
+
     def ask_to_disarm(self, force: bool) -> None:
         """Call it on each step until PX4 has. Unless it is forced, PX4 refuses it in the air."""
         if time.monotonic() >= self._disarm_due_host_s:
