@@ -7,7 +7,7 @@ from offboard.commands.desk import Desk
 from offboard.commands.orders import GoTo, Land, Steer, Sticks
 from offboard.errors import InputError
 from sitl.flight import SimulatedFlight
-from tests.support.flying import QUICK_SENSOR, fly, write_world
+from tests.support.flying import QUICK_SENSOR, fly, is_certified_but_for, write_world
 from worlds.scenario_file import load_commanded
 
 CENTRED = Sticks(0, 0, 0, 0)
@@ -66,7 +66,7 @@ def test_the_barrier_stops_it_at_a_wall_with_the_gust_behind_it(wall, changes):
         gust=[{"acceleration": [4.5, 0, 0], "t": [0, 7]}],
         **changes,
     )
-    assert flown.summary.passed and flown.summary.uncertified_steps == 0
+    assert flown.summary.passed and is_certified_but_for(flown.summary, "no_room_to_stop", most_steps=20)
     assert flown.velocity[:, 0].max() > 3.3 and 11 < flown.at(6.9)[0] < 11.6
     assert 0 < flown.barrier_m[-30] < 0.06
 

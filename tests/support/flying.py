@@ -32,4 +32,10 @@ def happened(summary, words):
 
 
 def largest_error(steps, phases=("cruise", "brake", "hold")):
-    return max(np.linalg.norm(step.position - step.reference) for step in steps if step.phase in phases)
+    """The guardian tracks nothing."""
+    tracked = [step for step in steps if step.phase in phases and not step.by_guardian]
+    return max(np.linalg.norm(step.position - step.reference) for step in tracked)
+
+
+def is_certified_but_for(summary, cause, most_steps):
+    return summary.uncertified_causes.keys() <= {cause} and summary.uncertified_steps <= most_steps
