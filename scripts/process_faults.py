@@ -106,7 +106,7 @@ def strike(
         collided=verdict.collided,
         clearance_m=float(verdict.clearance_m[is_after].min()),
         travel_m=float(np.linalg.norm(places - places[0], axis=1).max()),
-        landed=not verdict.collided and z - world.ground_height(x, y, z) < _ON_THE_GROUND_M,
+        landed=bool(not verdict.collided and z - world.ground_height(x, y, z) < _ON_THE_GROUND_M),
         outcome=outcome,
     )
 

@@ -180,15 +180,15 @@ class Turn:
     def _leave_to_px4(self, tick: Tick) -> Verdict:
         """It first moves to where the corridor has the most room."""
         shield, hand_over = self._shield, self._hand_over
-        if not hand_over.has_begun:
+        hand_over.watch(tick)
+        if not hand_over.is_trying:
             shield.backup.aim_at(None)
-            verdict = self._hover(tick)
-            hand_over.watch_rest(tick.state, self._machine.stage_age_s)
-            return verdict
+            return self._hover(tick)
         shield.estimator.shadow(tick.state, tick.dt_s)
         setpoint = hand_over.setpoint(tick, shield.estimator.steady_gust, self._yaw_rad)
         if hand_over.is_ready:
-            self._machine.take(let_go(None, "hold", "PX4's position loop has learned the wind"))
+            how = "has learned" if hand_over.has_learned else "cannot learn"
+            self._machine.take(let_go(None, "hold", f"PX4's position loop {how} the wind"))
         verdict = shield.judge(setpoint)
         return verdict._replace(causes=verdict.causes | Cause.HAND_OVER)
 

@@ -42,6 +42,9 @@ MOST_SPEED_M_S = 12.0
 MOST_CLIMB_M_S = 3.0
 MOST_SINK_M_S = 1.5
 THRUST_MIN = 0.12
+MOST_TILT_RAD = math.radians(45)
+TILT_LIMIT_RATE_RAD_S = 0.2
+"""The position loop's limit on tilt rises at this rate from that on the ground, and only while it runs."""
 TILT_P = 4.0
 YAW_P = 2.8
 YAW_WEIGHT = 0.4
@@ -85,6 +88,8 @@ LOOPS = np.dtype(
         ("position_p", "f8", 3),
         ("velocity_p", "f8", 3),
         ("velocity_i", "f8", 3),
+        ("ground_tilt_limit", "f8"),
+        ("tilt_limit", "f8"),
         ("airmode", "f8"),
         ("hover_thrust", "f8"),
         ("tilt_gain", "f8"),
@@ -100,6 +105,7 @@ def tune_loops(loops: Record, parameters: Mapping[str, float]) -> None:
     for field, gain in (("position_p", "P"), ("velocity_p", "VEL_P_ACC"), ("velocity_i", "VEL_I_ACC")):
         names = f"MPC_XY_{gain}", f"MPC_XY_{gain}", f"MPC_Z_{gain}"
         loops[field] = [within_range(name, parameters[name]) for name in names]
+    loops["ground_tilt_limit"] = math.radians(within_range("MPC_TILTMAX_LND", parameters["MPC_TILTMAX_LND"]))
     loops["airmode"] = within_range("MC_AIRMODE", parameters["MC_AIRMODE"])
 
 
@@ -110,6 +116,8 @@ def step_loops(loops: Record, estimate: Record, landed: bool, ground_contact: bo
         loops.velocity_filtered[axis] += ACCELERATION_FILTER * (
             estimate.velocity[axis] - loops.velocity_filtered[axis]
         )
+    if landed:
+        loops.tilt_limit = loops.ground_tilt_limit
     if loops.control == POSITION_CONTROL:
         _control_position(loops, estimate, ground_contact)
     else:
@@ -158,10 +166,11 @@ def _control_position(loops: Record, estimate: Record, ground_contact: bool) -> 
     north = _acceleration_demand(loops, estimate, 1, error[1])
     up = _acceleration_demand(loops, estimate, 2, error[2])
 
-    # Saturation favours height: tilt is at most 45°, and gives way when thrust runs out.
+    # Saturation favours height: the tilt gives way when thrust runs out.
+    loops.tilt_limit = min(loops.tilt_limit + STEP_S * TILT_LIMIT_RATE_RAD_S, MOST_TILT_RAD)
     upward = clamp(loops.hover_thrust * (1.0 + up / GRAVITY), THRUST_MIN, 1.0)
     wanted = max(math.hypot(east, north) / GRAVITY, 1e-9)
-    slope = min(wanted, 1.0, max(math.sqrt(1.0 - upward * upward), 0.3) / upward)
+    slope = min(wanted, math.tan(loops.tilt_limit), max(math.sqrt(1.0 - upward * upward), 0.3) / upward)
     share = slope / wanted
     loops.thrust = min(upward * math.sqrt(1.0 + slope * slope), 1.0)
 

@@ -166,23 +166,27 @@ def test_it_feels_for_ground_that_is_lower_than_it_seemed():
     assert "going round: the ground is lower than it seemed" in crew.events and stands_upright(crew)
 
 
-def test_with_no_way_down_it_hands_over_once_px4_has_learned_the_wind():
-    crew = cruising(gust=GUST)
+@pytest.mark.parametrize(("ground_tilt_deg", "most_m"), [(45, 0.35), (12, 0.65)])
+def test_with_no_way_down_it_hands_over_once_px4_has_learned_the_wind(ground_tilt_deg, most_m):
+    """PX4 alone gives way by 2.2 m, and with its default limit of 12° a single try does by 1.2 m."""
+    crew = cruising(gust=GUST, simulation={"px4_parameters": {"MPC_TILTMAX_LND": ground_tilt_deg}})
     crew.forget_the_ways_down()
     crew.die()
     by_position = [flown.step for flown in crew.flown if isinstance(flown.step.setpoint, PositionSetpoint)]
     assert crew.guardian.turn.hand_over == "hold" and crew.simulator.request_hold()
     assert all(Cause.HAND_OVER in step.causes for step in by_position) and len(by_position) > 400
     crew.simulator.advance(8)
-    track = crew.simulator.truth()[-800 - len(by_position) :, 1:3]
-    assert np.linalg.norm(track - track[0], axis=1).max() < 0.35  # PX4 alone gives way by 2.2 m.
+    since_s = crew.simulator.time_s - by_position[0].time_s
+    track = crew.simulator.truth()[-round(100 * since_s) :, 1:3]
+    assert np.linalg.norm(track - track[0], axis=1).max() < most_m
+    assert "let go: PX4's position loop has learned the wind" in crew.events
 
 
 def test_a_wind_that_is_never_learned_does_not_keep_it_from_handing_over():
     crew = cruising(gust=GUST, simulation={"px4_parameters": {"MPC_XY_VEL_I_ACC": 0}})
     crew.forget_the_ways_down()
-    crew.die()
-    assert crew.guardian.turn.hand_over == "hold"
+    crew.die(200)
+    assert crew.guardian.turn.hand_over == "hold" and "cannot learn" in crew.events[-1]
 
 
 @pytest.mark.parametrize(("can_hold", "last_phase"), [(True, Phase.RELEASED), (False, Phase.DONE)])
