@@ -14,6 +14,7 @@ from offboard.pilot.briefing import Briefing, GuardianStep
 from offboard.pilot.impact import ImpactDetector
 from offboard.pilot.landing.coming_down import GROUND_PUSH_HEIGHT_M, TOUCHDOWN_SPEED_M_S, ComingDown
 from offboard.pilot.stages import (
+    DESCENTS,
     ENDED,
     NEAR_GROUND,
     STOPPING,
@@ -103,6 +104,7 @@ class Turn:
             machine.take(stop("hold" if holds else "land", *self._stop))
         is_in_the_air = machine.stage not in (*TOUCHDOWN, Stage.DONE)
         verdict = Verdict(None, Cause.HAND_OVER) if machine.stage in ENDED else self._fly(tick)
+        self._landing.descent.feel_wind(tick.state, shield.estimator.gust, machine.resumed in DESCENTS)
         events, self._told = tuple(text for _, text in machine.events[self._told :]), len(machine.events)
         step = self._record(
             tick.state, verdict, counted=is_in_the_air or Cause.UPSET_TOUCHDOWN in verdict.causes
@@ -129,7 +131,6 @@ class Turn:
         assert shield.corridor is not None
         near_ground = bool(state.position[2] < shield.corridor.ground_m + GROUND_PUSH_HEIGHT_M)
         shield.estimator.update(*tick, adapt=not near_ground)
-        self._landing.descent.gate.feel(state, shield.estimator.gust, style=None)
         if machine.stage in STOPPING and (
             math.hypot(*state.velocity.tolist()) < _AT_REST_M_S or machine.stage_age_s > _LONGEST_BRAKE_S
         ):
@@ -154,7 +155,6 @@ class Turn:
         shield, landing, descent, state = self._shield, self._landing, self._landing.descent, tick.state
         assert shield.corridor is not None
         guidance = landing.guide(tick)
-        descent.gate.feel(state, shield.estimator.gust, descent.style(state))
         self._yaw_rad = descent.gate.heading_rad(self._yaw_rad)
         if guidance.feels:
             shield.backup.aim_at(guidance.aim, TOUCHDOWN_SPEED_M_S)

@@ -484,7 +484,7 @@ class Pilot:
             verdict = airborne.fly(tick, self._leave(tick), self._brakes(), course)
         self._mission.measure(state.position)
         self._takeoff.note_height(state)
-        self._descent.gate.feel(state, estimator.gust, self._descent.style(state) if descends else None)
+        self._descent.feel_wind(state, estimator.gust, descends)
         machine.take(*self._watch_stage(airborne, state))
         causes = verdict.causes if self.impact_s is None else verdict.causes | Cause.IMPACT
         return ControlStep(

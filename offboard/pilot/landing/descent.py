@@ -128,6 +128,10 @@ class Descent:
     def style(self, state: State) -> Style:
         return SURE if self.doubt_m(state) <= _SURE_M else RUN_ON
 
+    def feel_wind(self, state: State, gust: Array, descends: bool) -> None:
+        """On every step in the air, since a gap would hide the wind's rhythm."""
+        self.gate.feel(state, gust, self.style(state) if descends else None)
+
     def guidance(self, state: State) -> Guidance:
         assert self.site is not None
         point, doubt_m = self.site.point, self.doubt_m(state)
