@@ -1,24 +1,28 @@
 """State packet in to setpoint packet out, seen from a relay: the offboard process against a bare echo.
 
 python -m scripts.benchmark_link --seconds 600
+python -m scripts.benchmark_link --guardian 4 --seconds 10
 python -m scripts.benchmark_link --live 4 --seconds 10
 """
 
 import argparse
 import asyncio
+import itertools
 import json
 import multiprocessing
 import os
 import select
 import socket
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import AsyncIterator, Callable, Iterator
+from contextlib import asynccontextmanager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from multiprocessing.connection import Connection
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from types import SimpleNamespace
+from unittest.mock import patch
 
 import numpy as np
 import psutil
@@ -33,6 +37,7 @@ from offboard.px4.options import LinkOptions
 from offboard.px4.url import LOOPBACK
 from offboard.settings import Limits
 from safe_ogd.live.watcher import live_view
+from scripts.process_faults import is_guardian
 from sitl.geometry.shapes import Primitive
 from sitl.geometry.world import World
 from sitl.mavlink.run import run_builtin
@@ -173,6 +178,40 @@ def compare_with_echo(seconds: float) -> None:
     print(f"safe-ogd: {early:.0f} MB after a tenth of the flight, {memory_mb[-1]:.0f} MB at its end")
 
 
+@contextmanager
+def without_guardian() -> Iterator[None]:
+    """No flight offers this: MAVSDK opens the vehicle's address itself."""
+
+    @asynccontextmanager
+    async def start_none(_url: str) -> AsyncIterator[SimpleNamespace]:
+        yield SimpleNamespace(url=None)
+
+    with patch.multiple("offboard.process.main", start_guardian=start_none, GuardianContact=lambda *_: None):
+        yield
+
+
+def compare_with_guardian(seconds: float, pairs: int) -> None:
+    """In the order ABBA, so that a drift of the machine cancels."""
+    pooled: dict[str, list[float]] = {"without": [], "with": []}
+    memory_mb: list[float] = []
+    steps = itertools.count(1)
+
+    def watch_memory(_: ControlStep) -> None:
+        if next(steps) % 500 == 0:
+            guardians = [child for child in psutil.Process().children() if is_guardian(child)]
+            memory_mb.extend(guardian.memory_info().rss / 1e6 for guardian in guardians)
+
+    for pair in range(pairs):
+        for kind in ("without", "with")[:: -1 if pair % 2 else 1]:
+            with without_guardian() if kind == "without" else nullcontext():
+                pooled[kind] += fly(seconds, watch_memory)[1].latencies_s
+    figures = {kind: 1e3 * np.percentile(latencies_s, [50, 99]) for kind, latencies_s in pooled.items()}
+    for kind, (median, p99) in figures.items():
+        print(f"{len(pooled[kind])} setpoints {kind} the guardian: median {median:.2f} ms, p99 {p99:.2f} ms")
+    added_ms = figures["with"][0] - figures["without"][0]
+    print(f"the guardian adds {added_ms:.2f} ms to the median, and holds {max(memory_mb):.0f} MB")
+
+
 COUNT_CHANGES = """new MutationObserver(() => window.changes = (window.changes ?? 0) + 1)
     .observe(document.getElementById("headline").parentElement, { childList: true })"""
 
@@ -233,6 +272,7 @@ def compare_with_view(seconds: float, pairs: int, idle: bool) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--seconds", type=float, default=60, help="how long to fly to and fro in the forest")
+    parser.add_argument("--guardian", type=int, metavar="PAIRS", help="fly this often with it, and without")
     parser.add_argument(
         "--live", type=int, metavar="PAIRS", help="fly this often with the live view in Chromium, and without"
     )
@@ -243,7 +283,9 @@ def main() -> None:
         help="Chromium's priority. It draws without a GPU, so `idle` stands for one on another machine",
     )
     options = parser.parse_args()
-    if options.live is None:
+    if options.guardian is not None:
+        compare_with_guardian(options.seconds, max(options.guardian, 1))
+    elif options.live is None:
         compare_with_echo(options.seconds)
     elif options.live < 1 or CHROMIUM is None:
         parser.error("--live " + ("needs at least one pair" if options.live < 1 else NO_CHROMIUM))

@@ -61,6 +61,8 @@ class Trial:
     landed: bool
     outcome: str | None
     """The summary's, if the pipeline lived to write one."""
+    guardian_mb: float
+    """The most memory that the guardian was seen to hold."""
 
 
 def strike(
@@ -83,11 +85,12 @@ def strike(
         try:
             simulator.end_takeoff(ours.recv())
             pipeline = psutil.Process(process.pid)
-            (guardian,) = [child for child in pipeline.children() if "guardian" in child.cmdline()[-1]]
+            (guardian,) = [child for child in pipeline.children() if is_guardian(child)]
             struck_s = ours.recv()
+            guardian_mb = _memory_mb(guardian)
             _deal(blow, pipeline, guardian, freeze_s)
+            guardian_mb = max(guardian_mb, _watch_to_its_end(guardian))
             process.join(_LONGEST_S)
-            _wait_for_its_end(guardian)
         finally:
             process.kill()
         time.sleep(watch_s)
@@ -108,6 +111,7 @@ def strike(
         travel_m=float(np.linalg.norm(places - places[0], axis=1).max()),
         landed=bool(not verdict.collided and z - world.ground_height(x, y, z) < _ON_THE_GROUND_M),
         outcome=outcome,
+        guardian_mb=guardian_mb,
     )
 
 
@@ -116,6 +120,13 @@ def strike_at_random(sim: str, blow: Blow, seed: int, folder: Path) -> Trial:
     random = np.random.default_rng(seed)
     moment_s, freeze_s = random.uniform(*MOMENTS_S), random.uniform(*FREEZES_S)
     return strike(load_scenario(seed=seed), sim, blow, folder, moment_s, freeze_s)
+
+
+def is_guardian(process: psutil.Process) -> bool:
+    try:
+        return any("offboard.guardian" in word for word in process.cmdline())
+    except psutil.NoSuchProcess:
+        return False
 
 
 def _simulator(
@@ -165,15 +176,21 @@ def _deal(blow: Blow, pipeline: psutil.Process, guardian: psutil.Process, freeze
         pipeline.resume()
 
 
-def _wait_for_its_end(guardian: psutil.Process) -> None:
-    """In a container, nothing may reap an orphan."""
-    deadline_s = time.monotonic() + _LONGEST_S
+def _memory_mb(process: psutil.Process) -> float:
+    return float(process.memory_info().rss / 1e6)
+
+
+def _watch_to_its_end(guardian: psutil.Process) -> float:
+    """The most memory that it held. In a container, nothing may reap an orphan."""
+    deadline_s, most_mb = time.monotonic() + _LONGEST_S, 0.0
     with suppress(psutil.NoSuchProcess):
         while guardian.status() != psutil.STATUS_ZOMBIE:
             if time.monotonic() > deadline_s:
                 guardian.kill()
                 raise TimeoutError(f"the guardian was still flying after {_LONGEST_S:g} s")
+            most_mb = max(most_mb, _memory_mb(guardian))
             time.sleep(0.1)
+    return most_mb
 
 
 def tabulate(trials: Iterable[Trial]) -> str:
@@ -188,7 +205,8 @@ def tabulate(trials: Iterable[Trial]) -> str:
         lines.append(
             f"| {IN_WORDS[blow]} | {len(flown)} | {contacts} | {clearance_m:.2f} | {landed} | {arrived} |"
         )
-    return "\n".join(lines)
+    most_mb = max(trial.guardian_mb for flown in by_blow.values() for trial in flown)
+    return "\n".join([*lines, "", f"The guardian held at most {most_mb:.0f} MB."])
 
 
 def main() -> None:

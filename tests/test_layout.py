@@ -1,9 +1,13 @@
 """Rules of the source tree that import-linter cannot express."""
 
 import ast
+import re
 import socket
 from collections import Counter
 
+import pytest
+
+from offboard.causes import Cause, names_of
 from safe_ogd.name_clashes import PACKAGES
 from sitl.process.handle import free_port
 from tests.support.paths import DOCS, ROOT
@@ -23,6 +27,22 @@ def test_no_folder_of_the_source_holds_more_than_twenty_files():
         0
     ]
     assert count <= 20, f"split {folder}"
+
+
+def test_the_guarantee_gives_the_size_of_what_is_trusted():
+    section = (DOCS / "guarantee.md").read_text(encoding="utf-8").partition("## What is trusted")[2]
+    rows = re.findall(r"^\| (`.*`) \| ([\d,]+) \|", section.partition("\n## ")[0], re.MULTILINE)
+    assert len(rows) >= 4
+    for names, stated in rows:
+        parts = re.findall("`(.*?)`", names)
+        paths = [ROOT / part for part in parts if part.endswith(".py")] + sources(*parts)
+        lines = sum(len(path.read_text(encoding="utf-8").splitlines()) for path in paths)
+        assert int(stated.replace(",", "")) == pytest.approx(lines, rel=0.1), names
+
+
+def test_the_guarantee_lists_every_cause():
+    page = (DOCS / "guarantee.md").read_text(encoding="utf-8")
+    assert [name for name in names_of(~Cause.NONE) if f"`{name}`" not in page] == []
 
 
 def test_flight_code_writes_only_into_its_own_fields():

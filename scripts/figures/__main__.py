@@ -17,12 +17,13 @@ import time
 from collections.abc import Callable
 from dataclasses import asdict
 
-from scripts.figures import campaigns, corridor, flights, gazebo, measurements
+from scripts.figures import campaigns, corridor, faults, flights, gazebo, measurements
 from scripts.figures.run import ROOT, NotFlown, Run, Section, table
 
 SECTIONS: dict[str, Callable[[Run], Section]] = {
     "On real PX4 in Gazebo": gazebo.on_real_px4,
     "Campaigns": campaigns.direct_campaigns,
+    "When the pipeline fails": faults.when_the_pipeline_fails,
     "Gaps and obstacles": measurements.capabilities,
     "Learning": flights.learning_table,
     "The paper's quadrotor": flights.paper_tables,

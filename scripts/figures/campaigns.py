@@ -20,6 +20,7 @@ _FLIGHTS = {
     "gusts": 32,
     "landings": 120,
     "quick": 12,
+    "stalls": 96,
     "towns": 36,
     "vibration": 12,
 }
@@ -44,12 +45,14 @@ _HEADER = (
 
 
 def fly_bundled(run: Run, sim: Sim) -> list[CampaignResult]:
-    campaigns = [
-        campaign for campaign in map(load_campaign, bundled_names("campaign")) if campaign.sim == sim
-    ]
+    return [fly_named(run, name) for name in bundled_names("campaign") if load_campaign(name).sim == sim]
+
+
+def fly_named(run: Run, name: str) -> CampaignResult:
+    campaign = load_campaign(name)
     if run.full:
-        return [run.campaign(campaign) for campaign in campaigns]
-    return [run.campaign(c, flights=_FLIGHTS.get(c.name, _USUAL_FLIGHTS[sim])) for c in campaigns]
+        return run.campaign(campaign)
+    return run.campaign(campaign, flights=_FLIGHTS.get(name, _USUAL_FLIGHTS[campaign.sim]))
 
 
 def campaign_table(results: Iterable[CampaignResult]) -> str:

@@ -97,6 +97,10 @@ def link(run: Run) -> Section:
 to setpoint packet out, beside a bare MAVSDK echo.
 
 {printed_by("benchmark_link", "--seconds", seconds)}
+
+With `--guardian`, it flies in turns with the guardian, and with MAVSDK straight on the link.
+
+{printed_by("benchmark_link", "--guardian", 2, "--seconds", run.size(10, 60))}
 """)
 
 

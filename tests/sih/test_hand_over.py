@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import numpy as np
 import pytest
 
-from tests.support.commands import run, terminal, wait_for
+from tests.support.commands import frozen, guardian_of, run, terminal, wait_for
 from tests.support.sih import sih
 
 pytestmark = pytest.mark.sih
@@ -91,13 +91,12 @@ def test_on_stop_hold_hovers_and_then_lands_under_the_barrier_without_a_radio(tr
 
 
 @pytest.mark.parametrize("radio", [True, False])
-def test_a_frozen_process_leaves_position_mode_with_a_radio_and_land_without(tree, tmp_path, radio):
+def test_a_frozen_computer_leaves_position_mode_with_a_radio_and_land_without(tree, tmp_path, radio):
     with hovering(tree, tmp_path, radio) as (px4, shown):
         place = px4.position
-        shown.process.send_signal(signal.SIGSTOP)
-        wait_for(lambda: px4.failsafe, 5)
-        time.sleep(2)
-        shown.process.send_signal(signal.SIGCONT)
+        with frozen(shown.process, guardian_of(shown.process)):
+            wait_for(lambda: px4.failsafe, 5)
+            time.sleep(2)
         shown.end(1)
         print(f"since it froze it has moved by {(px4.position - place).round(2)} m")
         if radio:
@@ -109,10 +108,43 @@ def test_a_frozen_process_leaves_position_mode_with_a_radio_and_land_without(tre
     assert shown.summary()["outcome"] == "control_stalled"
 
 
+def test_the_guardian_hovers_for_a_frozen_pipeline_and_lands_for_a_killed_one(tree, tmp_path):
+    with hovering(tree, tmp_path, radio=False) as (px4, shown):
+        with frozen(shown.process):
+            assert_stays(px4, "offboard", 4)
+        assert_stays(px4, "offboard", 3)
+        shown.process.kill()
+        wait_for(lambda: not px4.armed)
+    assert px4.position[2] < 0.3 and "land" not in px4.modes
+
+
+def test_with_on_stop_hold_the_guardian_gives_position_mode(tree, tmp_path):
+    with hovering(tree, tmp_path, radio=True, tables=HOLD_ON_STOP) as (px4, shown):
+        shown.process.kill()
+        wait_for(lambda: px4.mode != "offboard", 120)
+        assert_stays(px4, "position")
+        assert not px4.failsafe
+
+
+def test_the_guardian_lets_go_when_the_human_pilot_takes_over(tree, tmp_path):
+    with hovering(tree, tmp_path, radio=True) as (px4, shown):
+        with frozen(shown.process):
+            time.sleep(1)
+            px4.command("commander mode posctl")
+            assert_stays(px4, "position", 3)
+        shown.end(1)
+        assert_stays(px4, "position", 3)
+    assert shown.summary()["outcome"] == "mode_changed"
+
+
 def test_a_process_restarted_after_a_failsafe_does_not_move_the_vehicle(tree, tmp_path):
     with sih(tree, tmp_path) as px4:
         with terminal(tmp_path, px4.write_scenario(tmp_path / "first.toml") + " --arm") as shown:
             shown.expect("arrived")
+            guardian = guardian_of(shown.process)
+            with frozen(shown.process):
+                guardian.kill()
+                shown.process.kill()
         wait_for(lambda: px4.failsafe and px4.mode == "hold", 10)
         px4.wait_for_a_steady_aim()
         modes, place, aim = list(px4.modes), px4.position, px4.aim

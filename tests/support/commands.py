@@ -3,12 +3,16 @@
 import json
 import os
 import shlex
+import signal
 import subprocess
 import sys
 import threading
 import time
 from contextlib import contextmanager
 
+import psutil
+
+from scripts.process_faults import is_guardian
 from tests.support.paths import ROOT
 
 
@@ -21,6 +25,22 @@ def wait_for(condition, timeout_s=60):
 
 def newest_summary(folder):
     return json.loads(max(folder.rglob("summary.json"), key=os.path.getmtime).read_text())
+
+
+def guardian_of(process):
+    (guardian,) = filter(is_guardian, psutil.Process(process.pid).children())
+    return guardian
+
+
+@contextmanager
+def frozen(*processes):
+    for process in processes:
+        process.send_signal(signal.SIGSTOP)
+    try:
+        yield
+    finally:
+        for process in processes:
+            process.send_signal(signal.SIGCONT)
 
 
 class Terminal:

@@ -2,8 +2,6 @@
 
 import asyncio
 import json
-import os
-import signal
 import subprocess
 import sys
 import time
@@ -16,8 +14,10 @@ from pyulog import ULog
 
 import safe_ogd
 from scripts import benchmark_learning
+from scripts.process_faults import strike_at_random
 from scripts.quadrotor import SCENARIOS
 from tests.support.cases import EXPECTED, Flown
+from tests.support.commands import frozen, guardian_of
 from tests.support.flying import fly, happened, write_world
 from tests.support.tour import assert_toured, fly_tour
 
@@ -121,10 +121,19 @@ def test_after_a_change_of_mode_it_lets_go_at_once(in_gazebo):
     assert happened(summary, "let go")[0] < 2.5
 
 
-def test_a_frozen_process_leaves_px4_to_its_failsafe_and_does_not_resume(cruising, tmp_path):
-    os.kill(cruising.pid, signal.SIGSTOP)
-    time.sleep(4)
-    os.kill(cruising.pid, signal.SIGCONT)
+@pytest.mark.parametrize("blow", ["kill", "freeze", "kill-guardian"])
+def test_one_of_its_two_processes_fails_in_the_forest(gazebo_stack, tmp_path, monkeypatch, blow):
+    """With this seed the guardian knows no way down, and hands over in the gust."""
+    monkeypatch.setenv("PX4_DIR", str(gazebo_stack))
+    trial = strike_at_random("gazebo", blow, seed=0, folder=tmp_path)
+    print(trial)
+    assert not trial.collided
+    assert trial.outcome == {"kill": None, "freeze": "arrived", "kill-guardian": "guardian_lost"}[blow]
+
+
+def test_a_frozen_computer_leaves_px4_to_its_failsafe_and_does_not_resume(cruising, tmp_path):
+    with frozen(cruising, guardian_of(cruising)):
+        time.sleep(4)
     summary = json.loads(cruising.communicate()[0])
     assert (cruising.returncode, summary["outcome"], summary["collided"]) == (1, "control_stalled", False)
     log = ULog(str(tmp_path / "out/px4.ulg"), ["vehicle_status", "offboard_control_mode"])
