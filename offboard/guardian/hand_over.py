@@ -25,8 +25,8 @@ _TRIES = 8
 """Each raises the limit on tilt by about 6°. The last one is never taken back."""
 _OBSERVING_S = 0.4
 """The integrator is not streamed. It is what the tilt shows beyond the loop's other terms, over this time."""
-_LEARNED_M_S2 = 0.2
-"""PX4 gives way by about 0.1 m to what is left of the wind then."""
+_LEARNED_M_S2 = 0.35
+"""PX4 gives way by 0.2 m to what is left of the wind then. Its anti-windup can keep it from learning all."""
 _SHORTEST_S = 4.0
 _LONGEST_S = 25.0
 """The vertical integrator needs the first. A wind that keeps changing is never learned."""

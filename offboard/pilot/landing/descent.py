@@ -13,7 +13,7 @@ from mapping.margin import Margin
 from mapping.requests import Plan, Task
 from offboard.messages import State
 from offboard.pilot.landing.contact import TouchdownDetector
-from offboard.pilot.landing.gate import GATE_M, Gate
+from offboard.pilot.landing.gate import AT_HEIGHT_M, GATE_M, Gate
 from offboard.pilot.landing.style import RUN_ON, SURE, Style
 from offboard.pilot.landing.wind_memory import WINDY_M_S2
 from offboard.pilot.stages import Cue, Outcome, Stage, Trigger, let_go
@@ -130,7 +130,12 @@ class Descent:
 
     def feel_wind(self, state: State, gust: Array, descends: bool) -> None:
         """On every step in the air, since a gap would hide the wind's rhythm."""
-        self.gate.feel(state, gust, self.style(state) if descends else None)
+        if descends and self.site is not None:
+            gate_m = GATE_M + self.doubt_m(state)
+            feet_m = float(state.position[2] - self.site.point[2]) - self._leg_m
+            self.gate.feel(state, gust, self.style(state), min(feet_m, gate_m + AT_HEIGHT_M))
+        else:
+            self.gate.feel(state, gust, style=None)
 
     def guidance(self, state: State) -> Guidance:
         assert self.site is not None

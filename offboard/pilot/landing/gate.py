@@ -13,7 +13,7 @@ from offboard.rotations import yaw_of
 GATE_M = 0.6
 """The height of the feet there."""
 _STEADYING_S = 0.5
-_AT_HEIGHT_M = 0.15
+AT_HEIGHT_M = 0.15
 _COASTING_S = 0.3
 _NEAR_M = 0.22
 _THROWN_M_S = 0.75
@@ -43,15 +43,15 @@ class Gate:
     def has_rhythm(self) -> bool:
         return self._forecast is not None
 
-    def feel(self, state: State, gust: Array, style: Style | None) -> None:
-        """With a `style`, a drop is near, and it reads the wind for it."""
+    def feel(self, state: State, gust: Array, style: Style | None, feet_m: float = GATE_M) -> None:
+        """With a `style`, a drop from that height is near, and it reads the wind for it."""
         step_s, self._felt_s = min(state.time_s - self._felt_s, _STEADYING_S), state.time_s
         self._steady_gust += (gust[:2] - self._steady_gust) * step_s / _STEADYING_S
         self.fresh = self.wind.feel(state.time_s, state.position, gust)
         self._has_read = style is not None and (self._has_read or self.fresh)
         if self.fresh and style is not None:
-            self._forecast, self._axis_rad = self.wind.forecast(style.drop_s(GATE_M)), self.wind.axis_rad()
-            self._listens = self.wind.may_have_rhythm()
+            self._forecast = self.wind.forecast(style.drop_s(feet_m), style.exposed_s)
+            self._axis_rad, self._listens = self.wind.axis_rad(), self.wind.may_have_rhythm()
 
     def run_up(self, style: Style, feet_m: float) -> Array:
         """From the site to the gate: as far downwind as the drop will carry it upwind."""
@@ -68,7 +68,7 @@ class Gate:
     ) -> bool:
         """The longer it waits, the farther from the gate it may begin, up to `reach_m`."""
         aside_m = math.dist(state.position[:2] + _COASTING_S * state.velocity[:2], gate[:2])
-        near = abs(state.position[2] - gate[2]) <= _AT_HEIGHT_M and aside_m <= 2 * reach_m
+        near = abs(state.position[2] - gate[2]) <= AT_HEIGHT_M and aside_m <= 2 * reach_m
         if near or self._waited_s > 0:
             self._waited_s += dt_s * (_PATIENCE_S / _HURRIED_S if must_land else 1.0)
         yaw_rad = yaw_of(state.attitude)

@@ -31,6 +31,8 @@ class Style:
     weight_per_tilt: float
     tilt_ahead_s: float
     """On the ground it leans against a slide and against its tilt that far ahead, with thrust to do so."""
+    exposed_s: float
+    """A change of wind spoils it from this long before the touch."""
 
     def drop_s(self, feet_m: float) -> float:
         return feet_m / self.sink_m_s + _GATHERING_S
@@ -41,10 +43,10 @@ class Style:
 
 
 SURE = Style(
-    0.6, 0.127, 4.6, 0.25, 0.11, (0.33, 1.0, 0.8, 0.8), (0.12, 0.14, 0.13, 0.1), 1.3, 31.0, 0.9, 0.14
+    0.6, 0.127, 4.6, 0.25, 0.11, (0.33, 1.0, 0.8, 0.8), (0.12, 0.14, 0.13, 0.1), 1.3, 31.0, 0.9, 0.14, 0.65
 )
 """For ground whose height is known to a few centimetres."""
 RUN_ON = Style(
-    0.43, 0.085, 3.0, 0.0, 0.3, (1.15, -1.25, 0.9, 0.9), (0.7, 0.23, 0.17, 0.1), 1.8, 24.0, 1.7, 0.06
+    0.43, 0.085, 3.0, 0.0, 0.3, (1.15, -1.25, 0.9, 0.9), (0.7, 0.23, 0.17, 0.1), 1.8, 24.0, 1.7, 0.06, 1.45
 )
 """For a position that drifts too fast for that."""

@@ -28,8 +28,8 @@ _MATCHED_S = 3.0
 _MOST_MISMATCH = 0.2
 _LEAST_SWING_M_S2 = 0.6
 """A wind with a rhythm swings that much, and its last seconds repeat all but that share of the swing."""
-_EXPOSED_S = (0.65, 0.35)
-"""A change of wind upsets a touchdown from this long before the touch until this long after it."""
+_SETTLING_S = 0.35
+"""A change of wind upsets a touchdown until this long after the touch."""
 _RISK_OF_STEADY_WIND = 0.25
 _RISK_OF_LULL = 0.5
 _NEARLY_AS_GOOD_M_S2 = 0.3
@@ -84,18 +84,20 @@ class WindMemory:
         return across if at_edge else None
 
     def may_have_rhythm(self) -> bool:
-        """It swings, but has not blown for long enough to show whether it repeats."""
+        """It swings, but has not blown for long enough to show whether it repeats. Or it may be a lull."""
         rows = self._rows()
+        if rows[-1, 0] - rows[0, 0] < _LIKELY_RHYTHM_S:
+            return True
         gusts = rows[:, 3:] @ [1, 1j]
         windy = np.flatnonzero(np.abs(gusts) > WINDY_M_S2)
         young = len(windy) > 0 and rows[-1, 0] - rows[windy[0], 0] < _MATCHED_S + _LIKELY_RHYTHM_S
         return bool(young and gusts[-round(_MATCHED_S / _PERIOD_S) :].var() > _LEAST_SWING_M_S2**2)
 
-    def forecast(self, ahead_s: float) -> Forecast | None:
-        """For a touch that far ahead, if the wind has a rhythm."""
+    def forecast(self, ahead_s: float, exposed_s: float) -> Forecast | None:
+        """For a touch that far ahead, if the wind has a rhythm. It is exposed for so long before."""
         if (cycle := self._cycle()) is None:
             return None
-        before, after = (round(span_s / _PERIOD_S) for span_s in _EXPOSED_S)
+        before, after = (round(span_s / _PERIOD_S) for span_s in (exposed_s, _SETTLING_S))
         steps = np.arange(len(cycle))[:, None] + round(ahead_s / _PERIOD_S) + np.arange(-before, after + 1)
         exposed = cycle[steps % len(cycle)]
         sizes, change = np.abs(exposed), np.abs(exposed - exposed[:, :1]).max(axis=1)

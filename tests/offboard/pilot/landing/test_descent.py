@@ -35,6 +35,11 @@ def feet_at(time_s, height_m, velocity=(0, 0, 0)):
     return state_at(time_s, SITE.point + np.array([0, 0, LEG_M + height_m]), velocity)
 
 
+def feel_calm(descent):
+    for time_s in (-3, 1):
+        descent.feel_wind(feet_at(time_s, 0.6), np.zeros(3), descends=True)
+
+
 def watch(descent, state, stage=Stage.DESCENT, has_room=True):
     return triggers(
         descent.watch_descent(stage, state, descent.guidance(state), MARGIN, 0.01, False, has_room)
@@ -69,7 +74,7 @@ def test_with_no_site_left_it_hands_over_and_one_that_proves_unfit_is_sought_ane
 def test_it_drops_from_the_gate_and_gives_up_one_that_it_cannot_reach():
     descent = descending()
     assert descent.guidance(feet_at(0, 1)).aim == pytest.approx([2, 0, 0.7 + LEG_M])
-    descent.gate.feel(feet_at(1, 0.6), np.zeros(3), SURE)
+    feel_calm(descent)
     assert watch(descent, feet_at(1, 0.6), has_room=False) == []
     assert watch(descent, feet_at(1, 0.6)) == ["ready_to_drop"]
     assert watch(descent, feet_at(20, 0.9)) == watch(descent, feet_at(29, 1.3)) == []
@@ -142,7 +147,7 @@ def test_a_broken_off_take_off_ends_where_it_began():
 
 def test_in_calm_air_the_site_stays():
     descent = descending()
-    descent.gate.feel(feet_at(1, 0.6), np.zeros(3), SURE)
+    feel_calm(descent)
     assert watch(descent, feet_at(1, 0.6)) == ["ready_to_drop"] and descent.anchor.tolist() == ABOVE.tolist()
 
 

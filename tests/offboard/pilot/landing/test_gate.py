@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from offboard.pilot.landing.gate import Gate
-from offboard.pilot.landing.style import SURE
+from offboard.pilot.landing.style import RUN_ON, SURE
 from offboard.pilot.landing.wind_memory import WindMemory
 from tests.support.states import state_at
 
@@ -22,9 +22,9 @@ def openings(wind, until_s, state=lambda time_s: state_at(time_s), must_land=Fal
     return np.array(times), gate
 
 
-def test_in_a_steady_wind_it_drops_at_once_from_downwind_with_the_wind_on_a_corner():
+def test_in_a_wind_that_has_proved_steady_it_drops_from_downwind_with_the_wind_on_a_corner():
     times, gate = openings(lambda _: DIAGONAL, 5)
-    assert times[0] == 0 and not gate.has_rhythm
+    assert times[0] == pytest.approx(3.5) and not gate.has_rhythm
     assert gate.run_up(SURE, 0.6) == pytest.approx([0.33, 0.33], abs=0.01)
     assert gate.heading_rad(1.3) == pytest.approx(math.pi / 2)
     assert not len(openings(lambda _: np.array([4.0, 0, 0]), 5, from_s=0.1)[0])
@@ -34,6 +34,7 @@ def test_in_a_steady_wind_it_drops_at_once_from_downwind_with_the_wind_on_a_corn
 def test_a_descent_that_begins_at_the_gate_first_reads_the_wind():
     gate = Gate()
     for time_s, style, opens in (
+        (-4, None, False),
         (0, None, False),
         (0.01, SURE, False),
         (0.05, SURE, True),
@@ -41,6 +42,15 @@ def test_a_descent_that_begins_at_the_gate_first_reads_the_wind():
     ):
         gate.feel(state_at(time_s), DIAGONAL, style)
         assert gate.opens(state_at(time_s), GATE, 0.25, 0.01, False) is opens
+
+
+def test_a_slow_drop_from_higher_up_begins_in_the_pulse_and_touches_late_in_the_lull():
+    gate, touches_s = Gate(), []
+    for time_s in np.arange(0, 12, 0.05):
+        gate.feel(state_at(time_s), DIAGONAL * (time_s % 3 < 1), RUN_ON, feet_m=0.85)
+        if gate.opens(state_at(time_s), GATE, 1.0, 0.05, must_land=False):
+            touches_s.append((time_s + RUN_ON.drop_s(0.85)) % 3)
+    assert touches_s and min(touches_s) > 2.35 and max(touches_s) < 2.7
 
 
 def test_between_pulses_it_first_learns_their_rhythm_and_then_touches_in_a_lull():
