@@ -24,7 +24,7 @@ def robust_dcbf_rows(
     """
     faces, states = next_normals.shape
     inputs = input_matrix.shape[1]
-    normals = np.zeros((faces, inputs))
+    normals = np.empty((faces, inputs))
     offsets = np.empty(faces)
     for face in range(faces):
         drifted = 0.0
@@ -33,8 +33,11 @@ def robust_dcbf_rows(
             weight = next_normals[face, i]
             drifted += weight * drift[i]
             norm_squared += weight * weight
-            for j in range(inputs):
-                normals[face, j] += weight * input_matrix[i, j]
+        for j in range(inputs):
+            gain = 0.0
+            for i in range(states):
+                gain += next_normals[face, i] * input_matrix[i, j]
+            normals[face, j] = gain
         tightening = np.sqrt(norm_squared) * noise_bound
         offsets[face] = next_offsets[face] - drifted - tightening - (1.0 - alpha) * barrier_now[face]
     return normals, offsets

@@ -83,10 +83,12 @@ def barrier_rows(
         drift[3 + axis] = state[3 + axis] + STEP_S * state[6 + axis]
         drift[6 + axis] = state[6 + axis] - STEP_S / input_lag_s * thrust[axis]
         input_matrix[6 + axis, axis] = STEP_S / input_lag_s
-    barrier = offsets.copy()
+    barrier = np.empty(len(offsets))
     for face in range(len(offsets)):
+        h = offsets[face]
         for i in range(9):
-            barrier[face] -= normals[face, i] * state[i]
+            h -= normals[face, i] * state[i]
+        barrier[face] = h
     return robust_dcbf_rows(
         normals, offsets, barrier, drift, input_matrix, residual * STEP_S, decay_per_s * STEP_S
     )

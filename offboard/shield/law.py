@@ -7,12 +7,20 @@ import numpy as np
 from constraints.kernel import Array, kernel
 from constraints.polytope import Polytope
 from offboard.messages import AttitudeSetpoint, State
-from offboard.rotations import attitude_from_axis, yaw_of
+from offboard.rotations import attitude_from_axis
 from offboard.settings import FlightSettings, Limits
 from offboard.shield.estimate.forces import ForceEstimator
 from offboard.shield.estimate.saturation import motor_spread
-from offboard.shield.overdrive import LEAST_THRUST_M_S2, Thrust, input_of, overdrive, turn_per_force
-from offboard.shield.thrust_curve import ThrustCurve
+from offboard.shield.overdrive import (
+    LEAST_THRUST_M_S2,
+    Thrust,
+    Yawing,
+    gentle_yaw_rad,
+    input_of,
+    overdrive,
+    turn_per_force,
+)
+from offboard.shield.thrust_curve import Shape, ThrustCurve, thrust_at
 
 MOST_TILT_RATE_RAD_S = math.radians(220)
 """PX4's default MC_ROLLRATE_MAX."""
@@ -25,12 +33,6 @@ LEAST_SIDEWAYS_M_S2 = 2.0
 """It may always ask for this much more than the gust."""
 
 _OVERDRIVE_RAD = math.radians(15)
-_YAW_ROOM_RAD_S = 4.0
-_YAW_RESERVE_RAD_S = 0.3
-_LEAST_YAW_ROOM_RAD_S = 0.1
-"""The yaw torque that PX4 may use, as a rate error: the first times the unused thrust, less the second."""
-_YAW_BRAKE_SHARE = 0.4
-"""A turn may always be slowed, so that neither a twisting wind nor a wrong gain can spin the vehicle up."""
 _AZIMUTHS_RAD = np.radians(np.arange(0, 360, 15))
 _SIDEWAYS = np.column_stack([np.cos(_AZIMUTHS_RAD), np.sin(_AZIMUTHS_RAD), np.zeros_like(_AZIMUTHS_RAD)])
 _INSIDE_DISC = 0.97
@@ -81,29 +83,20 @@ class AttitudeLaw:
 
         So a wind that twists the vehicle harder than that turns it, and does not bring it down.
         """
-        yaw_rad, rate = yaw_of(state.attitude), float(state.body_rates[2])
-        gain_per_s, held = self._estimator.yaw_torque.gain_per_s, self._estimator.yaw_torque.integral
-        room = max(_YAW_ROOM_RAD_S * (1 - self._command) - _YAW_RESERVE_RAD_S, _LEAST_YAW_ROOM_RAD_S)
-        change = gain_per_s * math.remainder(wanted_rad - yaw_rad, math.tau) - rate
-        if change * rate < 0:
-            room += _YAW_BRAKE_SHARE * abs(rate)
-        return yaw_rad + (rate + min(max(change, -room - held), room - held)) / gain_per_s
+        return gentle_yaw_rad(state.attitude, state.body_rates, float(wanted_rad), self._yawing())
 
     def overdrive(self, wanted: Array, yaw_rad: float, dt_s: float) -> tuple[AttitudeSetpoint, Array]:
         """Overdrives the tilt error, so that thrust follows `wanted` with the barrier's input lag.
 
-        It also gives the input that the setpoint stands for, which is `wanted` unless the law has saturated.
+        It turns toward `yaw_rad` gently. It also gives the input that the setpoint stands for, which is
+        `wanted` unless the law has saturated.
         """
-        estimator = self._estimator
-        attitude, command, sent = overdrive(
-            wanted,
-            estimator.up,
-            estimator.predicted_up,
-            yaw_rad,
-            self._tilting,
-            self._thrust(dt_s),
-            self._curve.shape,
-        )
+        estimator, attitude, sent = self._estimator, np.empty(4), np.empty(3)
+        command = overdrive(
+            attitude, sent, wanted, float(yaw_rad),
+            estimator.up, estimator.predicted_up, estimator.attitude, estimator.body_rates,
+            self._yawing(), self._tilting, self._thrust(dt_s), self._curve.shape,
+        )  # fmt: skip
         return AttitudeSetpoint(attitude, command), sent
 
     def input_of(self, setpoint: AttitudeSetpoint, dt_s: float) -> Array:
@@ -165,29 +158,42 @@ class AttitudeLaw:
 
     def expect(self, setpoint: AttitudeSetpoint) -> None:
         """Tells the estimator of the setpoint that is sent, and how much of its thrust the mixer may take."""
-        estimator, self._command = self._estimator, setpoint.thrust
-        estimator.expect_thrust(
-            self._curve.thrust_m_s2(self._command) if self._command > IDLE_THRUST else 0.0
-        )
-        torque = estimator.yaw_torque
-        torque.expect(setpoint.attitude)
-        assured = 1.0 - motor_spread(
-            estimator.attitude,
+        estimator, self._command = self._estimator, float(setpoint.thrust)
+        commanded_m_s2, at_risk_m_s2 = _expected_thrust(
             setpoint.attitude,
+            estimator.attitude,
             estimator.body_rates,
             self._lag_s,
-            torque.gain_per_s,
-            torque.integral,
+            self._yawing(),
+            self._curve.shape,
         )
-        if assured < self._command:
-            assured_m_s2 = self._curve.thrust_m_s2(max(assured, 0.0))
-            estimator.loss.expect(estimator.scale * (estimator.commanded - assured_m_s2))
+        estimator.expect_thrust(commanded_m_s2)
+        estimator.yaw_torque.expect(setpoint.attitude)
+        if at_risk_m_s2 > 0:
+            estimator.loss.expect(estimator.scale * at_risk_m_s2)
 
     def _setpoint(self, attitude: Array, thrust_m_s2: float) -> AttitudeSetpoint:
         return AttitudeSetpoint(attitude, self._curve.command(thrust_m_s2))
 
+    def _yawing(self) -> Yawing:
+        torque = self._estimator.yaw_torque
+        return self._command, torque.gain_per_s, torque.integral
+
     def _thrust(self, dt_s: float) -> Thrust:
         return self._estimator.commanded, self._estimator.scale, min(dt_s / self._input_lag_s, 1.0)
+
+
+@kernel
+def _expected_thrust(
+    wanted: Array, attitude: Array, rates: Array, lag_s: float, yawing: Yawing, curve: Shape
+) -> tuple[float, float]:
+    """What is commanded, and how much of that the mixer may give up."""
+    command, yaw_gain_per_s, yaw_integral = yawing
+    if command <= IDLE_THRUST:
+        return 0.0, 0.0
+    assured = max(1.0 - motor_spread(attitude, wanted, rates, lag_s, yaw_gain_per_s, yaw_integral), 0.0)
+    commanded_m_s2 = thrust_at(curve, command)
+    return commanded_m_s2, commanded_m_s2 - thrust_at(curve, min(assured, command))
 
 
 @kernel

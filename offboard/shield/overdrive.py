@@ -11,6 +11,12 @@ from offboard.shield.thrust_curve import Shape, command_for, thrust_at
 
 LEAST_THRUST_M_S2 = 0.35 * GRAVITY
 """Below this PX4's land detector may take a descent for ground contact, and attitude control runs short."""
+_YAW_ROOM_RAD_S = 4.0
+_YAW_RESERVE_RAD_S = 0.3
+_LEAST_YAW_ROOM_RAD_S = 0.1
+"""The yaw torque that PX4 may use, as a rate error: the first times the unused thrust, less the second."""
+_YAW_BRAKE_SHARE = 0.4
+"""A turn may always be slowed, so that neither a twisting wind nor a wrong gain can spin the vehicle up."""
 _TINY = 1e-12
 _ZERO = 0.0, 0.0, 0.0
 
@@ -18,19 +24,26 @@ Tilting = tuple[float, float, float, float]
 """The attitude's lag over the input's, the largest turn and tilt in rad, and that lag over its delay."""
 Thrust = tuple[float, float, float]
 """The thrust last commanded, the model's scale, and the share of a change that one step makes."""
+Yawing = tuple[float, float, float]
+"""The last thrust command, MC_YAW_P, and the integral of PX4's yaw rate loop."""
 
 
 @kernel
 def overdrive(
+    attitude: Array,
+    sent: Array,
     wanted: Array,
+    yaw_rad: float,
     up: Array,
     predicted_up: Array,
-    yaw_rad: float,
+    present: Array,
+    rates: Array,
+    yawing: Yawing,
     tilting: Tilting,
     thrust: Thrust,
     curve: Shape,
-) -> tuple[Array, float, Array]:
-    """The attitude, the thrust command, and the input that these stand for.
+) -> float:
+    """Returns the thrust command. It fills in the `attitude`, and the input that is `sent` by the two.
 
     It saturates in this order: the turn, to what PX4's rate limit can use; its change; then the tilt. A full
     turn against one that is under way asks for more torque than the motors have. PX4's mixer then gives up
@@ -49,9 +62,27 @@ def overdrive(
     if z < math.cos(most_tilt):
         shrink = math.sin(most_tilt) / max(math.hypot(x, y), _TINY)
         x, y, z = x * shrink, y * shrink, math.cos(most_tilt)
-    attitude = attitude_from_axis(np.array((x, y, z)), yaw_rad)
+    attitude[:] = attitude_from_axis(np.array((x, y, z)), gentle_yaw_rad(present, rates, yaw_rad, yawing))
     command = command_for(curve, commanded + share * (max(along, LEAST_THRUST_M_S2) / scale - commanded))
-    return attitude, command, input_of(attitude, command, along, up, predicted_up, tilting, thrust, curve)
+    sent[:] = input_of(attitude, command, along, up, predicted_up, tilting, thrust, curve)
+    return command
+
+
+@kernel
+def gentle_yaw_rad(present: Array, rates: Array, wanted_rad: float, yawing: Yawing) -> float:
+    """From the `present` attitude."""
+    command, gain_per_s, held = yawing
+    yaw_rad, rate = _wrapped(2 * math.atan2(present[3], present[0])), float(rates[2])
+    room = max(_YAW_ROOM_RAD_S * (1 - command) - _YAW_RESERVE_RAD_S, _LEAST_YAW_ROOM_RAD_S)
+    change = gain_per_s * _wrapped(wanted_rad - yaw_rad) - rate
+    if change * rate < 0:
+        room += _YAW_BRAKE_SHARE * abs(rate)
+    return yaw_rad + (rate + min(max(change, -room - held), room - held)) / gain_per_s
+
+
+@kernel
+def _wrapped(angle_rad: float) -> float:
+    return float(angle_rad - 2 * math.pi * np.rint(angle_rad / (2 * math.pi)))
 
 
 @kernel

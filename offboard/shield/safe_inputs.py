@@ -70,12 +70,12 @@ class SafeInputs:
 
     def holds(self, force: Array) -> bool:
         rows = self.rows()
-        return _meets(rows.normals, rows.offsets, force, 0, len(rows.offsets))
+        return meets_rows(rows.normals, rows.offsets, force, 0, len(rows.offsets))
 
     def keeps_faces(self, force: Array) -> bool:
         """Whether `force` meets the rows that stand for the corridor."""
         rows, first = self.rows(), len(self._limits.offsets)
-        return _meets(rows.normals, rows.offsets, force, first, first + self._faces)
+        return meets_rows(rows.normals, rows.offsets, force, first, first + self._faces)
 
     def _set_barriers(self, barriers: Polytope, faces: int) -> None:
         count = len(barriers.offsets)
@@ -104,7 +104,7 @@ def _fill(
 
 
 @kernel
-def _meets(normals: Array, offsets: Array, force: Array, first: int, end: int) -> bool:
+def meets_rows(normals: Array, offsets: Array, force: Array, first: int, end: int) -> bool:
     for row in range(first, end):
         used = normals[row, 0] * force[0] + normals[row, 1] * force[1] + normals[row, 2] * force[2]
         if not used <= offsets[row] + 2 * TOLERANCE:

@@ -135,11 +135,14 @@ class Shield:
         The attitude law saturates after the projection. If that breaks a row, it projects again, among the
         inputs that the law can send as they are.
         """
-        assert self.tracker.state is not None
         safe, law, dt_s = self.safe_inputs, self.law, self._dt_s
-        yaw_rad = law.gentle_yaw_rad(self.tracker.state, yaw_rad)
-        force = wanted if safe.holds(wanted) else safe.project(wanted, safe.rows()).point
-        setpoint, sent = law.overdrive(force, yaw_rad, dt_s)
+        setpoint, sent = law.overdrive(wanted, yaw_rad, dt_s)
+        if safe.holds(sent):
+            return setpoint, sent, Cause.NONE
+        force = wanted
+        if not safe.holds(wanted):
+            force = safe.project(wanted, safe.rows()).point
+            setpoint, sent = law.overdrive(force, yaw_rad, dt_s)
         if safe.keeps_faces(sent):
             return setpoint, sent, Cause.NONE
         if not safe.keeps_faces(force):
@@ -179,7 +182,8 @@ class Shield:
 
     def warm_up(self) -> None:
         """After a step, on a shield that will not fly: loads the kernels that few steps need."""
-        self.judge(self.law.level(GRAVITY, 0.0))
+        assert self.tracker.state is not None
+        self.judge(self.law.level(GRAVITY, self.law.gentle_yaw_rad(self.tracker.state, 0.0)))
         self.safe_inputs.project(np.zeros(3), self.safe_inputs.rows().intersect(self.law.unsaturated()))
 
     def _verdict(self, setpoint: Setpoint | None, sent: Array, causes: Cause, near_ground: bool) -> Verdict:

@@ -66,5 +66,5 @@ class NoProjectionController(SafeOgdController):
         self.rule = self.rule_type(shield, SafeInputs(shield.settings, shield.estimator, shield.law))
 
     def propose(self, state: State, reference: Reference, dt_s: float, leave: Leave) -> Setpoint:
-        force, law = self.rule.choose(state, reference, dt_s, leave), self._law
-        return law.overdrive(force, law.gentle_yaw_rad(state, reference.yaw_rad), dt_s)[0]
+        force = self.rule.choose(state, reference, dt_s, leave)
+        return self._law.overdrive(force, reference.yaw_rad, dt_s)[0]

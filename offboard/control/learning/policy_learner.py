@@ -24,7 +24,7 @@ from offboard.control.learning.weight_projection import WEIGHT_UNIT, move_weight
 from offboard.messages import State
 from offboard.settings import GRAVITY
 from offboard.shield.law import MOST_TILT_RATE_RAD_S, keep_height
-from offboard.shield.safe_inputs import SafeInputs
+from offboard.shield.safe_inputs import SafeInputs, meets_rows
 from offboard.shield.shield import Shield
 from offboard.shield.timing import slowness
 
@@ -81,14 +81,15 @@ class PolicyLearner(InputRule):
 
     def choose(self, state: State, reference: Reference, dt_s: float, leave: Leave) -> Array:
         estimator, (ahead, velocity, acceleration) = self._estimator, reference.predicted
-        _step(
+        rows = self._safe.rows()
+        is_inside = _step(
             self._force, self._weights, self._offsets, self._memory, self._responses, self._forms, self._kept,
             self._blends, self._constants, state.position, state.velocity, estimator.state, estimator.thrust,
             estimator.disturbance, reference.position, ahead, velocity, acceleration, reference.jerk,
-            self._base_thrust_m_s2, state.time_s, dt_s, int(leave),
+            rows.normals, rows.offsets, self._base_thrust_m_s2, state.time_s, dt_s, int(leave),
         )  # fmt: skip
-        if not (self._safe.holds(self._force) and self._has_projected):
-            self._project_decision(self._safe.rows())
+        if not (is_inside and self._has_projected):
+            self._project_decision(rows)
         return self._force
 
     def experience(self) -> Experience | None:
@@ -134,12 +135,14 @@ def _step(
     goal_velocity: Array,
     goal_acceleration: Array,
     jerk: Array,
+    normals: Array,
+    bounds: Array,
     most_thrust: float,
     time_s: float,
     dt_s: float,
     leave: int,
-) -> None:
-    """Lines 4 to 9. It leaves the input in `force`."""
+) -> bool:
+    """Lines 4 to 9. It leaves the input in `force`, and says whether that is in U_t."""
     if _is_broken(kept, position, goal, time_s) or leave == _REST:
         restart_features(memory, disturbance, position)
     advance_responses(responses, offsets, c[_KP], c[_KV], c[_INPUT_LAG_S], c[_DELAY_S], dt_s)
@@ -171,6 +174,7 @@ def _step(
     turn_m_s2 = math.hypot(force[0] - thrust[0], force[1] - thrust[1])
     if turn_m_s2 > MOST_TILT_RATE_RAD_S * c[_INPUT_LAG_S] * max(thrust[2], GRAVITY):
         _pause(kept, _PAUSE_S)
+    return meets_rows(normals, bounds, force, 0, len(bounds))
 
 
 @kernel

@@ -73,7 +73,7 @@ class ForceEstimator:
         """
         self.delivered += (self.commanded - self.delivered) * (1 - math.exp(-dt_s / self._thrust_lag_s))
         smoothing = 1 - math.exp(-dt_s / _LIFT_OFF_FILTER_S)
-        self._smooth_felt += smoothing * (float(state.specific_force[2]) - self._smooth_felt)
+        self._smooth_felt += smoothing * (state.specific_force.item(2) - self._smooth_felt)
         self._smooth_delivered += smoothing * (self.delivered - self._smooth_delivered)
         _estimate(
             self._rows, self.bandwidth.rows, state.position, state.velocity, state.attitude, state.body_rates,

@@ -39,10 +39,9 @@ class ThrustLoss:
 
     def update(self, vertical_force: float, up_z: float, dt_s: float) -> None:
         """Only a force that grows while thrust is at risk is put down to the mixer. A gust comes first."""
-        up_z = max(up_z, _LEAST_UPRIGHTNESS)
-        self.lost = min(max((min(self._vertical_gust, 0.0) - vertical_force) / up_z, 0.0), self._at_risk)
-        self._vertical_gust = vertical_force + self.lost * up_z
-        self._at_risk *= math.exp(-dt_s / _MEMORY_S)
+        self.lost, self._vertical_gust, self._at_risk = _lose(
+            self._vertical_gust, self._at_risk, vertical_force, up_z, dt_s
+        )
 
 
 class YawTorque:
@@ -64,11 +63,8 @@ class YawTorque:
         self._wanted = wanted
 
     def update(self, attitude: Array, rates: Array, dt_s: float) -> None:
-        if self._wanted is None:
-            return
-        error = _yaw_rate_error(attitude, self._wanted, rates, self.gain_per_s)
-        integral = self.integral + dt_s * (_YAW_INTEGRAL_PER_S * error - self.integral / _YAW_MEMORY_S)
-        self.integral = min(max(integral, -_MOST_YAW_INTEGRAL_RAD_S), _MOST_YAW_INTEGRAL_RAD_S)
+        if self._wanted is not None:
+            self.integral = _integrate(self.integral, attitude, self._wanted, rates, self.gain_per_s, dt_s)
 
     def resume(self, integral: float) -> None:
         self.integral = integral
@@ -90,6 +86,25 @@ def motor_spread(
     tilt_error = math.hypot(roll / lag_s - rates[0], pitch / lag_s - rates[1])
     yaw_torque = _yaw_rate_error(attitude, wanted, rates, yaw_gain_per_s) + yaw_integral
     return float(_TRIM_SPREAD + _TILT_SPREAD_S * tilt_error + _YAW_SPREAD_S * abs(yaw_torque))
+
+
+@kernel
+def _lose(
+    vertical_gust: float, at_risk: float, vertical_force: float, up_z: float, dt_s: float
+) -> tuple[float, float, float]:
+    """The lost thrust, and the first two arguments for the next step."""
+    up_z = max(up_z, _LEAST_UPRIGHTNESS)
+    lost = min(max((min(vertical_gust, 0.0) - vertical_force) / up_z, 0.0), at_risk)
+    return lost, vertical_force + lost * up_z, at_risk * math.exp(-dt_s / _MEMORY_S)
+
+
+@kernel
+def _integrate(
+    integral: float, attitude: Array, wanted: Array, rates: Array, gain_per_s: float, dt_s: float
+) -> float:
+    error = _yaw_rate_error(attitude, wanted, rates, gain_per_s)
+    integral += dt_s * (_YAW_INTEGRAL_PER_S * error - integral / _YAW_MEMORY_S)
+    return min(max(integral, -_MOST_YAW_INTEGRAL_RAD_S), _MOST_YAW_INTEGRAL_RAD_S)
 
 
 @kernel
