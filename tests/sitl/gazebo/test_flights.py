@@ -14,12 +14,13 @@ from pyulog import ULog
 
 import safe_ogd
 from scripts import benchmark_learning
-from scripts.process_faults import strike_at_random
+from scripts.process_faults import strike, strike_at_random
 from scripts.quadrotor import SCENARIOS
 from tests.support.cases import EXPECTED, Flown
 from tests.support.commands import frozen, guardian_of
 from tests.support.flying import fly, happened, write_world
 from tests.support.tour import assert_toured, fly_tour
+from worlds.scenario_file import load_scenario
 
 pytestmark = pytest.mark.gazebo
 
@@ -123,12 +124,18 @@ def test_after_a_change_of_mode_it_lets_go_at_once(in_gazebo):
 
 @pytest.mark.parametrize("blow", ["kill", "freeze", "kill-guardian"])
 def test_one_of_its_two_processes_fails_in_the_forest(gazebo_stack, tmp_path, monkeypatch, blow):
-    """With this seed the guardian knows no way down, and hands over in the gust."""
     monkeypatch.setenv("PX4_DIR", str(gazebo_stack))
     trial = strike_at_random("gazebo", blow, seed=0, folder=tmp_path)
     print(trial)
     assert not trial.collided
     assert trial.outcome == {"kill": None, "freeze": "arrived", "kill-guardian": "guardian_lost"}[blow]
+
+
+def test_the_guardian_hands_over_among_trunks_in_the_gust(gazebo_stack, tmp_path, monkeypatch):
+    monkeypatch.setenv("PX4_DIR", str(gazebo_stack))
+    trial = strike(load_scenario(control={"on_stop": "hold"}), "gazebo", "kill", tmp_path, moment_s=6)
+    print(trial)
+    assert not trial.collided and not trial.landed
 
 
 def test_a_frozen_computer_leaves_px4_to_its_failsafe_and_does_not_resume(cruising, tmp_path):
