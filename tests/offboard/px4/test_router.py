@@ -4,10 +4,12 @@ import asyncio
 import signal
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from offboard.commands.desk import Desk
 from offboard.commands.orders import Sticks
+from offboard.messages import PositionSetpoint
 from offboard.preflight.checks import CHECK_OPTIONS, check_vehicle
 from offboard.process.giving_back import GivingBack
 from offboard.process.main import fly_vehicle
@@ -83,9 +85,12 @@ def test_with_filtered_sticks_the_last_resort_follows_the_radio(radio, mode):
             assert await link.until(link.telemetry.has_radio, 10)
             vehicle.commander.radio = radio
             assert await link.until(lambda: link.telemetry.has_radio() == radio, 10)
-            vehicle.commander.chosen_mode = SimulatedMode.OFFBOARD
+            with vehicle.lock:
+                vehicle.commander.parameters["COM_OF_LOSS_T"] = 60  # It is left before PX4's failsafe acts.
+                here = vehicle.simulator.vehicle.estimate["position"].copy()
+                vehicle.commander.receive(PositionSetpoint(here, np.zeros(3), np.zeros(3), 0.0))
+                assert vehicle.commander.request_mode(SimulatedMode.OFFBOARD)
             assert await link.until(lambda: link.telemetry.intended_mode == Mode.OFFBOARD, 10)
-            link.telemetry.mode = Mode.OFFBOARD  # As it is until PX4's failsafe acts.
             await GivingBack(link, print).leave("hold")
             return link.telemetry.intended_mode
 
