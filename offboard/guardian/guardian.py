@@ -34,9 +34,12 @@ class Guardian:
         self.pipeline_is_dead = True
 
     def lets_pass(self, age_s: float) -> bool:
-        """Whether a setpoint of the pipeline's goes to PX4. The first fresh one takes the vehicle back."""
+        """Whether a setpoint of the pipeline's goes to PX4. The first fresh one takes the vehicle back.
+
+        One that has lain here through a stall would take the vehicle from PX4's failsafe.
+        """
         if self.turn is None:
-            return not self.pipeline_is_dead
+            return not self.pipeline_is_dead and age_s <= STALL_S
         if self.pipeline_is_dead or self.turn.ends_as is not None or not self.is_flying or age_s > SILENCE_S:
             return False
         # Its own stands in for the pipeline's next, which may never come.

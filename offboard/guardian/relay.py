@@ -78,8 +78,8 @@ class Relay:
         message = wire.decode(packet)
         if self._link is None or message is None or message.name not in _SETPOINTS:
             return True
-        newest_ms = int(max(self._link.clock.newest_stamp_s, 0.0) * 1e3)
-        age_ms = (newest_ms - message.fields["time_boot_ms"] + _WRAP_MS // 2) % _WRAP_MS - _WRAP_MS // 2
+        now_ms = int(self._link.now_s() * 1e3)
+        age_ms = (now_ms - message.fields["time_boot_ms"] + _WRAP_MS // 2) % _WRAP_MS - _WRAP_MS // 2
         return self._lets_pass(age_ms * 1e-3)
 
 

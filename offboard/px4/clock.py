@@ -48,6 +48,8 @@ class Px4Clock:
     def hear(self, host_s: float, stamp_s: float | None = None) -> None:
         """Notes that a message has arrived, with PX4's stamp if it has one."""
         with self._lock:
+            if host_s - self._heard_host_s > STALL_S:  # What comes now may be a backlog.
+                self._late_since_host_s = None
             self._heard_host_s = host_s
             if stamp_s is None or stamp_s <= self.newest_stamp_s:
                 return

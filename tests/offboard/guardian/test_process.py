@@ -155,6 +155,21 @@ async def test_it_relays_both_ways_and_lets_only_one_of_the_two_send(tmp_path, _
 
 
 @flown
+async def test_after_a_stall_of_the_whole_computer_neither_of_the_two_sends_what_is_old(*_):
+    async with rigged() as rig:
+        await rig.fly_until(Stage.CRUISE, then_s=1)
+        before = len(rig.stamps_ms)
+        rig.send_setpoint(rig.step.setpoint)
+        for _ in range(10):  # No more than a socket holds, so the backlog ends long before the present.
+            for packet in rig.server.advance_to(rig.simulator.time_s + 0.01):
+                rig.port.write(packet)
+        time.sleep(0.7)
+        await asyncio.sleep(0.1)
+        await rig.settle()
+        assert rig.stamps_ms[before:] == []
+
+
+@flown
 async def test_when_the_pipeline_dies_it_lands_logs_tidies_up_and_ends(tmp_path, capsys):
     async with rigged(tmp_path / "guardian.mcap") as rig:
         await rig.fly_until(Stage.CRUISE, then_s=2)

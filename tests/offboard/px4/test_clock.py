@@ -56,10 +56,12 @@ def test_a_slow_crystal_is_followed_for_a_whole_flight():
     assert now_s == pytest.approx(BOOT_S + 199.96, abs=0.001)
 
 
+@pytest.mark.parametrize("last_delay_s", [0.0, 0.002])
 @pytest.mark.parametrize("simulated", [False, True])
-def test_the_backlog_after_a_stall_is_seen_to_be_old(simulated):
+def test_the_backlog_after_a_stall_is_seen_to_be_old(simulated, last_delay_s):
     clock = Px4Clock(simulated)
-    follow(clock, 0, 1.005, lambda host_s: BOOT_S + host_s)
+    follow(clock, 0, 0.995, lambda host_s: BOOT_S + host_s)
+    clock.hear(1 + last_delay_s, BOOT_S + 1)
     for index in range(1, 50):
         clock.hear(3 + index * 1e-4, BOOT_S + 1 + index * 0.01)
         assert clock.now(3 + index * 1e-4) == pytest.approx(BOOT_S + 3, abs=0.01)
