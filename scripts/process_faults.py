@@ -23,6 +23,7 @@ from offboard.messages import ControlStep
 from offboard.process.connected import ConnectedFlight
 from offboard.px4.options import LinkOptions
 from offboard.settings import Limits
+from sitl.flight import GUARDIAN_HOVER_S
 from sitl.gazebo.installation import find_installation
 from sitl.gazebo.launcher import run_gazebo
 from sitl.geometry.outline import outline_of
@@ -142,7 +143,8 @@ def _connected(scenario: Scenario, simulator: SimulatorHandle) -> Scenario:
     if sensor.source != "none":
         sensor = sensor.model_copy(update={"source": "stream", "port": simulator.sensor_port})
     limits = Limits(**scenario.limits.model_dump())  # All set, so none starts cautious.
-    return scenario.model_copy(update={"sensor": sensor, "limits": limits})
+    control = scenario.control.model_copy(update={"guardian_hover_s": GUARDIAN_HOVER_S})
+    return scenario.model_copy(update={"sensor": sensor, "limits": limits, "control": control})
 
 
 def _fly(scenario: Scenario, url: str, folder: Path, moment_s: float, parent: Connection) -> None:

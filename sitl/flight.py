@@ -50,6 +50,7 @@ from sitl.wind.resolve import resolve_gusts
 from worlds.scenario import Scenario
 
 Sim = Literal["builtin", "direct", "gazebo"]
+GUARDIAN_HOVER_S = 120.0
 _HIGHEST_TERRAIN_M = 1000.0
 
 
@@ -59,6 +60,13 @@ def sim_named(name: str) -> Sim:
         if sim == name:
             return sim
     raise InputError(f"sim cannot be {name!r}; {suggestion(name, names)}")
+
+
+def _unattended(settings: FlightSettings) -> FlightSettings:
+    """No human will take a simulated vehicle from the guardian, and Gazebo's battery never runs low."""
+    hover_s = settings.control.guardian_hover_s or GUARDIAN_HOVER_S
+    control = settings.control.model_copy(update={"guardian_hover_s": hover_s})
+    return settings.model_copy(update={"control": control})
 
 
 class SimulatedFlight(Flight):
@@ -82,7 +90,7 @@ class SimulatedFlight(Flight):
             scenario = scenario.with_sensor_source("simulator")
         with naming(source):
             preparation = prepare(scenario)
-            settings = tuned(preparation.settings, scenario.simulation.px4_parameters)
+            settings = _unattended(tuned(preparation.settings, scenario.simulation.px4_parameters))
             super().__init__(
                 scenario,
                 replace(preparation, settings=settings),

@@ -7,7 +7,8 @@ import signal
 import socket
 import sys
 import time
-from contextlib import ExitStack, closing, suppress
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from typing import Any
 
@@ -71,6 +72,8 @@ class _Watch:
         self._unlogged: list[GuardianStep] = []
         self._log: FlightLog | None = None
         self._resources, self._remarks = ExitStack(), list[str]()
+        # A terminal can hold up whoever writes to it.
+        self._printer = self._resources.enter_context(ThreadPoolExecutor(max_workers=1))
 
     async def run(self, early: list[Any]) -> None:
         self._hear(early)
@@ -142,6 +145,7 @@ class _Watch:
         corridor = flown.step.corridor
         if self._line.is_cut:
             self._remarks += flown.events
+            self._print_remarks()
             return
         if corridor is not None and corridor is not self._corridor:
             self._corridor = corridor
@@ -175,6 +179,10 @@ class _Watch:
         self._line.send(Ended(entered, tuple(self._remarks)))
         if self._line.is_cut:
             await link.rates.give_back(self._setup.borrowed_rates_us)
-            with suppress(OSError):
-                for remark in self._remarks:
-                    print(f"safe-ogd's guardian: {remark}", file=sys.stderr)
+            self._print_remarks()
+
+    def _print_remarks(self) -> None:
+        """For when no pipeline is left to pass them on."""
+        for remark in self._remarks:
+            self._printer.submit(print, f"safe-ogd's guardian: {remark}", file=sys.stderr)
+        self._remarks.clear()

@@ -51,7 +51,7 @@ class Turn:
             _first_stage(briefing), resumed=Stage.DESCENT, time_s=briefing.memory.now_s
         )
         self._way: WayDown | None = None
-        self._hand_over = GentleHandOver(settings.position_loop)
+        self._hand_over = GentleHandOver(settings.position_loop, settings.control.guardian_hover_s)
         self._told = 0
         self._stop: tuple[Outcome, str] | None = None
         state = briefing.memory.estimate.state
@@ -96,6 +96,7 @@ class Turn:
                 self._briefing, self._way = self._briefing._replace(ways_down=()), None
         if status.battery_fraction < self._settings.limits.battery_fraction:
             self.keep(Outcome.BATTERY_LOW, f"the battery is at {status.battery_fraction:.0%}")
+            self._hand_over.is_urgent = True
         machine.take(*watch_control(machine.stage, status, shield.gap_s, shield.state_age_s))
         machine.take(*watch_idle(machine.stage, machine.stage_age_s, sends_attitude=True))
         machine.take(*self._impacts.watch_wreck(tick.state))
@@ -180,15 +181,16 @@ class Turn:
     def _leave_to_px4(self, tick: Tick) -> Verdict:
         """It first moves to where the corridor has the most room."""
         shield, hand_over = self._shield, self._hand_over
-        hand_over.watch(tick)
+        assert shield.corridor is not None
+        if (news := hand_over.watch(tick, shield.estimator.steady_gust, shield.corridor)) is not None:
+            self._machine.note(news)
         if not hand_over.is_trying:
             shield.backup.aim_at(None)
             return self._hover(tick)
         shield.estimator.shadow(tick.state, tick.dt_s)
         setpoint = hand_over.setpoint(tick, shield.estimator.steady_gust, self._yaw_rad)
-        if hand_over.is_ready:
-            how = "has learned" if hand_over.has_learned else "cannot learn"
-            self._machine.take(let_go(None, "hold", f"PX4's position loop {how} the wind"))
+        if (reason := hand_over.reason_to_let_go(tick.state)) is not None:
+            self._machine.take(let_go(None, "hold", reason))
         verdict = shield.judge(setpoint)
         return verdict._replace(causes=verdict.causes | Cause.HAND_OVER)
 

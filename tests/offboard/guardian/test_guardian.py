@@ -12,6 +12,7 @@ from offboard.messages import AttitudeSetpoint, Phase, PositionSetpoint
 from offboard.pilot.stages import Stage
 from offboard.rotations import attitude_from_axis, tilt_of
 from sitl.model.px4_modes import SimulatedMode
+from tests.support.flying import write_world
 from tests.support.guardian import Crew
 
 GUST = [{"acceleration": [3, 3, 0]}]
@@ -187,6 +188,41 @@ def test_a_wind_that_is_never_learned_does_not_keep_it_from_handing_over():
     crew.forget_the_ways_down()
     crew.die(200)
     assert crew.guardian.turn.hand_over == "hold" and "cannot learn" in crew.events[-1]
+
+
+def in_gusts_that_px4_would_give_way_to(tmp_path, **changes):
+    """In a lane, with 0.8 m of room on each side."""
+    world = write_world(tmp_path / "lane.sdf", (20, 1.6, 3, 36, 0.2, 6), (20, -1.6, 3, 36, 0.2, 6))
+    pulses = {"kind": "pulse", "acceleration": [0, 4.2, 0], "duration_s": 1, "period_s": 7}
+    crew = cruising(world=world, map={"prior": world}, gust=[pulses], **changes)
+    crew.forget_the_ways_down()
+    crew.die(40)
+    return crew
+
+
+def test_it_keeps_the_vehicle_in_gusts_that_leave_px4_no_room_until_the_battery_is_low(tmp_path):
+    crew = in_gusts_that_px4_would_give_way_to(tmp_path)
+    assert crew.guardian.is_flying and sum("take over by radio" in event for event in crew.events) == 1
+    assert all(isinstance(flown.step.setpoint, AttitudeSetpoint) for flown in crew.flown[-3000:])
+    assert np.abs(crew.simulator.truth()[:, 2]).max() < 1.1
+    crew.simulator.commander.drain_battery_to(0.15)
+    crew.die(90)
+    assert crew.guardian.turn.hand_over == "hold"
+
+
+def test_it_hands_over_in_such_gusts_once_it_has_hovered_as_long_as_it_was_told_to(tmp_path):
+    crew = in_gusts_that_px4_would_give_way_to(tmp_path, control={"guardian_hover_s": 45})
+    assert crew.guardian.is_flying
+    crew.die(70)
+    assert crew.guardian.turn.hand_over == "hold"
+
+
+def test_an_urgent_hand_over_does_not_wait_for_px4_to_learn_a_wind_that_keeps_changing():
+    pulses = {"kind": "pulse", "acceleration": [3, 3, 0], "duration_s": 1, "period_s": 3}
+    crew = cruising(gust=[pulses], control={"guardian_hover_s": 1})
+    crew.forget_the_ways_down()
+    crew.die(80)
+    assert crew.guardian.turn.hand_over == "hold" and "cannot wait any longer" in crew.events[-1]
 
 
 @pytest.mark.parametrize(("can_hold", "last_phase"), [(True, Phase.RELEASED), (False, Phase.DONE)])

@@ -175,6 +175,9 @@ async def test_when_the_pipeline_dies_it_lands_logs_tidies_up_and_ends(tmp_path,
         await rig.fly_until(Stage.CRUISE, then_s=2)
         await rig.wait(0.5)
         rig.line.close()
+        await rig.wait(1)
+        await asyncio.sleep(0.05)
+        assert rig.commander.armed and "guardian: stopping: the pipeline has died" in capsys.readouterr().err
         await rig.wait(40, until=rig.serving.done)
         assert rig.serving.done() and not rig.commander.armed and rig.commander.mode is SimulatedMode.HOLD
         rig.heard.clear()
