@@ -9,10 +9,11 @@ COMPUTING_TESTS := tests/constraints tests/mapping tests/offboard/control tests/
 	tests/offboard/audit tests/offboard/ros2 tests/safe_ogd/drone/test_orders.py tests/test_examples.py
 FLIGHT_TESTS := tests/flights tests/offboard/guardian/test_guardian.py
 CAMPAIGN_TESTS := tests/promises tests/safe_ogd/report tests/sitl/campaign
+LINK_TESTS := tests/offboard/process tests/offboard/px4
 UNCOMPILED_TESTS := tests/constraints \
 	$(addprefix tests/offboard/shield/test_,shield.py commitment.py guard.py law.py tracker.py)
 
-.PHONY: fly test computing-tests flight-tests campaign-tests other-tests lint coverage stage-coverage renew-replay gate figures install
+.PHONY: fly test computing-tests flight-tests campaign-tests link-tests other-tests lint coverage stage-coverage renew-replay gate figures install
 
 fly: .venv/installed .venv/kernels-fresh
 	$(BIN)/safe-ogd fly $(ARGS)
@@ -21,7 +22,7 @@ test: .venv/installed-dev .venv/kernels-fresh
 ifdef ARGS
 	$(BIN)/pytest $(ARGS)
 else
-	@$(MAKE) --no-print-directory --jobs 4 --keep-going computing-tests flight-tests campaign-tests other-tests
+	@$(MAKE) --no-print-directory --jobs 5 --keep-going computing-tests flight-tests campaign-tests link-tests other-tests
 endif
 
 computing-tests:
@@ -33,8 +34,11 @@ flight-tests:
 campaign-tests:
 	nice -n 15 $(BIN)/pytest -q -p no:cacheprovider $(CAMPAIGN_TESTS)
 
+link-tests:
+	$(BIN)/pytest -q -p no:cacheprovider $(LINK_TESTS)
+
 other-tests:
-	$(BIN)/pytest -q $(addprefix --ignore=,$(COMPUTING_TESTS) $(FLIGHT_TESTS) $(CAMPAIGN_TESTS))
+	$(BIN)/pytest -q $(addprefix --ignore=,$(COMPUTING_TESTS) $(FLIGHT_TESTS) $(CAMPAIGN_TESTS) $(LINK_TESTS))
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
