@@ -53,21 +53,22 @@ class GentleHandOver:
         self._gusts: deque[Array] = deque(maxlen=_MOST_SAMPLES)
         self._impulse, self._summed_s = np.zeros(2), 0.0
         self._has_room, self._has_learned, self._has_warned = True, False, False
-        self.is_urgent = False
-        """It cannot wait any longer for a wind in which PX4 would stay in the corridor."""
 
     @property
     def is_trying(self) -> bool:
         """PX4's position loop flies. Otherwise the shield does."""
         return self._place is not None
 
+    def stop_waiting(self) -> None:
+        """It hands over even in a wind in which PX4 would not stay in the corridor."""
+        self._patience_s = 0.0
+
     def watch(self, tick: Tick, gust: Array, corridor: Corridor) -> str | None:
         """Begins and ends the tries. It returns what the user should be told, if anything."""
         self._age_s += tick.dt_s
         self._patience_s -= tick.dt_s
-        self.is_urgent |= self._patience_s < 0
         self._feel(tick, gust, corridor)
-        may_try = self._has_room or self.is_urgent
+        may_try = self._has_room or self._patience_s <= 0
         if self.is_trying:
             if not may_try or (_is_slipping(tick.state) and not self._is_last_try()):
                 self._begin(None)
@@ -102,7 +103,7 @@ class GentleHandOver:
         return None
 
     def _is_last_try(self) -> bool:
-        return self.is_urgent and self._tries >= _WARMING_TRIES
+        return self._patience_s <= 0 and self._tries >= _WARMING_TRIES
 
     def _feel(self, tick: Tick, gust: Array, corridor: Corridor) -> None:
         """Whether the corridor has room for PX4 to give way to the changes of wind that have been felt."""

@@ -96,7 +96,7 @@ class Turn:
                 self._briefing, self._way = self._briefing._replace(ways_down=()), None
         if status.battery_fraction < self._settings.limits.battery_fraction:
             self.keep(Outcome.BATTERY_LOW, f"the battery is at {status.battery_fraction:.0%}")
-            self._hand_over.is_urgent = True
+            self._hand_over.stop_waiting()
         machine.take(*watch_control(machine.stage, status, shield.gap_s, shield.state_age_s))
         machine.take(*watch_idle(machine.stage, machine.stage_age_s, sends_attitude=True))
         machine.take(*self._impacts.watch_wreck(tick.state))
