@@ -5,8 +5,8 @@ downwind by metres until it has filled. Here the setpoint goes upwind by those m
 as the integrator fills. And its limit on tilt is still that of the ground, and rises only while it runs. So a
 vehicle that begins to slip is taken back under the barrier, and the next try finds a higher limit.
 
-A warm loop still gives way to each change of wind. Where there is no room for that, the vehicle stays under
-the barrier for as long as it can.
+A warm loop still gives way to each change of wind, and wanders with a noisy estimate. Where there is no room
+for that, the vehicle stays under the barrier for as long as it can.
 """
 
 import math
@@ -63,14 +63,17 @@ class GentleHandOver:
         """It hands over even in a wind in which PX4 would not stay in the corridor."""
         self._patience_s = 0.0
 
-    def watch(self, tick: Tick, gust: Array, corridor: Corridor) -> str | None:
+    def watch(self, tick: Tick, gust: Array, corridor: Corridor, barrier_m: float) -> str | None:
         """Begins and ends the tries. It returns what the user should be told, if anything."""
         self._age_s += tick.dt_s
         self._patience_s -= tick.dt_s
         self._feel(tick, gust, corridor)
-        may_try = self._has_room or self._patience_s <= 0
+        is_slipping = self.is_trying and _is_slipping(tick.state)
+        is_cold = self._tries < _WARMING_TRIES
+        is_leaving = is_slipping and not is_cold and barrier_m < 0
+        may_try = self._patience_s <= 0 or (self._has_room and not is_leaving)
         if self.is_trying:
-            if not may_try or (_is_slipping(tick.state) and not self._is_last_try()):
+            if not may_try or (is_slipping and is_cold):
                 self._begin(None)
         elif may_try and self._age_s > min(self._moved_s + _RESTING_S, _LONGEST_WAIT_S):
             self._tries += 1
@@ -80,7 +83,7 @@ class GentleHandOver:
         if may_try or self._has_warned:
             return None
         self._has_warned = True
-        return "PX4 would give way too far in these gusts, so the guardian hovers; take over by radio"
+        return "PX4 would give way too far here, so the guardian hovers; take over by radio"
 
     def setpoint(self, tick: Tick, gust: Array, yaw_rad: float) -> PositionSetpoint:
         assert self._place is not None
@@ -94,16 +97,13 @@ class GentleHandOver:
 
     def reason_to_let_go(self, state: State) -> str | None:
         """During a try."""
-        if self._is_last_try() and _is_slipping(state):
+        if self._patience_s <= 0 and self._tries >= _WARMING_TRIES and _is_slipping(state):
             return "PX4 gives way to these gusts, but the guardian cannot wait any longer"
         if self._has_learned and len(self._gusts) >= _LEAST_SAMPLES:
             return "PX4's position loop has learned the wind"
         if self._age_s > _LONGEST_S:
             return "PX4's position loop cannot learn the wind"
         return None
-
-    def _is_last_try(self) -> bool:
-        return self._patience_s <= 0 and self._tries >= _WARMING_TRIES
 
     def _feel(self, tick: Tick, gust: Array, corridor: Corridor) -> None:
         """Whether the corridor has room for PX4 to give way to the changes of wind that have been felt."""

@@ -182,7 +182,8 @@ class Turn:
         """It first moves to where the corridor has the most room."""
         shield, hand_over = self._shield, self._hand_over
         assert shield.corridor is not None
-        if (news := hand_over.watch(tick, shield.estimator.steady_gust, shield.corridor)) is not None:
+        news = hand_over.watch(tick, shield.estimator.steady_gust, shield.corridor, shield.barrier_m())
+        if news is not None:
             self._machine.note(news)
         if not hand_over.is_trying:
             shield.backup.aim_at(None)

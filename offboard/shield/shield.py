@@ -120,6 +120,10 @@ class Shield:
         """The vehicle is where the guarantee says that it must be."""
         return not self._assess()[1] & (Cause.OUTSIDE_CORRIDOR | Cause.BACKING_OUT)
 
+    def barrier_m(self) -> float:
+        """Its least value over the corridor's faces."""
+        return self._assess()[0]
+
     def step(self, wanted: Array | None, yaw_rad: float, near_ground: bool = False) -> Verdict:
         """Sends the input in U_t that is nearest to the `wanted` thrust vector. None flies the backup."""
         assert self._commitment is not None

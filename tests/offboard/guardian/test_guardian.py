@@ -8,9 +8,12 @@ import pytest
 
 from offboard.causes import Cause
 from offboard.guardian.guardian import PATIENCE_S
+from offboard.guardian.hand_over import GentleHandOver
 from offboard.messages import AttitudeSetpoint, Phase, PositionSetpoint
 from offboard.pilot.stages import Stage
 from offboard.rotations import attitude_from_axis, tilt_of
+from offboard.settings import PositionLoop
+from offboard.shield.shield import Tick
 from sitl.model.px4_modes import SimulatedMode
 from tests.support.flying import write_world
 from tests.support.guardian import Crew
@@ -188,6 +191,27 @@ def test_a_wind_that_is_never_learned_does_not_keep_it_from_handing_over():
     crew.forget_the_ways_down()
     crew.die(200)
     assert crew.guardian.turn.hand_over == "hold" and "cannot learn" in crew.events[-1]
+
+
+def test_it_hands_over_a_vehicle_that_never_rests_under_px4_if_there_is_room():
+    pulses = {"kind": "pulse", "acceleration": [0, 1.2, 0], "duration_s": 1, "period_s": 2.5}
+    crew = cruising(gust=[pulses], goal=[30, 0, 3])
+    crew.forget_the_ways_down()
+    crew.die(60)
+    assert crew.guardian.turn.hand_over == "hold"
+    assert max(math.hypot(*flown.state.velocity[:2]) for flown in crew.flown[-400:]) > 0.3
+    assert min(flown.step.barrier_m for flown in crew.flown[200:]) > 0
+
+
+def test_a_warm_loop_may_wander_as_far_as_the_barrier_and_then_the_user_is_told():
+    crew = cruising()
+    crew.fall_silent(4)
+    hand_over, corridor = GentleHandOver(PositionLoop(), patience_s=None), crew.pilot.shield.corridor
+    wandering = Tick(replace(crew.flown[-1].state, velocity=np.array([0.4, 0, 0])), 0.01, 0.01)
+    assert not any(hand_over.watch(wandering, np.zeros(3), corridor, barrier_m=0.1) for _ in range(6000))
+    assert hand_over.is_trying
+    assert "take over by radio" in hand_over.watch(wandering, np.zeros(3), corridor, barrier_m=-0.01)
+    assert not hand_over.is_trying
 
 
 def in_gusts_that_px4_would_give_way_to(tmp_path, **changes):
