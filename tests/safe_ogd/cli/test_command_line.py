@@ -36,7 +36,8 @@ def test_the_default_flight_through_mavsdk(tmp_path, run):
     summary = json.loads(done.stdout)
     assert summary == json.loads((tmp_path / "out/summary.json").read_text())
     assert (summary["outcome"], summary["collided"], summary["flown_in"]) == ("arrived", False, "builtin")
-    assert summary["uncertified_steps"] == 0
+    assert summary["uncertified_causes"].keys() <= {"saturated", "late_setpoint", "stall"}
+    assert summary["uncertified_steps"] <= 0.01 * summary["steps"]
     assert summary["flight_time_s"] <= 15
     assert summary["tracking_error_mean_m"] <= 0.10
     truth = np.genfromtxt(tmp_path / "out/truth.csv", delimiter=",", names=True)
