@@ -64,6 +64,7 @@ class _Watch:
         self._line, self._relay, self._setup = line, relay, setup
         self._guardian = Guardian(setup.settings)
         self._link = relay.attach(setup.system_id, setup.simulated, self._guardian.lets_pass)
+        self._link.clock.allow_for_round_trip(setup.round_trip_s)
         for name, fields in setup.telemetry.items():
             self._link.telemetry.receive(name, fields)
         self._told: dict[str, Any] = {}

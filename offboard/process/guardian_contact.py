@@ -27,6 +27,7 @@ class GuardianContact:
             settings=self._pilot.settings,
             system_id=link.system_id,
             simulated=link.clock.simulated,
+            round_trip_s=2 * link.clock.one_way_latency_s,
             telemetry=link.telemetry.newest.copy(),
             borrowed_rates_us=link.rates.borrowed_us,
             log=self._hooks.guardian_log,

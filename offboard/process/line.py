@@ -20,6 +20,7 @@ class Setup(NamedTuple):
     settings: FlightSettings
     system_id: int
     simulated: bool
+    round_trip_s: float
     telemetry: dict[str, Fields]
     borrowed_rates_us: dict[int, int]
     log: Path | None

@@ -178,9 +178,10 @@ class Autopilot(ABC):
         return True
 
     async def keep_alive(self, while_: Callable[[], bool] = lambda: True) -> None:
-        """Runs for as long as the link is open."""
+        """Runs for as long as the link is open. Outside `while_` it only pings, which its clock needs."""
         for turn in itertools.count():
             while not while_():
+                self.ping()
                 await asyncio.sleep(PING_S)
             self.ping()
             if "CURRENT_MODE" not in self.telemetry.newest:

@@ -111,7 +111,16 @@ async def rigged(log=None, **changes):
             rig.send("COMMAND_LONG", command=SET_MESSAGE_INTERVAL, param1=message_id, param2=1e6 / rate_hz)
         await rig.tick()
         heartbeat = {"custom_mode": 0, "base_mode": 0, "system_status": 3}
-        guardian.set_up(Setup(rig.pilot.settings, 1, True, {"HEARTBEAT": heartbeat}, {ODOMETRY: 50_000}, log))
+        setup = Setup(
+            settings=rig.pilot.settings,
+            system_id=1,
+            simulated=True,
+            round_trip_s=0.0,
+            telemetry={"HEARTBEAT": heartbeat},
+            borrowed_rates_us={ODOMETRY: 50_000},
+            log=log,
+        )
+        guardian.set_up(setup)
         await asyncio.sleep(0.05)
         yield rig
         line.close()

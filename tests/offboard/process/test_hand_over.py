@@ -135,20 +135,20 @@ def test_a_take_over_uses_the_vehicles_hover_thrust_and_not_the_profiles():
 
 
 def test_hardware_with_a_slow_clock_a_passing_fault_and_no_least_thrust_lands(monkeypatch):
-    """At 0.95, states would look too old to certify after 2 s, and too old to fly on after 5 s."""
+    """At 0.9, states would look too old to certify after 1 s, and setpoints too old to relay after 5 s."""
     monkeypatch.setattr(preflight, "is_simulator", lambda _: False)
     glitching = played(px4="1.14").model_copy(
         update={"fault": (Fault(kind="estimator_glitch", t=0, duration_s=3),)}
     )
     pilot, steps = Pilot(BLIND.model_copy(update={"mission": Mission(waypoints=((0, 0, 1),), hold_s=3)})), []
-    with bench(glitching, OFFBOARD_READY | {"MPC_MANTHR_MIN": 0.0}, speed=0.95) as vehicle:
+    with bench(glitching, OFFBOARD_READY | {"MPC_MANTHR_MIN": 0.0}, speed=0.9) as vehicle:
         fly(
             vehicle,
             pilot,
             on_takeoff_end=vehicle.simulator.end_takeoff,
             on_step=lambda step, _: steps.append(step),
         )
-    assert (pilot.outcome, pilot.phase) == ("arrived", Phase.DONE)
+    assert (pilot.outcome, pilot.phase) == ("arrived", Phase.DONE), pilot.events
     assert not any("force" in text for _, text in pilot.events)
     assert np.mean([step.certified for step in steps if step.counted]) > 0.8
 
