@@ -221,8 +221,9 @@ class Control(Table):
     on_stop: Literal["land", "hold"] = "land"
     """After braking for Ctrl-C or a lasting fault: land, or have PX4 hold the vehicle if it can."""
     guardian_hover_s: Positive | None = None
-    """Where gusts would push PX4 out of the corridor, the guardian hovers this long before it hands over. By
-    default it waits until the battery is low, or 120 s in a simulator that safe-ogd has started."""
+    """Where gusts or a wandering estimate would take PX4 out of the corridor, the guardian hovers this long
+    before it hands over. By default it waits until the battery is low, or 120 s in a simulator that safe-ogd
+    has started."""
 
 
 class Commands(Table):

@@ -1,6 +1,6 @@
 """Flies every figure that the docs give. It writes docs/results.md, the README's figures, and the pictures.
 
-python -m scripts.figures           # about an hour on two cores, with PX4_DIR set
+python -m scripts.figures           # about 80 minutes on two cores, with PX4_DIR set
 python -m scripts.figures --full    # every campaign at its own size
 
 Run nothing beside it: some flights are in real time. If it is stopped, it goes on where it was.
