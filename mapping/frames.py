@@ -35,6 +35,8 @@ class DepthImage:
     depth_m: NDArray[np.float32]
     """Rows from the top, columns from the left."""
     pinhole: Pinhole
+    sensor: int = 0
+    """Its sensor's place in the list, from 0."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,6 +49,8 @@ class PointCloud:
     """One row of x, y, z for each return. Rows that are zero or not finite are ignored."""
     delays_s: NDArray[np.float32] | None = None
     """For a scan: how long after `time_s` each point was measured."""
+    sensor: int = 0
+    """Its sensor's place in the list, from 0."""
 
 
 Frame = DepthImage | PointCloud

@@ -56,7 +56,6 @@ _GOALS_OWN_M = 0.6
 """To forbid a place this near the goal would close the goal itself."""
 _NEAR_GOAL_M = 2.0
 _LONGEST_LINGERING_S = 12.0
-_SENSOR_AHEAD_M = 0.2
 _SUSPECT_DEPTH_M = 4 * VOXEL_M
 """Unseen space this far beyond the margin is given up on along with what was in the way."""
 
@@ -343,13 +342,7 @@ class Navigator:
             : None if self._unseen_blocked else 0
         ]
         lines = unseen * VOXEL_M - position
-        rises_rad = np.arctan2(lines[:, 2], np.hypot(lines[:, 0], lines[:, 1]) - _SENSOR_AHEAD_M)
-        in_view = (
-            rises_rad < -math.inf
-            if sight is None
-            else (-sight.down_rad < rises_rad) & (rises_rad < sight.up_rad)
-        )
-        points = unseen[in_view] * VOXEL_M
+        points = unseen[:0] if sight is None else unseen[sight.is_tall_enough(lines)] * VOXEL_M
         if len(points):
             self.gaze = points[np.argmin(np.linalg.norm(points - ahead, axis=1))]
             bearing = self.gaze - position

@@ -13,7 +13,6 @@ from mapping.climbing.presumption import presume_floor, presume_walls
 from mapping.corridor import Corridor
 from mapping.failsafe.room import Swath
 from mapping.free_polytope import free_polytope
-from mapping.fusion import Sighting, fuse
 from mapping.grid import OCCUPIED, PINNED, UNKNOWN, VOXEL_M, OccupancyGrid
 from mapping.ground.burial import is_buried
 from mapping.ground.goal_look import GoalLook
@@ -22,14 +21,15 @@ from mapping.ground.overlook import Overlook
 from mapping.ground.search import SEARCH_M, Moment, SiteSearch
 from mapping.ground.sites import GROUND_LAYER_M, Needs, Site
 from mapping.ground.way_down import WayDown, site_under
+from mapping.intake import Conditions, Intake
 from mapping.lanes.choice import Dash
 from mapping.lanes.search import ROOMY_M
 from mapping.looking import faces_away, needs_a_look, passes_unseen
 from mapping.navigator import Navigator, Obstruction
 from mapping.requests import Plan, PlannerSettings, Request, Task
 from mapping.route import SPACING_M, resample
-from mapping.sensing.health import SensorHealth
-from mapping.sensing.view import Sight
+from mapping.sensing.sighting import Sighting
+from mapping.sensing.view import Sight, View
 from mapping.sliding import way_and_gaze
 
 _KEPT_AFTER_RESET_M = 1.5
@@ -64,14 +64,10 @@ class Planner:
             self._navigator.field.widen(settings.margin.route_m + ROOMY_M, grid)
         self._search = SiteSearch(grid, self._heights, self._navigator, settings.measures_ground)
         self._goal_look = GoalLook(self._navigator)
-        self._health = SensorHealth(grid, settings.range_m, settings.model)
-        self._nodder = (
-            Nodder(grid, settings.model) if settings.unseen_blocked and not settings.column_m else None
-        )
-        self._view: Sighting | None = None
-        self._newest_frame_s = self._overlooked_s = self._floored_s = self._sought_s = -math.inf
+        self._intakes = [Intake(sensor, grid) for sensor in settings.sensors]
+        self._nodder = Nodder(grid) if settings.unseen_blocked and not settings.is_planar else None
+        self._overlooked_s = self._floored_s = self._sought_s = -math.inf
         self._stood_at: Array | None = None
-        self._defect: str | None = None
         self._task, self._leg, self._shown_s = Task.WATCH, 0, -math.inf
 
     def plan(self, request: Request) -> Plan:
@@ -81,7 +77,7 @@ class Planner:
             self.grid.move_fences(request.reach.fences)
             self._navigator.begin_leg(request.reach.box, float(request.stopping_path[:, 2].min()))
         self._update_map(request)
-        plan = Plan(request, self._defect, self._newest_frame_s)
+        plan = Plan(request, tuple(intake.report() for intake in self._intakes))
         if request.task is Task.WATCH:
             return plan
         route, gaze, obstruction = self._way(request)
@@ -120,11 +116,7 @@ class Planner:
         for strike in request.strikes:
             self.grid.add_disc(strike.point, strike.normal, _STRUCK_RADIUS_M, PINNED, request.time_s)
         for sighting in request.sightings:
-            self._defect = self._health.defect(sighting, request.on_ground, request.margin)
-            if self._defect is None:
-                self._newest_frame_s, self._view = sighting.frame.time_s, sighting
-                if not request.on_ground and request.task is not Task.WATCH:
-                    self._fuse(sighting, request)
+            self._take(sighting, request)
         if (
             settings.floor_sinks
             and request.task is Task.TRAVEL
@@ -134,13 +126,17 @@ class Planner:
             if ground_m + _OVER_GROUND_M + _LOWER_GROUND_M < self._navigator.box[0][2] + VOXEL_M:
                 self._navigator.reach_down_to(ground_m + _OVER_GROUND_M)
 
-    def _fuse(self, sighting: Sighting, request: Request) -> None:
-        settings = self._settings
-        hits = fuse(
-            self.grid, sighting, settings.range_m, settings.body_radius_m, settings.column_m, settings.model,
-            request.sure_m, floor_m=request.ground_m + GROUND_LAYER_M,
-        )  # fmt: skip
-        if not settings.column_m:
+    def _take(self, sighting: Sighting, request: Request) -> None:
+        intake = self._intakes[sighting.frame.sensor]
+        conditions = Conditions(
+            margin=request.margin,
+            ground_m=request.ground_m,
+            on_ground=request.on_ground,
+            maps=not request.on_ground and request.task is not Task.WATCH,
+            sure_m=request.sure_m[sighting.frame.sensor],
+        )
+        hits = intake.take(sighting, conditions)
+        if hits is not None and not intake.settings.column_m:
             self._heights.add(sighting.frame.time_s, sighting.position, sighting.world_from_sensor, hits)
             if self._presumes():
                 presume_walls(self.grid, sighting, hits)
@@ -172,7 +168,7 @@ class Planner:
         navigator.pause()
         lead, target = request.stopping_path[-1], request.target
         if task is Task.STAY:
-            return None, self._health.missed, None
+            return None, self._intakes[request.leading].health.missed, None
         if task is Task.GUARD:
             return *way_and_gaze(navigator, request, self._settings.seed_length_m), None
         if task is Task.CLIMB:
@@ -239,13 +235,15 @@ class Planner:
         )
         if route is None or navigator.leads_gaze:
             return route, navigator.gaze
-        if may_nod and self._nodder is not None and self._view is not None and request.sight is not None:
-            view = replace(self._view, world_from_sensor=request.steady_view)
-            if (
-                nod := self._nodder.route(
-                    request.time_s, lead, navigator.unshaped, request.margin, view, request.speed_m_s
-                )
-            ) is not None:
+        leading = self._intakes[request.leading]
+        if may_nod and self._nodder is not None and leading.newest is not None and request.sight is not None:
+            view = View(
+                replace(leading.newest, world_from_sensor=request.steady_view), leading.settings.model
+            )
+            nod = self._nodder.route(
+                request.time_s, lead, navigator.unshaped, request.margin, view, request.speed_m_s
+            )
+            if nod is not None:
                 return nod, self._nodder.gaze
         ahead = route[min(round(_GAZE_AHEAD_M / SPACING_M), len(route) - 1)]
         return route, ahead if navigator.gaze is None else navigator.gaze
@@ -254,7 +252,8 @@ class Planner:
         settings = self._settings
         if settings.prowess is None or request.task is not Task.TRAVEL:
             return None
-        return Dash(settings.prowess, settings.range_m, request.stopping_path, request.lead_velocity)
+        range_m = settings.sensors[request.leading].range_m
+        return Dash(settings.prowess, range_m, request.stopping_path, request.lead_velocity)
 
     def _moment(self, request: Request) -> Moment:
         needs = Needs.of(request.margin, request.wind_m_s2, self._settings.lowest_bump_m)

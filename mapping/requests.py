@@ -9,15 +9,16 @@ from constraints.kernel import Array
 from constraints.str_enum import StrEnum
 from mapping.corridor import Corridor
 from mapping.failsafe.path import Failsafe
-from mapping.fusion import Sighting
 from mapping.grid import Outline
 from mapping.ground.overlook import Overlook
 from mapping.ground.sites import Site
 from mapping.ground.way_down import WayDown
+from mapping.intake import IntakeSettings, SensorReport
 from mapping.lanes.steps import Prowess
 from mapping.margin import Margin
 from mapping.navigator import Obstruction
-from mapping.sensing.models import SensorModel
+from mapping.sensing.mount import Mount
+from mapping.sensing.sighting import Sighting
 from mapping.sensing.view import Sight
 
 
@@ -48,12 +49,12 @@ class PlannerSettings:
     unseen_blocked: bool
     measures_ground: bool
     """Only the sensor can tell where the ground is, and it sees in three dimensions."""
-    range_m: float
+    is_planar: bool
+    """It flies by a planar lidar."""
+    sensors: tuple[IntakeSettings, ...]
     body_radius_m: float
-    column_m: float
     seed_length_m: float
     lowest_bump_m: float
-    model: SensorModel | None
     shows_map: bool = False
     """Some plans carry the obstacles, for those who watch."""
     failsafe: Failsafe = field(default_factory=Failsafe)
@@ -100,6 +101,7 @@ class Request:
     stopping_path: Array
     """The points that the polytope must hold: the vehicle first and the lead point last."""
     yaw_rad: float
+    """The heading of the view, which is the body's if the sensor looks ahead."""
     sightings: tuple[Sighting, ...]
     on_ground: bool
     ground_m: float
@@ -109,11 +111,15 @@ class Request:
     margin: Margin
     column: Column
     steady_view: Array
-    """world_from_sensor as it would be with no acceleration, leaning only into the wind."""
+    """The leading sensor's world_from_sensor as it would be with no acceleration, leaning into the wind."""
     sight: Sight | None = None
     """None if no sensor has to see the way."""
-    sure_m: float = float("inf")
-    """The sensor is sure to resolve the thinnest obstacle within this distance."""
+    leading: int = 0
+    """The sensor that shows the way."""
+    mounts: tuple[Mount, ...] = ()
+    """By which each sensor's frames were placed."""
+    sure_m: tuple[float, ...] = ()
+    """Each sensor is sure to resolve the thinnest obstacle within this distance."""
     speed_m_s: float = float("inf")
     wind_m_s2: float = 0.0
     """The strongest of late."""
@@ -127,9 +133,7 @@ class Request:
 @dataclass(frozen=True, slots=True)
 class Plan:
     request: Request
-    sensor_defect: str | None
-    newest_frame_s: float
-    """The stamp of the newest sound frame so far."""
+    sensors: tuple[SensorReport, ...]
     corridor: Corridor | None = None
     route: Array | None = None
     gaze: Array | None = None

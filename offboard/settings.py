@@ -1,40 +1,28 @@
 """Every setting that flight code reads, declared once with its unit and range."""
 
-from typing import Annotated, Any, Literal
+from typing import Literal
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import Field, model_validator
 from typing_extensions import Self
 
 from constraints.projection import Solver
 from mapping.failsafe.path import Failsafe
 from mapping.ground.sites import LOWEST_BUMP_M
-from mapping.sensing.models import SENSOR_MODELS, SensorModel, SensorModelName
+from offboard.sensor_settings import Sensor, Sensors, listed
+from offboard.table import Positive, Table, Vector
 
 GRAVITY = 9.8
 """m/s². The thrust model absorbs the local difference."""
 YAW_GAIN_PER_S = 2.8
 """PX4's default MC_YAW_P."""
 
-_WIDEST_CAMERA_DEG = 150
-_FARTHEST_D435_M = 10
 _HARDEST_M_S2 = 15.0
 _RUN_UP_S = 1.0
 
-Vector = tuple[float, float, float]
-Positive = Annotated[float, Field(gt=0)]
-SensorSource = Literal["simulator", "stream", "realsense", "ros2", "program", "none"]
 ControllerName = Literal[
     "safe-ogd", "safe-ogd-paper", "geometric", "rnmpc", "px4", "no-estimator", "no-learner", "no-projection",
     "safe-ogd-offset", "fixed-lead", "l1",
 ]  # fmt: skip
-
-
-class Table(BaseModel):
-    """A table of a user's file: immutable, finite, and with no key that we do not know."""
-
-    model_config = ConfigDict(
-        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True, defer_build=True
-    )
 
 
 class VehicleProfile(Table):
@@ -111,83 +99,6 @@ class Limits(Table):
             # This way it still counts as unset, so that --connect lowers it.
             self.__dict__["acceleration"] = min(max(self.acceleration, self.speed / _RUN_UP_S), _HARDEST_M_S2)
         return self
-
-
-class Sensor(Table):
-    """The range sensor. The defaults are a wide, ideal depth camera."""
-
-    model: SensorModelName = "ideal"
-    """Sets the defaults of the view and the range, and what "no return" means, simulated or real."""
-    source: SensorSource = "simulator"
-    """Where frames come from. `simulator` needs --sim, and `program` is your own, with `safe_ogd.connect`."""
-    port: int = Field(14650, ge=1, le=65535)
-    """The loopback TCP port on which `stream` listens."""
-    topic: str | None = None
-    """For `ros2`: the topic of a depth Image, a PointCloud2 or a LaserScan."""
-    info_topic: str | None = None
-    """For `ros2`: the topic of the image's CameraInfo. By default `camera_info`, beside the image."""
-    axes: Literal["auto", "optical", "flu"] = "auto"
-    """For `ros2`: a cloud's axes. `optical` has z forward, and `auto` takes it if the frame_id says so."""
-    stamps: Literal["header", "arrival"] = "header"
-    """For `ros2`: when a frame counts as captured. `arrival` is for a driver with a clock of its own."""
-    position: Vector = (0.12, 0.0, 0.02)
-    """Where it is mounted, m, FLU from the body's centre."""
-    rotation_deg: Vector = (0.0, 0.0, 0.0)
-    """Its roll, pitch and yaw on the body. A positive pitch looks down. A simulated `mid360` has 22.5."""
-    clock_offset_s: float = Field(0.0, ge=-1, le=1)
-    """Added to each frame's time stamp."""
-    range_m: float = Field(8.0, ge=2, le=30)
-    """Readings beyond this only clear space. A `mid360` has 30. Past 9 m, it maps what the speed needs."""
-    horizontal_fov_deg: float = Field(105.0, ge=30, le=360)
-    """Width of the view. A camera's is at most 150."""
-    vertical_fov_deg: float = Field(85.0, ge=30, le=150)
-    """Height of the view."""
-    column_m: float = Field(0.0, ge=0, le=3)
-    """For planar lidars: each ray stands for a column this far up and down. Obstacles must be upright."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _take_the_models_defaults(cls, table: Any) -> Any:
-        model = SENSOR_MODELS.get(str(table.get("model"))) if isinstance(table, dict) else None
-        if model is None:
-            return table
-        defaults = {key: getattr(model, key) for key in ("horizontal_fov_deg", "vertical_fov_deg", "range_m")}
-        if table.get("source", "simulator") == "simulator":
-            defaults["rotation_deg"] = 0.0, model.middle_deg, 0.0
-        return defaults | table
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        model = self.traits
-        if self.source == "ros2" and not self.topic:
-            raise ValueError('source = "ros2" needs a topic; add topic = "/camera/depth/image_rect_raw"')
-        if model is not None and self.column_m:
-            raise ValueError(f"column_m is for planar lidars, and {self.model} sees in 3D; remove it")
-        if self.model == "d435" and self.range_m > _FARTHEST_D435_M:
-            raise ValueError(
-                f"range_m cannot be {self.range_m:g}: a d435 measures at most {_FARTHEST_D435_M} m; lower it"
-            )
-        if model is None or not model.scans:
-            if self.horizontal_fov_deg > _WIDEST_CAMERA_DEG:
-                raise ValueError(
-                    f"horizontal_fov_deg cannot be {self.horizontal_fov_deg:g}: a camera sees at most "
-                    f'{_WIDEST_CAMERA_DEG}°; lower it, or set model = "mid360"'
-                )
-        elif self.source == "realsense":
-            raise ValueError(f'a RealSense is no {self.model}; set model = "d435", or source = "stream"')
-        elif (self.horizontal_fov_deg, self.vertical_fov_deg) != (
-            model.horizontal_fov_deg,
-            model.vertical_fov_deg,
-        ):
-            raise ValueError(
-                f"the view of {self.model} is fixed; remove horizontal_fov_deg and vertical_fov_deg"
-            )
-        return self
-
-    @property
-    def traits(self) -> SensorModel | None:
-        """None for the ideal sensor, whose readings mean just what they say."""
-        return SENSOR_MODELS.get(self.model)
 
 
 class MapSettings(Table):
@@ -299,7 +210,7 @@ class FlightSettings(Table):
     vehicle: VehicleProfile = VehicleProfile()
     envelope: Envelope = Envelope()
     limits: Limits = Limits()
-    sensor: Sensor = Sensor()
+    sensor: Sensors = Sensor()
     map: MapSettings = MapSettings()
     control: Control = Control()
     commands: Commands = Commands()
@@ -307,3 +218,11 @@ class FlightSettings(Table):
     position_loop: PositionLoop = PositionLoop()
     failsafe: Failsafe = Failsafe()
     """These three are PX4's. A connected flight reads them from the vehicle."""
+
+    @property
+    def sensors(self) -> tuple[Sensor, ...]:
+        return listed(self.sensor)
+
+    @property
+    def has_sensor(self) -> bool:
+        return self.sensors[0].source != "none"

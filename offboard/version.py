@@ -4,7 +4,7 @@ import hashlib
 from functools import cache
 from pathlib import Path
 
-__version__ = "0.6.0"
+__version__ = "0.7.0"
 _FLIGHT_PACKAGES = ("constraints", "mapping", "offboard")
 
 

@@ -16,12 +16,13 @@ from scipy.spatial import ConvexHull, HalfspaceIntersection
 
 from constraints.kernel import Array
 from constraints.polytope import Polytope
-from mapping import free_polytope, planner
+from mapping import free_polytope
 from mapping.corridor import Corridor
-from mapping.fusion import Sighting, fuse
 from mapping.grid import OccupancyGrid
+from mapping.intake import Conditions, Intake, IntakeSettings
 from mapping.navigator import Navigator
 from mapping.reference import Reference
+from mapping.sensing.sighting import Sighting
 from offboard.control.controllers.safe_ogd import SafeOgdController
 from offboard.control.learning.rule import Leave
 from offboard.messages import State
@@ -109,42 +110,61 @@ def control_step() -> None:
         report(f"control step, {FACES} faces", ours, f"cbfpy's filter alone, with {backend},", theirs)
 
 
-def fusion(width: int, height: int, with_peer: bool) -> None:
-    sightings: list[Sighting] = []
+Taken = tuple[IntakeSettings, Sighting, Conditions]
 
-    def record(real: Any, grid: OccupancyGrid, sighting: Sighting, *rest: Any, **keywords: Any) -> Any:
-        sightings.append(sighting)
-        return real(grid, sighting, *rest, **keywords)
 
-    during_a_flight(planner, "fuse", record, simulation={"sensor_pixels": [width, height]})
-    grid, prepare, ours, theirs = OccupancyGrid(), peers.octomap_fusion(8.0), [], []
-    for sighting in sightings[:80]:
+def frames_taken(**changes: Any) -> list[Taken]:
+    """Those that one flight has mapped."""
+    taken: list[Taken] = []
+
+    def record(real: Any, intake: Intake, sighting: Sighting, conditions: Conditions) -> Any:
+        if conditions.maps:
+            taken.append((intake.settings, sighting, conditions))
+        return real(intake, sighting, conditions)
+
+    during_a_flight(Intake, "take", record, **changes)
+    return taken
+
+
+def intake_times(taken: list[Taken]) -> list[float]:
+    """Of all that is done with each frame on its way into a new grid, with the grid's moves counted."""
+    grid = OccupancyGrid(reach_m=max(settings.range_m for settings, _, _ in taken))
+    intakes = {settings: Intake(settings, grid) for settings, _, _ in taken}
+
+    def take(settings: IntakeSettings, sighting: Sighting, conditions: Conditions) -> None:
         grid.follow(sighting.position)
-        ours.append(timed(partial(fuse, grid, sighting, 8.0, 0.42)))
-        theirs += [timed(prepare(sighting))] if with_peer else []
-    report(f"{width}×{height} frame into the grid", ours, "OctoMap", theirs)
+        intakes[settings].take(sighting, conditions)
+
+    return [timed(partial(take, *frame)) for frame in taken]
+
+
+def fusion(width: int, height: int, with_peer: bool) -> None:
+    taken, prepare = (
+        frames_taken(simulation={"sensor_pixels": [width, height]})[:80],
+        peers.octomap_fusion(8.0),
+    )
+    theirs = [timed(prepare(sighting)) for _, sighting, _ in taken] if with_peer else []
+    report(f"{width}×{height} frame into the grid", intake_times(taken), "OctoMap", theirs)
 
 
 def lidar_fusion() -> None:
-    """The fast flight's first frames, with the grid's moves counted."""
-    calls: list[tuple[tuple[Any, ...], dict[str, Any]]] = []
+    """The fast flight's first frames."""
+    taken = frames_taken(scenario=FAST)[:LIDAR_FRAMES]
+    range_m = taken[0][0].range_m
+    prepare = peers.octomap_scan(range_m)
+    theirs = [timed(prepare(sighting)) for _, sighting, _ in taken]
+    report(f"lidar frame into the grid, to {range_m:.0f} m", intake_times(taken), "OctoMap", theirs)
 
-    def record(real: Any, grid: OccupancyGrid, *arguments: Any, **keywords: Any) -> Any:
-        calls.append((arguments, keywords))
-        return real(grid, *arguments, **keywords)
 
-    def move_and_fuse(sighting: Sighting, *rest: Any, **keywords: Any) -> None:
-        grid.follow(sighting.position)
-        fuse(grid, sighting, *rest, **keywords)
-
-    during_a_flight(planner, "fuse", record, scenario=FAST)
-    (_, range_m, *_), _ = calls[0]
-    grid, ours = OccupancyGrid(reach_m=range_m), []
-    prepare, theirs = peers.octomap_scan(range_m), []
-    for arguments, keywords in calls[:LIDAR_FRAMES]:
-        ours.append(timed(partial(move_and_fuse, *arguments, **keywords)))
-        theirs.append(timed(prepare(arguments[0])))
-    report(f"lidar frame into the grid, to {range_m:.0f} m", ours, "OctoMap", theirs)
+def second_sensor() -> None:
+    """One flight with two cameras. Its frames are mapped with the second camera's, and without them."""
+    cameras = [{"model": "d435"}, {"model": "d435", "rotation_deg": [0, 0, 80], "position": [0, 0.12, 0.02]}]
+    taken = frames_taken(sensor=cameras)
+    first = [frame for frame in taken if frame[1].frame.sensor == 0]
+    one_ms, two_ms = np.min(
+        [[sum(intake_times(frames)) for frames in (first, taken)] for _ in range(5)], axis=0
+    )
+    print(f"a second camera adds {two_ms / one_ms - 1:.2f} of the first one's time", flush=True)
 
 
 def volume(polytope: Polytope) -> float:
@@ -203,6 +223,7 @@ def main() -> None:
     fly(FAST)
     replans(FAST)
     lidar_fusion()
+    second_sensor()
     polytopes()
     fusion(160, 120, with_peer=True)
     fusion(640, 480, with_peer=False)

@@ -149,7 +149,7 @@ def fly(
             limits={"battery_fraction": 0},
         )
         with relayed(scenario, scratch) as (url, port, timings):
-            sensor = scenario.sensor.model_copy(update={"source": "stream", "port": port})
+            sensor = scenario.sensors[0].model_copy(update={"source": "stream", "port": port})
             limits = Limits(**scenario.limits.model_dump())  # All set, so none starts cautious.
             connected = scenario.model_copy(update={"sensor": sensor, "limits": limits})
             flight = ConnectedFlight(connected, url, LinkOptions(arm=True), sample_world)

@@ -10,9 +10,9 @@ from constraints.kernel import Array
 from constraints.lifted_barrier import Timing, lift_faces
 from constraints.polytope import Polytope
 from mapping.frames import DepthImage, PointCloud
-from mapping.fusion import Sighting
 from mapping.grid import VOXEL_M
 from mapping.sensing.scan import without_motion
+from mapping.sensing.sighting import Sighting
 from offboard.settings import GRAVITY
 
 # The settings that cbfpy recommends for a CPU. JAX reads them when it is imported.
@@ -80,7 +80,10 @@ def octomap_scan(range_m: float) -> Callable[[Sighting], Callable[[], object]]:
 
     def prepare(sighting: Sighting) -> Callable[[], object]:
         assert isinstance(sighting.frame, PointCloud)
-        points = without_motion(sighting.frame, sighting.sweep, sighting.position, sighting.world_from_sensor)
+        none = np.zeros(len(sighting.frame.points_m), bool)
+        points = without_motion(
+            sighting.frame, none, sighting.sweep, sighting.position, sighting.world_from_sensor
+        )
         points = points @ sighting.world_from_sensor.T + sighting.position
         return lambda: tree.insertPointCloud(points, sighting.position, max_range=range_m, discretize=True)
 

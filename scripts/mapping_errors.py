@@ -8,15 +8,19 @@ of the runs have a wall behind them, and half open sky.
 
 import argparse
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from constraints.kernel import Array
 from mapping.frames import PointCloud
-from mapping.fusion import Sighting, fuse
-from mapping.grid import OCCUPIED, SHORTEST_REACH_M, UNKNOWN, VOXEL_M, OccupancyGrid, voxel_of
+from mapping.grid import OCCUPIED, UNKNOWN, VOXEL_M, OccupancyGrid, voxel_of
+from mapping.intake import Conditions, Intake
+from mapping.margin import Margin
 from mapping.sensing.scan import Sweep
+from mapping.sensing.sighting import Sighting
+from offboard.pilot.planning_jobs import intake_settings
+from offboard.process.preparation import prepare
 from sitl.geometry.shapes import Primitive, ground_plane, rotation_from_euler, upright
 from sitl.geometry.world import World
 from sitl.sensor.mounting import Mounting
@@ -31,6 +35,7 @@ JUDGED_FROM_M = 3.0
 FOUND_WITHIN_M = 0.3
 """A point of an obstacle is found if an occupied voxel lies this near, which is less than any margin."""
 PHANTOM_BEYOND_M = 0.35
+MARGIN = Margin(body_m=0.47, gust_m=0.25, vertical_gust_m=0.15, standoff_m=0.03)
 READERS = (("ideal", False), ("d435", False), ("d435", True), ("mid360", False), ("mid360", True))
 """Each sensor, and whether the map uses its model or takes its readings at their word."""
 
@@ -82,7 +87,9 @@ def _run(model: str, uses_model: bool, seed: int) -> Errors:
 
 def _map(world: World, model: str, uses_model: bool, seed: int) -> OccupancyGrid:
     scenario, grid = load_scenario(sensor={"model": model}), OccupancyGrid()
-    sensor, mounting = SimulatedSensor(scenario, world, seed), Mounting(scenario.sensor)
+    sensor, mounting = SimulatedSensor(scenario, world, seed), Mounting(scenario.sensors[0])
+    settings = intake_settings(prepare(scenario).settings, scenario.sensors[0], MARGIN)
+    intake = Intake(settings if uses_model else replace(settings, model=None), grid)
     grid.follow(np.array([-JUDGED_FROM_M, 0, HEIGHT_M]))
     for time_s in np.arange(0, (START_M - JUDGED_FROM_M) / SPEED_M_S, 0.01).tolist():
         sway = math.sin(4 * time_s + seed)
@@ -99,8 +106,7 @@ def _map(world: World, model: str, uses_model: bool, seed: int) -> OccupancyGrid
             0.0, span_s, np.array([e.position for e in eyes]), np.array([e.world_from_sensor for e in eyes])
         )
         sighting = Sighting(frame, eyes[3].position, eyes[3].world_from_sensor, eyes[3].position, sweep)
-        range_m = min(scenario.sensor.range_m, SHORTEST_REACH_M)
-        fuse(grid, sighting, range_m, 0.3, model=scenario.sensor.traits if uses_model else None)
+        intake.take(sighting, Conditions(MARGIN))
     return grid
 
 

@@ -29,6 +29,7 @@ from sitl.gazebo.launcher import run_gazebo
 from sitl.geometry.outline import outline_of
 from sitl.geometry.world import World
 from sitl.mavlink.run import run_builtin
+from sitl.over_mavlink import streamed
 from sitl.process.handle import SimulatorHandle
 from sitl.referee.judge import judge
 from sitl.referee.truth import POSITION, TIME, write_truth
@@ -139,12 +140,10 @@ def _simulator(
 
 
 def _connected(scenario: Scenario, simulator: SimulatorHandle) -> Scenario:
-    sensor = scenario.sensor
-    if sensor.source != "none":
-        sensor = sensor.model_copy(update={"source": "stream", "port": simulator.sensor_port})
     limits = Limits(**scenario.limits.model_dump())  # All set, so none starts cautious.
     control = scenario.control.model_copy(update={"guardian_hover_s": GUARDIAN_HOVER_S})
-    return scenario.model_copy(update={"sensor": sensor, "limits": limits, "control": control})
+    scenario = scenario.with_sensors(streamed(scenario, simulator.sensor_port))
+    return scenario.model_copy(update={"limits": limits, "control": control})
 
 
 def _fly(scenario: Scenario, url: str, folder: Path, moment_s: float, parent: Connection) -> None:

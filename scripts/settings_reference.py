@@ -11,7 +11,8 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from offboard.ros2.settings import Ros2
-from offboard.settings import Commands, Control, Envelope, Limits, MapSettings, Sensor, VehicleProfile
+from offboard.sensor_settings import Sensor
+from offboard.settings import Commands, Control, Envelope, Limits, MapSettings, VehicleProfile
 from sitl.campaign.settings import BreakingPoint, Campaign, Requirements
 from worlds.gust import Gust
 from worlds.scenario import Fault, Scenario, Simulation

@@ -77,7 +77,7 @@ def fly_direct(
         if pilot.takeoff_end_s is not None:
             simulator.end_takeoff(pilot.takeoff_end_s)
 
-        if (frame := simulator.frame()) is not None:
+        for frame in simulator.frames():
             pilot.add_frame(frame)
         if now_s >= plan_due_s and not (faults and faults.active("planner_hang", t)):
             pilot.deliver(plan)

@@ -66,5 +66,5 @@ class DirectGuardian:
                 simulator.disarm(force)
             self._pilot.follow(flown)
             self._on_step(flown.step, 0.0)
-        simulator.frame()  # Nobody takes it.
+        simulator.frames()  # Nobody takes them.
         simulator.advance(self._step_s)

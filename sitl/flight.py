@@ -10,6 +10,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 
 from constraints.kernel import Array
+from mapping.margin import Margin
 from offboard.commands.desk import Desk
 from offboard.control.sight import Acuity
 from offboard.errors import InputError, naming
@@ -27,8 +28,10 @@ from offboard.process.interrupts import on_signals
 from offboard.process.preparation import prepare
 from offboard.process.real_time import RealTime
 from offboard.px4.tuning import tuned
-from offboard.settings import FlightSettings, Vector
+from offboard.sensor_views import leading
+from offboard.settings import FlightSettings
 from offboard.shield.uncertainty import Uncertainty
+from offboard.table import Vector
 from sitl.direct import fly_direct
 from sitl.direct_guardian import needs_guardian
 from sitl.gazebo.installation import find_installation
@@ -46,6 +49,7 @@ from sitl.referee.summary import refereed, with_breaches
 from sitl.referee.truth import POSITION, write_truth
 from sitl.sdf import load_world, sample_world
 from sitl.sensor.simulated import pixel_width_deg
+from sitl.sensor.surroundings import dark_shapes
 from sitl.wind.resolve import resolve_gusts
 from worlds.scenario import Scenario
 
@@ -86,7 +90,7 @@ class SimulatedFlight(Flight):
 
         `pace` may hold up each step of direct mode. Without it, only a flight that is watched takes its time.
         """
-        if scenario.sensor.source != "none":
+        if scenario.has_sensor:
             scenario = scenario.with_sensor_source("simulator")
         with naming(source):
             preparation = prepare(scenario)
@@ -103,10 +107,10 @@ class SimulatedFlight(Flight):
             _check_places(self.settings, self._world)
             margin = Uncertainty(self.settings).before_flight(max(errors_of(scenario.simulation).reported_m))
             refuse_blocked_column(self.settings, margin, self._world.nearest_points, "the world")
-            self.acuity = Acuity(
-                self.settings, margin, pixel_width_deg(scenario), 1 / scenario.simulation.sensor_rate_hz
-            )
-            if scenario.sensor.source != "none":
+            self._dark = dark_shapes(self._world, scenario.simulation.dark)
+            acuities = [_acuity(scenario, self.settings, margin, n) for n in range(len(scenario.sensors))]
+            self.acuity = acuities[scenario.sensors.index(leading(scenario.sensors))]
+            if scenario.has_sensor:
                 refuse_failures([check_thinnest(self.acuity)], lambda _: None)
         self._uncovered = coverage.find_uncovered(self._world, self.settings, self.acuity, self._prior_points)
         load_vibration(scenario.simulation.vibration)  # A bad file is refused before anything starts.
@@ -115,7 +119,12 @@ class SimulatedFlight(Flight):
         self._operator = (
             None if scenario.simulation.operator == "none" else Operator(scenario, self._world, self.desk)
         )
-        self._drift = DriftJudge(scenario.sensor.model_copy(update={"range_m": self.acuity.mapped_m}))
+        self._drift = DriftJudge(
+            [
+                scenario.as_it_is(index)[0].model_copy(update={"range_m": acuity.mapped_m})
+                for index, acuity in enumerate(acuities)
+            ]
+        )
         self._gazebo = None
         if sim == "gazebo":
             from sitl.gazebo.launcher import refuse_what_gazebo_cannot_do
@@ -127,6 +136,10 @@ class SimulatedFlight(Flight):
         """Also what the guarantee takes for granted, and the simulator knows to be untrue."""
         world, margin = self._world, self.acuity.margin
         notes = [*super().notes(), *world.notes, *self._wind_notes, *coverage.notes(self._uncovered)]
+        if self._dark:
+            notes.append(
+                "the guarantee covers a dark thing only where it stands out from what returns behind it"
+            )
         if self._only_stored:
             notes.append(
                 f"the built-in simulator stores {', '.join(self._only_stored)}, to no effect in flight"
@@ -229,6 +242,11 @@ class SimulatedFlight(Flight):
         from sitl.gazebo.launcher import run_gazebo
 
         return run_gazebo(scenario, self._world, scenario.seed, logs, self._gazebo, self._gui)
+
+
+def _acuity(scenario: Scenario, settings: FlightSettings, margin: Margin, index: int) -> Acuity:
+    period_s = 1 / scenario.as_it_is(index)[1].sensor_rate_hz
+    return Acuity(settings, margin, pixel_width_deg(scenario, index), period_s, settings.sensors[index])
 
 
 def _check_places(settings: FlightSettings, world: World) -> None:

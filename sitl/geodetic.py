@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from offboard.mission.qgc_plan import read_qgc_plan
-from offboard.settings import Vector
+from offboard.table import Vector
 from worlds.scenario import Scenario
 
 EARTH_RADIUS_M = 6_371_000.0

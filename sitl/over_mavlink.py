@@ -14,6 +14,7 @@ from offboard.pilot.planning_jobs import PlanningJob
 from offboard.process.guardian_process import GuardianProcess
 from offboard.process.main import fly_vehicle
 from offboard.px4.options import Hooks, LinkOptions, LinkReport
+from offboard.sensor_settings import Sensor
 from sitl.direct import AFTER_RELEASE_S, press_buttons
 from sitl.fault_schedule import FaultSchedule, stall_s
 from sitl.process.handle import SimulatorHandle
@@ -34,13 +35,17 @@ def fly_over_mavlink(
     )
     sticks = scenario.commands.sticks
     options = LinkOptions(arm=True, fix_parameters=sticks, simulated=True, sticks=sticks)
-    sensor = scenario.sensor
-    if sensor.source != "none":
-        sensor = sensor.model_copy(update={"source": "stream", "port": simulator.sensor_port})
-    report = asyncio.run(fly_vehicle(simulator.url, lambda *_: pilot, sensor, options, hooks))
+    sensors = streamed(scenario, simulator.sensor_port)
+    report = asyncio.run(fly_vehicle(simulator.url, lambda *_: pilot, sensors, options, hooks))
     if pilot.phase is Phase.RELEASED and not report.abandoned and hooks.desk.wants_takeoff:
         time.sleep(AFTER_RELEASE_S)
     return simulator.truth(), report
+
+
+def streamed(scenario: Scenario, port: int) -> list[Sensor]:
+    """Its sensors, as a simulator in another process serves them."""
+    source = {"source": "stream", "port": port} if scenario.has_sensor else {}
+    return [sensor.model_copy(update=source) for sensor in scenario.sensors]
 
 
 class _ProcessFaults:

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 from typing_extensions import Self
 
-from offboard.settings import Positive, Table, Vector
+from offboard.table import Positive, Table, Vector
 
 GustKind = Literal["step", "pulse", "one_minus_cosine", "sinusoid", "dryden", "series", "adversary"]
 Range = tuple[float, float]

@@ -7,7 +7,7 @@ from typing import Any
 
 from offboard.errors import InputError
 from offboard.input_files import file_digest, validate
-from offboard.settings import Table
+from offboard.table import Table
 
 _BUNDLED_FOLDER = Path(__file__).resolve().parent
 

@@ -7,12 +7,8 @@ from pydantic import Field, field_validator, model_validator
 from typing_extensions import Self
 
 from offboard.mission.keys import FlightKeys
-from offboard.settings import (
-    Positive,
-    Sensor,
-    Table,
-    Vector,
-)
+from offboard.sensor_settings import Sensor, index_of
+from offboard.table import Positive, Table, Vector
 from worlds.gust import Gust
 
 Positioning = Literal["gazebo", "mocap", "vio", "gnss"]
@@ -68,6 +64,8 @@ class Fault(Table):
     thrust (0.8), or battery left (0.15)."""
     offset: Vector = (0.0, 0.0, 0.0)
     """For `shove`: how far the vehicle is moved, m."""
+    sensor: str | int | None = None
+    """For a sensor's fault: that sensor's name, or its number from 1. By default all of them."""
 
 
 class Simulation(Table):
@@ -106,13 +104,23 @@ class Simulation(Table):
     heading_error_deg: float = Field(0.0, ge=-180, le=180)
     """PX4's heading is off by this near the ground, and is reset when it first gets 1.5 m above it."""
     sensor_dropout: float = Field(0.0, ge=0, le=1)
-    """Share of sensor frames lost."""
+    """Share of the first sensor's frames that is lost. The next three keys are for that sensor too."""
     sensor_noise: float = Field(0.001, ge=0, le=0.02)
     """Depth noise is this times the depth squared, m. The ideal sensor adds 5 mm; `d435` starts at 0.002."""
     sensor_rate_hz: float = Field(10.0, ge=2, le=60)
     """Frames a second. `d435` starts at 15."""
     sensor_pixels: tuple[Pixels, Pixels] = (128, 96)
     """Width and height of the depth image. `d435` starts at 212 by 120."""
+    mount_error_deg: Vector = (0.0, 0.0, 0.0)
+    """The first sensor's true roll, pitch and yaw, minus its `rotation_deg`."""
+    stamp_error_s: float = Field(0.0, ge=-0.5, le=0.5)
+    """The first sensor's stamps are this much late."""
+    sees_itself: bool = False
+    """The rotors, their guards, the frame and the legs are in the sensors' view."""
+    dust: float = Field(0.0, ge=0, le=1)
+    """Share of the rays that end on specks in the air, within 4 m."""
+    dark: tuple[str, ...] = ()
+    """These models of the world return nothing. A name may have wildcards, as in `trunk_*5`."""
 
     @field_validator("px4", mode="before")
     @classmethod
@@ -152,12 +160,23 @@ class Scenario(FlightKeys):
     def takes_orders(self) -> bool:
         return super().takes_orders or self.simulation.operator != "none"
 
+    def as_it_is(self, index: int) -> tuple[Sensor, Simulation]:
+        """A sensor with its true mounting, and the keys that hold for it. Most are for the first alone."""
+        sensor, simulation = self.sensors[index], self.simulation
+        if index > 0:
+            shared = {key: getattr(simulation, key) for key in ("sees_itself", "dust", "dark")}
+            return sensor, Simulation(**shared, **_SENSOR_DEFAULTS.get(sensor.model, {}))
+        errors = zip(sensor.rotation_deg, simulation.mount_error_deg, strict=True)
+        true_deg = tuple(declared + error for declared, error in errors)
+        return sensor.model_copy(update={"rotation_deg": true_deg}), simulation
+
     @model_validator(mode="before")
     @classmethod
     def _take_the_sensors_defaults(cls, tables: Any) -> Any:
         if not isinstance(tables, dict) or not isinstance(tables.get("simulation", {}), dict):
             return tables
         sensor = tables.get("sensor")
+        sensor = sensor[0] if isinstance(sensor, list | tuple) and sensor else sensor
         model = (
             sensor.get("model") if isinstance(sensor, dict) else isinstance(sensor, Sensor) and sensor.model
         )
@@ -165,11 +184,16 @@ class Scenario(FlightKeys):
 
     @model_validator(mode="after")
     def _check_simulation(self) -> Self:
-        simulation = self.simulation
-        if simulation.model == "x500_lidar_2d" and self.sensor.traits is not None:
+        simulation, first = self.simulation, self.sensors[0]
+        if simulation.model == "x500_lidar_2d" and first.traits is not None:
             raise ValueError(
-                f'x500_lidar_2d has a planar lidar, not a {self.sensor.model}; set simulation.model = "x500"'
+                f'x500_lidar_2d has a planar lidar, not a {first.model}; set simulation.model = "x500"'
             )
+        for fault in self.fault:
+            if fault.sensor is not None and not fault.kind.startswith("sensor_"):
+                raise ValueError(f"the fault {fault.kind} strikes no sensor; remove its key sensor")
+            if fault.sensor is not None:
+                index_of(self.sensors, fault.sensor)
         if simulation.positioning != "gazebo" and simulation.drift_m != Simulation().drift_m:
             raise ValueError(
                 f"simulation.positioning = {simulation.positioning!r} has a drift of its own; "

@@ -91,7 +91,10 @@ def build_scenario(tables: dict[str, Any], source: str, folder: Path) -> Scenari
     if (town := town_of(tables.get("world"))) is not None:
         tables = merge({"start": town.start, "goal": town.goal}, tables)
     if model in _STOCK_MODELS:
-        tables = merge({"vehicle": read_toml(locate(model, "vehicle")), **_STOCK_MODELS[model]}, tables)
+        stock, sensors = _STOCK_MODELS[model], tables.get("sensor")
+        tables = merge({"vehicle": read_toml(locate(model, "vehicle")), **stock}, tables)
+        if isinstance(sensors, list) and sensors and isinstance(sensors[0], dict):
+            tables["sensor"] = [stock["sensor"] | sensors[0], *sensors[1:]]
     with naming(source):
         return validate(Scenario, with_absolute_paths(tables, folder), source)
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from offboard.errors import InputError
-from offboard.settings import Vector
+from offboard.table import Vector
 
 LOT_M = 11.0
 """A town is three by three lots. What stands on one keeps to its middle, so streets run between them."""

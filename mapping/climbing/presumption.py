@@ -8,9 +8,9 @@ import math
 import numpy as np
 
 from constraints.kernel import Array, kernel
-from mapping.fusion import Sighting
 from mapping.grid import OCCUPIED, SUSPECT, UNKNOWN, VOXEL_M, Cells, Index, OccupancyGrid, voxel_of
 from mapping.sensing.evidence import note_change
+from mapping.sensing.sighting import Sighting
 
 _UPRIGHT_VOXELS = 4
 _PRESUMED_VOXELS = 40

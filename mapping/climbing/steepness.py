@@ -20,7 +20,6 @@ _BLIND_POINTS = (13, 60)
 """How soon the steep part must begin, and lead into unseen space: for a new leg, and to stay on one."""
 LEAST_RISE_M = (0.35, 0.12)
 _NEAR_END_POINTS = (12, 25)
-_SENSOR_AHEAD_M = 0.15
 _RIM = 0.95 * np.array(
     [
         [math.sin(tilt) * math.cos(turn), math.sin(tilt) * math.sin(turn), math.cos(tilt)]
@@ -66,9 +65,9 @@ def is_too_near(scene: Scene, route: Array, sign: int, on_leg: bool) -> bool:
         return False
     lines = unseen_room(scene, route[-1:], sign) - route[0]
     return any(
-        sign * z
+        sign * (z - scene.sight.above_m)
         > visible_slope(scene.sight, math.atan2(y, x), sign, on_leg * _TOO_STEEP_RAD)
-        * (math.hypot(x, y) - _SENSOR_AHEAD_M)
+        * scene.sight.run_m(math.hypot(x, y))
         for x, y, z in lines.tolist()
     )
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from constraints.kernel import Array, kernel
+from mapping.grid import Mask
 from mapping.sensing.evidence import Floats
 from mapping.sensing.no_return import tolerance_m
 
@@ -43,14 +44,14 @@ def _between(x: float, a: float, b: float, tolerance: float) -> bool:
 @kernel
 def pool_pixels(
     depth: Floats, lens: Array, pool: int, range_m: float, body: Array, body_m: float, needs_all: bool
-) -> tuple[Floats, Array]:
-    """A block that shows the vehicle's own body is clear to 0.
+) -> tuple[Floats, Array, Mask]:
+    """Also the blocks that show the vehicle's own body. They are clear to 0.
 
     With `needs_all`, so is one that lacks a pixel. Without it, a block that has no return at all is NaN.
     """
     rows, columns = depth.shape[0] // pool, depth.shape[1] // pool
     clear_to = np.zeros((rows, columns), np.float32)
-    points = np.empty((rows * columns, 3))
+    points, own = np.empty((rows * columns, 3)), np.zeros((rows, columns), np.bool_)
     count = 0
     near_body = body_m + math.sqrt(body[0] ** 2 + body[1] ** 2 + body[2] ** 2)
     for row in range(rows):
@@ -62,7 +63,7 @@ def pool_pixels(
                     if not x > 0:
                         blocked |= needs_all
                     elif x < near_body and _distance_squared(x, u, v, lens, body) <= body_m**2:
-                        blocked = True
+                        blocked = own[row, column] = True
                     elif x < nearest:
                         nearest, at_row, at_column = x, v, u
             if not blocked:
@@ -72,7 +73,7 @@ def pool_pixels(
                 points[count, 1] = (lens[2] - at_column) / lens[0] * nearest
                 points[count, 2] = (lens[3] - at_row) / lens[1] * nearest
                 count += 1
-    return clear_to, points[:count]
+    return clear_to, points[:count], own
 
 
 @kernel

@@ -6,11 +6,11 @@ import numpy as np
 
 from constraints.kernel import Array, kernel
 from mapping.frames import DepthImage
-from mapping.fusion import Sighting
 from mapping.grid import BLOCK, VOXEL_M, Cells, OccupancyGrid
 from mapping.margin import Margin
 from mapping.sensing.evidence import MOST_OCCUPIED, Floats
 from mapping.sensing.models import SensorModel
+from mapping.sensing.sighting import Sighting
 
 _RAYS_A_SIDE = 12
 _INNER_SHARE = 0.75
@@ -24,7 +24,7 @@ def expected_surface(
     grid: OccupancyGrid, sighting: Sighting, model: SensorModel | None, reach_m: float, margin: Margin
 ) -> tuple[float, Array]:
     """The share of the rays that must end within `reach_m`, and where one of them does."""
-    rays = _rays(sighting, model) @ sighting.world_from_sensor.T
+    rays = rays_over_view(sighting, model) @ sighting.world_from_sensor.T
     since_s = sighting.frame.time_s - _FRESH_S if margin.stale_m(math.inf) > VOXEL_M else -math.inf
     eye, slack = (
         sighting.position / VOXEL_M - grid.origin,
@@ -44,7 +44,7 @@ def expected_surface(
     return len(hits) / len(rays), sighting.position + rays[middle] * lengths[middle] * VOXEL_M
 
 
-def _rays(sighting: Sighting, model: SensorModel | None) -> Array:
+def rays_over_view(sighting: Sighting, model: SensorModel | None) -> Array:
     """Unit vectors in the sensor's frame."""
     frame, marks = sighting.frame, np.linspace(-_INNER_SHARE, _INNER_SHARE, _RAYS_A_SIDE)
     across, up = (grid.ravel() for grid in np.meshgrid(marks, marks))

@@ -1,16 +1,17 @@
 """Tells a working sensor from one that is frozen, blind, or reports open sky whatever it faces."""
 
+import math
 from collections import deque
 
 import numpy as np
 
 from constraints.kernel import Array
 from mapping.frames import DepthImage, PointCloud
-from mapping.fusion import Sighting
 from mapping.grid import OccupancyGrid
 from mapping.margin import Margin
-from mapping.sensing.expectation import expected_surface
+from mapping.sensing.expectation import expected_surface, rays_over_view
 from mapping.sensing.models import SensorModel
+from mapping.sensing.sighting import Sighting
 
 _SAMPLES = 4000
 _SOLID_SHARE = 0.08
@@ -24,6 +25,8 @@ _KEPT_SCANS = 20
 _JUST_NOW_S = 2.0
 _SUDDEN_DROP = 20.0
 """Within that time, the returns from what is in view do not fall by this factor."""
+_TOO_NEAR_M = 0.5
+"""Depth cameras are blind nearer than about this."""
 _MOVED_M = 0.03
 _TURNED_RAD = 0.01
 
@@ -33,21 +36,33 @@ class SensorHealth:
         self._grid, self._range_m, self._model = grid, range_m, model
         self._last: tuple[Array, Sighting] | None = None
         self._scans: deque[Sighting] = deque(maxlen=_KEPT_SCANS)
+        self._pressed_at = np.full(3, math.inf)
         self.missed: Array | None = None
         """A mapped surface that it has failed to show. Its empty frames prove nothing until it shows any."""
+        self.is_pressed = False
+        """A surface fills its view from within the blind range, as the ground does for a downward camera.
+        Its empty frames are then sound, but show nothing."""
 
-    def defect(self, sighting: Sighting, on_ground: bool, margin: Margin) -> str | None:
-        """What is wrong with this frame, if anything. A frame with a defect must not be fused."""
-        ranges, weight = self._ranges(sighting)
+    def defect(self, sighting: Sighting, stands_on_m: float | None, margin: Margin) -> str | None:
+        """What is wrong with this frame, if anything. A frame with a defect must not be fused.
+
+        `stands_on_m` is the height of the ground, if the vehicle stands on it.
+        """
+        (ranges, weight), on_ground = self._ranges(sighting), stands_on_m is not None
+        share = weight * np.count_nonzero((ranges > 0) & (ranges <= self._range_m))
+        is_empty = bool(share <= (0.0 if self._model is None else _STRAY_SHARE))
+        depths_m = np.empty(0) if stands_on_m is None else _depths_of_ground_m(sighting, stands_on_m)
+        self.is_pressed = is_empty and self._is_too_near(sighting, depths_m)
+        if self.is_pressed:
+            return None
         if self._holds_no_readings(ranges):
             return "its frames hold no readings"
-        share = weight * np.count_nonzero((ranges > 0) & (ranges <= self._range_m))
-        if share <= (0.0 if self._model is None else _STRAY_SHARE):
+        if is_empty:
             if self.missed is None:
                 reach_m = _NEAR_SHARE * self._range_m
                 expected, point = expected_surface(self._grid, sighting, self._model, reach_m, margin)
                 self.missed = point if expected > _SOLID_SHARE else self._just_seen(sighting, share)
-            sees_ground = on_ground and isinstance(sighting.frame, DepthImage)
+            sees_ground = bool(np.any((depths_m > _TOO_NEAR_M) & (depths_m < _NEAR_SHARE * self._range_m)))
             return (
                 "it sees nothing where something must be" if self.missed is not None or sees_ground else None
             )
@@ -62,6 +77,16 @@ class SensorHealth:
             self._scans.append(sighting)
         self.missed = None
         return None
+
+    def _is_too_near(self, sighting: Sighting, depths_of_ground_m: Array) -> bool:
+        """It stays so until the sensor has moved by the blind range."""
+        if len(depths_of_ground_m) and depths_of_ground_m.max() < _TOO_NEAR_M:
+            self._pressed_at = sighting.position
+        elif self._last is not None and isinstance(sighting.frame, DepthImage):
+            ranges, before = self._last
+            if np.mean((ranges > 0) & (ranges < _TOO_NEAR_M)) > _SOLID_SHARE > np.mean(ranges > _TOO_NEAR_M):
+                self._pressed_at = before.position
+        return math.dist(sighting.position, self._pressed_at) < _TOO_NEAR_M
 
     def _just_seen(self, sighting: Sighting, share: float) -> Array | None:
         """A return of a recent scan, if far more of those are well in view than this scan's `share`.
@@ -101,6 +126,15 @@ class SensorHealth:
         points = frame.points_m[:: _stride(count)].astype(np.float64)
         rays = max(count, 1 if self._model is None else _RAYS_A_SCAN)
         return np.linalg.norm(points, axis=1), _stride(count) / rays
+
+
+def _depths_of_ground_m(sighting: Sighting, ground_m: float) -> Array:
+    """Over a camera's view, and +inf where a ray does not come down. A lidar has none."""
+    if not isinstance(sighting.frame, DepthImage):
+        return np.empty(0)
+    rays = rays_over_view(sighting, None)
+    descents = -(rays @ sighting.world_from_sensor[2]) / rays[:, 0]
+    return np.where(descents > 0, (sighting.position[2] - ground_m) / np.maximum(descents, 1e-9), np.inf)
 
 
 def _stride(count: int) -> int:

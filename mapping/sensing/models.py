@@ -3,8 +3,10 @@
 docs/sensors.md explains the rules that these numbers set, and docs/guarantee.md what they assume.
 """
 
+import itertools
 import math
 from dataclasses import dataclass
+from functools import cache
 from typing import Literal
 
 import numpy as np
@@ -12,7 +14,7 @@ import numpy as np
 from constraints.kernel import Array
 from mapping.grid import Mask
 
-SensorModelName = Literal["ideal", "d435", "mid360"]
+SensorModelName = Literal["ideal", "d435", "mid360", "lidar"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,6 +39,8 @@ class SensorModel:
     """From a frame's capture, or the end of its scan, until it arrives."""
     scans: bool
     """It gathers a point cloud over the whole frame period."""
+    beams_deg: tuple[float, ...] = ()
+    """The elevations of a lidar whose beams keep theirs. Gaps between them are never scanned."""
 
     @property
     def elevations_rad(self) -> tuple[float, float]:
@@ -45,9 +49,10 @@ class SensorModel:
         return middle - half, middle + half
 
     def scan_covers(self, x: Array, y: Array, z: Array) -> Mask:
-        """Whether points in a scanning sensor's frame lie between those edges."""
+        """Whether points in a scanning sensor's frame lie in its view."""
         (lowest_rad, highest_rad), elevation = self.elevations_rad, np.arctan2(z, np.hypot(x, y))
-        return (elevation > lowest_rad) & (elevation < highest_rad)
+        is_ahead = np.abs(np.arctan2(y, x)) <= math.radians(self.horizontal_fov_deg / 2)
+        return np.asarray(is_ahead & (elevation > lowest_rad) & (elevation < highest_rad))
 
 
 SENSOR_MODELS: dict[str, SensorModel] = {
@@ -78,3 +83,23 @@ SENSOR_MODELS: dict[str, SensorModel] = {
         scans=True,
     ),
 }
+
+
+@cache
+def lidar_model(beams_deg: tuple[float, ...], horizontal_fov_deg: float) -> SensorModel:
+    """Any other lidar. `beams_deg` rise."""
+    gap_deg = max(high - low for low, high in itertools.pairwise(beams_deg))
+    return SensorModel(
+        horizontal_fov_deg=horizontal_fov_deg,
+        vertical_fov_deg=beams_deg[-1] - beams_deg[0],
+        middle_deg=(beams_deg[0] + beams_deg[-1]) / 2,
+        range_m=30.0,
+        blind_m=0.4,
+        precise_m=math.inf,
+        patch_deg=6.0,
+        resolution_deg=max(gap_deg, 0.6),
+        frame_period_s=0.1,
+        latency_s=0.01,
+        scans=True,
+        beams_deg=beams_deg,
+    )

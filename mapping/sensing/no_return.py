@@ -10,6 +10,8 @@ from mapping.sensing.evidence import Floats
 
 _ALMOST_BLIND = 1.5
 """A surface within this many times the blind range may well go on into it."""
+DUST_RANGE_M = 5.0
+"""Specks in the air scatter too little light back to answer from farther away."""
 _AGREEING_M = 0.03
 _AGREEING_SHARE = 0.06
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from constraints.kernel import Array, kernel
 from mapping.frames import PointCloud
-from mapping.grid import Index
+from mapping.grid import Index, Mask
 from mapping.sensing.evidence import Floats
-from mapping.sensing.no_return import tolerance_m
+from mapping.sensing.no_return import DUST_RANGE_M, tolerance_m
 
 COLUMNS = 180
 BIN_RAD = math.tau / COLUMNS
@@ -29,27 +29,32 @@ class Sweep:
     positions: Array
     rotations: Array
 
+    def shares_of(self, cloud: PointCloud) -> Array:
+        """How far through the scan each point was measured."""
+        if cloud.delays_s is None:
+            return np.linspace(0.0, 1.0, len(cloud.points_m))
+        return (cloud.delays_s.astype(np.float64) - self.first_s) / max(self.last_s - self.first_s, 1e-9)
+
 
 def without_motion(
-    cloud: PointCloud, sweep: Sweep | None, position: Array, world_from_sensor: Array
+    cloud: PointCloud, left_out: Mask, sweep: Sweep | None, position: Array, world_from_sensor: Array
 ) -> Array:
     """The cloud's returns as the sensor would have seen them all from this one pose."""
     points = np.require(cloud.points_m, np.float32, ["C", "W"])
-    shares = np.linspace(0.0, 1.0, len(points))
     if sweep is None:
-        return _moved(points, shares, np.zeros((2, 3)), np.array([np.eye(3)] * 2))
-    if cloud.delays_s is not None:
-        shares = (cloud.delays_s.astype(np.float64) - sweep.first_s) / max(sweep.last_s - sweep.first_s, 1e-9)
-    shifts = (sweep.positions - position) @ world_from_sensor
-    return _moved(points, shares, shifts, np.ascontiguousarray(world_from_sensor.T @ sweep.rotations))
+        return _moved(points, left_out, np.zeros(len(points)), np.zeros((2, 3)), np.array([np.eye(3)] * 2))
+    shares, shifts = sweep.shares_of(cloud), (sweep.positions - position) @ world_from_sensor
+    return _moved(
+        points, left_out, shares, shifts, np.ascontiguousarray(world_from_sensor.T @ sweep.rotations)
+    )
 
 
 @kernel
-def _moved(points: Floats, shares: Array, shifts: Array, turns: Array) -> Array:
+def _moved(points: Floats, left_out: Mask, shares: Array, shifts: Array, turns: Array) -> Array:
     moved, count = np.empty(points.shape), 0
     for n in range(len(points)):
         x, y, z = points[n, 0], points[n, 1], points[n, 2]
-        if not 0 < abs(x) + abs(y) + abs(z) < np.inf:
+        if left_out[n] or not 0 < abs(x) + abs(y) + abs(z) < np.inf:
             continue
         along = min(max(shares[n], 0.0), 0.999999) * (len(shifts) - 1)
         for axis in range(3):
@@ -89,13 +94,20 @@ def angle_of(y: float, x: float) -> float:
 
 
 @kernel
-def bin_returns(
-    points: Array, lowest_rad: float, rows: int, range_m: float, body: Array, body_m: float
-) -> tuple[Floats, Array]:
-    """The nearest confirmed return in each bin, and all confirmed returns in range.
+def own_bins(points: Floats, lowest_rad: float, rows: int, body: Array, body_m: float) -> tuple[Mask, Mask]:
+    """Which returns come from the vehicle's own body, and which bins hold any."""
+    is_own, bins = np.zeros(len(points), np.bool_), np.zeros((rows, COLUMNS), np.bool_)
+    for n in range(len(points)):
+        x, y, z = float(points[n, 0]), float(points[n, 1]), float(points[n, 2])
+        if (x or y or z) and (x - body[0]) ** 2 + (y - body[1]) ** 2 + (z - body[2]) ** 2 <= body_m**2:
+            v, u = bin_of(x, y, z, lowest_rad)
+            is_own[n] = bins[min(max(math.floor(v), 0), rows - 1), int(u) % COLUMNS] = True
+    return is_own, bins
 
-    A bin with none is NaN, and one that shows the vehicle's own body is 0.
-    """
+
+@kernel
+def bin_returns(points: Array, lowest_rad: float, rows: int, range_m: float) -> tuple[Floats, Array, int]:
+    """The nearest confirmed return in each bin or NaN, all those in range, and the count of near strays."""
     ranges, places = np.empty(len(points)), np.empty((len(points), 2), np.int64)
     newest, earlier = np.full((rows + 2, COLUMNS), -1), np.empty(len(points), np.int64)
     for n in range(len(points)):
@@ -103,21 +115,21 @@ def bin_returns(
         v, u = bin_of(x, y, z, lowest_rad)
         # The first and the last row gather what motion has moved out of the view.
         row, column = min(max(math.floor(v) + 1, 0), rows + 1), int(u) % COLUMNS
-        own = (x - body[0]) ** 2 + (y - body[1]) ** 2 + (z - body[2]) ** 2 <= body_m**2
-        ranges[n], places[n, 0], places[n, 1] = 0.0 if own else math.sqrt(x * x + y * y + z * z), row, column
+        ranges[n], places[n, 0], places[n, 1] = math.sqrt(x * x + y * y + z * z), row, column
         earlier[n], newest[row, column] = newest[row, column], n
     nearest = np.full((rows + 2, COLUMNS), np.nan, np.float32)
-    hits, count = np.empty(points.shape), 0
+    hits, count, strays = np.empty(points.shape), 0, 0
     for n in range(len(points)):
         row, column = places[n, 0], places[n, 1]
-        if 0 < ranges[n] <= range_m:
+        if ranges[n] <= range_m:
             if not _is_confirmed(n, row, column, ranges, newest, earlier):
+                strays += ranges[n] < DUST_RANGE_M
                 continue
             hits[count, 0], hits[count, 1], hits[count, 2] = points[n, 0], points[n, 1], points[n, 2]
             count += 1
         if not nearest[row, column] < ranges[n]:
             nearest[row, column] = ranges[n]
-    return nearest[1:-1].copy(), hits[:count]
+    return nearest[1:-1].copy(), hits[:count], strays
 
 
 @kernel

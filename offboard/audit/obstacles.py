@@ -81,7 +81,7 @@ class ObstacleCheck:
     """Goes through the frames as the plans took them, so that a corridor meets only those before it."""
 
     def __init__(self, log: LogReader, records: Records) -> None:
-        self._log, self._records, self._poses = log, records, Poses(records, log.settings.sensor)
+        self._log, self._records, self._poses = log, records, Poses(records)
         self._prior, self._measured = _Points(), _Points()
         self._views: list[View] = []
         self.frames = 0
@@ -100,36 +100,54 @@ class ObstacleCheck:
                 if intrusion := self._intrusion(room, has_plan=room.corridor.made_s <= planned_s):
                     return intrusion
             if measured is None or ((planned_s < resets_s) & (resets_s <= asked_s)).any():
-                self._measured, self._views = _Points(), []
-            elif measured:
-                self._views += [view for _, view in measured]
-                hits, self.frames = measured[-1].hits, self.frames + 1
+                self._measured, self._views, measured = _Points(), [], None
+            for of_one_sensor in filter(None, measured or ()):
+                self._views += [view for _, view in of_one_sensor]
+                hits, self.frames = of_one_sensor[-1].hits, self.frames + 1
                 self._measured.add(hits.compress(_in_box(hits, low, high), axis=0), len(self._views) - 1)
             planned_s = asked_s
         return None
 
-    def _plans(self) -> Iterator[tuple[float, list[Measurement] | None]]:
-        """Each plan's time and its frames, or None after a gap. Only the last frame is known to be sound."""
-        log, has_gap, newest_s, count = self._log, False, -math.inf, 0
-        frames: deque[LoggedFrame] = deque(maxlen=_WAITING_FRAMES)
-        offered: list[LoggedFrame] = []
+    def _plans(self) -> Iterator[tuple[float, list[list[Measurement]] | None]]:
+        """Each plan's time and each sensor's frames in it, or None after a gap."""
+        log, has_gap, sensors = self._log, False, range(len(self._log.settings.sensors))
+        frames = [deque[LoggedFrame](maxlen=_WAITING_FRAMES) for _ in sensors]
+        offered: list[list[LoggedFrame]] = [[] for _ in sensors]
+        newest_s = [-math.inf for _ in sensors]
         for entry in log.entries():
             if entry.topic == wire.FRAME:
-                frame, count = log.parse(entry), count + 1
-                since_last_s = frame.time_s - frames[-1].message.time_s if frames else math.inf
-                frames.append(LoggedFrame(frame, count, since_last_s))
+                frame = log.parse(entry)
+                own = frames[frame.sensor]
+                since_last_s = frame.time_s - own[-1].message.time_s if own else math.inf
+                own.append(LoggedFrame(frame, own[-1].number + 1 if own else 1, since_last_s))
             elif entry.topic == wire.JOB:
-                offered = list(frames)
+                offered = [list(own) for own in frames]
             elif entry.topic == wire.DROPPED:
                 has_gap = True
             elif entry.topic == wire.PLAN and not (plan := log.parse(entry)).failed:
-                taken = [frame for frame in offered if newest_s < frame.message.time_s <= plan.newest_frame_s]
-                fused = [] if plan.task == "watch" else taken[-_FRAMES_A_PLAN:]
-                measured = [measure(frame, self._poses, log.settings) for frame in fused]
-                is_placed = bool(measured) and measured[-1] is not None
-                yield plan.asked_s, None if has_gap else [one for one in measured if one and is_placed]
-                has_gap, newest_s = False, plan.newest_frame_s
+                before_s, newest_s = newest_s, list(plan.newest_frames_s) or [plan.newest_frame_s]
+                taken = [
+                    [frame for frame in offered[n] if before_s[n] < frame.message.time_s <= newest_s[n]]
+                    for n in sensors
+                ]
+                yield plan.asked_s, None if has_gap else [self._measure(plan, n, taken[n]) for n in sensors]
+                has_gap = False
         yield math.inf, None
+
+    def _measure(self, plan: wire.Message, number: int, taken: list[LoggedFrame]) -> list[Measurement]:
+        """Only the last frame is known to be sound, so without that there are none."""
+        settings, sensor = self._log.settings, self._log.settings.sensors[number]
+        if plan.clock_offsets_s:
+            rotation_deg, offset_s = (
+                plan.rotations_deg[3 * number : 3 * number + 3],
+                plan.clock_offsets_s[number],
+            )
+            sensor = sensor.model_copy(
+                update={"rotation_deg": tuple(rotation_deg), "clock_offset_s": offset_s}
+            )
+        fused = [] if plan.task == "watch" else taken[-_FRAMES_A_PLAN:]
+        measured = [measure(frame, self._poses, sensor, settings) for frame in fused]
+        return list(filter(None, measured)) if measured and measured[-1] is not None else []
 
     def _room(self, corridor: Corridor, rows: NDArray[np.int64]) -> _Room:
         normals = corridor.normals

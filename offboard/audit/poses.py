@@ -7,7 +7,7 @@ import numpy as np
 
 from offboard.audit.model import length, rotate
 from offboard.audit.records import Array, Records
-from offboard.settings import Sensor
+from offboard.sensor_settings import Sensor
 
 _CLOSE_S = 0.1
 """No pose is interpolated between states that lie farther apart."""
@@ -24,20 +24,22 @@ class Pose(NamedTuple):
     """Its three, as rows."""
 
 
+def on_body(sensor: Sensor) -> Pose:
+    """Its pose in the body's frame."""
+    axes = np.eye(3)
+    for axis, half_rad in zip(np.eye(3), np.radians(sensor.rotation_deg) / 2, strict=True):
+        axes = rotate(np.append(math.cos(half_rad), math.sin(half_rad) * axis), axes)
+    return Pose(np.array(sensor.position), axes)
+
+
 class Poses:
-    def __init__(self, records: Records, sensor: Sensor) -> None:
+    def __init__(self, records: Records) -> None:
         step, px4 = records.step, records.px4
         is_sound = np.isfinite(length(np.hstack([step.position, px4.attitude])))
         rows = np.flatnonzero(step.has_polytope & (px4.time_s == step.time_s) & is_sound)
         self._times_s, firsts = np.unique(step.time_s[rows], return_index=True)
         rows = rows[firsts]
         self._positions, self._attitudes = step.position[rows], px4.attitude[rows]
-        self._eye = np.array(sensor.position)
-        self._axes = np.eye(3)
-        for axis, half_rad in zip(np.eye(3), np.radians(sensor.rotation_deg) / 2, strict=True):
-            self._axes = rotate(np.append(math.cos(half_rad), math.sin(half_rad) * axis), self._axes)
-        self.body: Array = -self._axes @ self._eye
-        """The body's centre, in the sensor's frame."""
 
         heading = 2 * np.arctan2(self._attitudes[:, 3], self._attitudes[:, 0])
         jump = np.diff(heading) - px4.body_rates[rows[1:], 2] * np.diff(self._times_s)
@@ -45,7 +47,7 @@ class Poses:
         least = np.where(is_announced, _ANNOUNCED_TURN_RAD, _UNANNOUNCED_TURN_RAD)
         self.heading_resets_s: Array = self._times_s[1:][np.cos(jump) < np.cos(least)]
 
-    def at(self, times_s: Array) -> Pose | None:
+    def at(self, times_s: Array, mounted: Pose) -> Pose | None:
         """None unless states lie close round each time."""
         after = np.searchsorted(self._times_s, times_s)
         if not 0 < after.min() <= after.max() < len(self._times_s):
@@ -59,5 +61,5 @@ class Poses:
             (first * second).sum(axis=1, keepdims=True)
         )
         bodies = (1 - share) * self._positions[after - 1] + share * self._positions[after]
-        turned = rotate(attitudes[:, None], np.vstack([self._eye, self._axes]))
+        turned = rotate(attitudes[:, None], np.vstack([mounted.eye, mounted.axes]))
         return Pose(eye=bodies + turned[:, 0], axes=turned[:, 1:])

@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from offboard.audit.model import length
-from offboard.audit.poses import Pose, Poses
+from offboard.audit.poses import Pose, Poses, on_body
 from offboard.audit.records import Array
 from offboard.audit.views import CloudView, ImageView, View, bins_of
 from offboard.log import format as wire
+from offboard.sensor_settings import Sensor
 from offboard.settings import FlightSettings
 
 _REACH_M = 9.0
@@ -36,43 +37,44 @@ class Measurement(NamedTuple):
     view: View
 
 
-def measure(frame: LoggedFrame, poses: Poses, settings: FlightSettings) -> Measurement | None:
-    """None if the log has no pose for the frame."""
+def measure(frame: LoggedFrame, poses: Poses, sensor: Sensor, settings: FlightSettings) -> Measurement | None:
+    """None if the log has no pose for the frame. `sensor` is mounted as the flight took it to be."""
     decoded: Any = wire.decode_frame(frame.message)
-    stamp_s, model = frame.message.time_s + settings.sensor.clock_offset_s, settings.sensor.traits
+    stamp_s, model = frame.message.time_s + sensor.clock_offset_s, sensor.traits
+    mounted, own_m = on_body(sensor), settings.vehicle.radius_m + _OWN_BODY_M
+    body = -mounted.axes @ mounted.eye
     if frame.message.pinhole:
-        if (sweep := poses.at(np.array([stamp_s]))) is None:
+        if (sweep := poses.at(np.array([stamp_s]), mounted)) is None:
             return None
         pose, pinhole = Pose(sweep.eye[0], sweep.axes[0]), frame.message.pinhole[:]
         local = _returns_of_image(decoded.depth_m, pinhole, frame.number, must_agree=model is not None)
-        view = ImageView(settings.sensor, pose, decoded.depth_m, pinhole)
-        return Measurement(_placed(local, pose, poses.body, settings), view)
+        local = local[length(local - body) > own_m]
+        view = ImageView(sensor, pose, decoded.depth_m, pinhole)
+        return Measurement(_placed(local, pose, sensor, settings), view)
 
     points, delays_s = decoded.points_m, decoded.delays_s
-    if model is None or not model.scans:
+    if model is None or not model.scans or sensor.deskewed:
         delays_s = np.zeros(len(points))
     elif delays_s is None:
         delays_s = np.linspace(0, min(frame.since_last_s, model.frame_period_s), len(points))
     ranges_m = length(points)
-    rows = np.flatnonzero((ranges_m > 0) & (ranges_m < np.inf))
+    rows = np.flatnonzero((ranges_m > 0) & (ranges_m < np.inf) & (length(points - body) > own_m))
     points, delays_s = points.take(rows, axis=0), delays_s[rows]
     first_s, last_s = (float(delays_s.min()), float(delays_s.max())) if len(rows) else (0.0, 0.0)
     knots_s = np.linspace(first_s, last_s, _POSES_A_SCAN)
-    if (sweep := poses.at(stamp_s + knots_s)) is None:
+    if (sweep := poses.at(stamp_s + knots_s, mounted)) is None:
         return None
     pose = Pose(sweep.eye[_POSES_A_SCAN // 2], sweep.axes[_POSES_A_SCAN // 2])
     local = _seen_from(pose, points, sweep, np.interp(delays_s, knots_s, np.arange(_POSES_A_SCAN)))
     bins, ranges_m = bins_of(local), length(local)
-    cloud_view = CloudView(settings.sensor, pose, bins, ranges_m)
+    cloud_view = CloudView(sensor, pose, bins, ranges_m)
     if model is not None:  # A return needs two others in its bin, at about its range.
         order = np.argsort(bins + ranges_m / (2 * ranges_m.max(initial=0)))
         bins, ranges_m = bins[order], ranges_m[order]
         agrees = (bins[2:] == bins[:-2]) & (ranges_m[2:] - ranges_m[:-2] < _AGREEING_SHARE * ranges_m[:-2])
         local = local.take(order[1:-1][agrees], axis=0)
     stride = len(local) // _MOST_RETURNS + 1
-    return Measurement(
-        _placed(local[frame.number % stride :: stride], pose, poses.body, settings), cloud_view
-    )
+    return Measurement(_placed(local[frame.number % stride :: stride], pose, sensor, settings), cloud_view)
 
 
 def _returns_of_image(depth_m: Array, pinhole: list[float], number: int, must_agree: bool) -> Array:
@@ -101,10 +103,9 @@ def _seen_from(pose: Pose, points: Array, sweep: Pose, places: Array) -> Array:
     return np.asarray(local)
 
 
-def _placed(local: Array, pose: Pose, body: Array, settings: FlightSettings) -> Array:
-    is_own = length(local - body) <= settings.vehicle.radius_m + _OWN_BODY_M
-    is_near = length(local) <= min(settings.sensor.range_m, _REACH_M)
-    hits: Array = local.compress(is_near & ~is_own, axis=0) @ pose.axes + pose.eye
-    if settings.sensor.column_m:
+def _placed(local: Array, pose: Pose, sensor: Sensor, settings: FlightSettings) -> Array:
+    is_near = length(local) <= min(sensor.range_m, _REACH_M)
+    hits: Array = local.compress(is_near, axis=0) @ pose.axes + pose.eye
+    if sensor.column_m:
         hits = hits[hits[:, 2] > settings.mission.start[2] + _PLANAR_FLOOR_M]
     return hits

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from offboard.audit.model import length
 from offboard.audit.poses import Pose
 from offboard.audit.records import Array, Mask
-from offboard.settings import Sensor
+from offboard.sensor_settings import Sensor
 
 _WIDEST_IMAGE = 160
 _FARTHEST_M = 100.0
@@ -70,6 +70,9 @@ class CloudView(View):
         elif sensor.traits is not None and sensor.traits.scans:
             elevation_deg = np.degrees(np.arcsin(local[:, 2] / length(local)))
             in_view = np.abs(elevation_deg - sensor.traits.middle_deg) <= sensor.vertical_fov_deg / 2
+            in_view &= (
+                np.abs(np.degrees(np.arctan2(local[:, 1], local[:, 0]))) <= sensor.horizontal_fov_deg / 2
+            )
         elif sensor.traits is not None:
             half_rad = np.radians([sensor.horizontal_fov_deg, sensor.vertical_fov_deg]) / 2
             in_view = (np.abs(local[:, 1:]) <= local[:, :1] * np.tan(half_rad)).all(axis=1)

@@ -11,7 +11,7 @@ from offboard.commands.orders import Land, Order, TakeOff
 from offboard.messages import ControlStep, Status
 from offboard.tally import Tally
 
-_FRAMES_KEPT = 4
+_FRAMES_KEPT = 8
 
 
 @dataclass(frozen=True, slots=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from offboard.errors import InputError
-from offboard.settings import Vector
+from offboard.table import Vector
 
 LAPSE_S = 0.5
 """A velocity or a stick position that is not renewed within this time lapses, and the vehicle stops."""

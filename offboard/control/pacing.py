@@ -2,6 +2,7 @@
 
 from mapping.lanes.steps import MOST_SLOPE, Prowess
 from mapping.steering import Pace
+from offboard.sensor_views import leading
 from offboard.settings import FlightSettings
 from offboard.shield.authority import cruise_acceleration, horizontal_authority, stopping_of
 
@@ -33,7 +34,7 @@ def cruise_lean_m_s2(pace: Pace) -> float:
 
 def prowess_of(settings: FlightSettings, speed_m_s: float) -> Prowess | None:
     """None for a flight that is too slow to gain from lanes, or that sees only in one plane."""
-    if speed_m_s <= FAST_M_S or settings.sensor.column_m:
+    if speed_m_s <= FAST_M_S or leading(settings.sensors).column_m:
         return None
     trailing_s = stopping_of(settings).trailing_s + _PLAN_AGE_S
     slope = min(MOST_SLOPE, settings.limits.climb_speed / speed_m_s)

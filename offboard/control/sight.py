@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from constraints.kernel import Array
 from constraints.stopping import distance_to_stop_m, speed_to_stop_m_s
 from mapping.frames import DepthImage, Frame
 from mapping.grid import SHORTEST_REACH_M
 from mapping.margin import Margin
-from mapping.sensing.view import Sight
-from offboard.settings import GRAVITY, FlightSettings, Sensor
+from offboard.sensor_settings import Sensor
+from offboard.sensor_views import leading, sight_of
+from offboard.settings import FlightSettings
 from offboard.shield.authority import cruise_acceleration, stopping_of
 
 SLOWEST_M_S = 0.1
@@ -19,18 +19,10 @@ SLOWEST_M_S = 0.1
 _PLANNING_S = 0.1
 _IDEAL_FRAME_PERIOD_S = 0.1
 _LEAST_NEIGHBOURS = 10
+_LEAST_SURE_M = 5.0
+"""A landing site is looked at from as far as this."""
 _SPARE_SIGHT = 1.1
 """The map reaches this many times as far as stopping needs, because its far edge is ragged."""
-
-
-def sight_of(sensor: Sensor, gust: Array) -> Sight:
-    model, half_rad = sensor.traits, math.radians(sensor.vertical_fov_deg / 2)
-    lean = -math.atan(gust[0] / GRAVITY), -math.atan(gust[1] / GRAVITY)
-    roll, pitch, _ = map(math.radians, sensor.rotation_deg)
-    if model is None or not model.scans:
-        return Sight(half_rad - pitch, half_rad + pitch, False, lean)
-    tilt_rad, (lowest_rad, highest_rad) = math.acos(math.cos(roll) * math.cos(pitch)), model.elevations_rad
-    return Sight(highest_rad - tilt_rad, tilt_rad - lowest_rad, True, lean)
 
 
 def ray_spacing_deg(frame: Frame, sensor: Sensor) -> float | None:
@@ -52,22 +44,36 @@ class Acuity:
     margin: Margin
     ray_spacing_deg: float | None = None
     frame_period_s: float | None = None
+    of: Sensor | None = None
+    """By default the sensor that shows the way."""
+
+    @property
+    def sensor(self) -> Sensor:
+        return self.of or leading(self.settings.sensors)
 
     @property
     def resolution_rad(self) -> float:
         """What fills this angle is sure to be mapped. 0 if it is unknown."""
-        model = self.settings.sensor.traits
+        model = self.sensor.traits
         return math.radians(max(self.ray_spacing_deg or 0.0, model.resolution_deg if model else 0.0))
 
     @property
     def sure_m(self) -> float:
-        """From how far it resolves the envelope's thinnest obstacle."""
-        thinnest_m = self.settings.envelope.thinnest_obstacle_m
-        return thinnest_m / self.resolution_rad if thinnest_m and self.resolution_rad else math.inf
+        """From how far it resolves the thinnest obstacle. Between fixed beams, only that far is free."""
+        thinnest_m, model = self.settings.envelope.thinnest_obstacle_m, self.sensor.traits
+        if thinnest_m and self.resolution_rad:
+            return thinnest_m / self.resolution_rad
+        if model is not None and model.beams_deg:
+            return min(
+                max(self.sight_needed_m(self.settings.limits.speed), _LEAST_SURE_M), self.sensor.range_m
+            )
+        return math.inf
 
     @property
     def speed_m_s(self) -> float:
         """The speed limit, lowered for the thinnest obstacle."""
+        if self.settings.envelope.thinnest_obstacle_m is None:
+            return self.settings.limits.speed
         return min(self.settings.limits.speed, self.fastest_m_s(self.sure_m))
 
     def fastest_m_s(self, sight_m: float) -> float:
@@ -83,20 +89,22 @@ class Acuity:
     def mapped_m(self) -> float:
         """How much of the sensor's range goes into the map. More than stopping needs would cost time."""
         needed_m = _SPARE_SIGHT * self.sight_needed_m(self.speed_m_s)
-        return min(self.settings.sensor.range_m, max(needed_m, SHORTEST_REACH_M))
+        return min(self.sensor.range_m, max(needed_m, SHORTEST_REACH_M))
 
     @property
     def thinnest_m(self) -> float:
         """What the guarantee covers."""
-        return min(self.sight_needed_m(self.speed_m_s), self.settings.sensor.range_m) * self.resolution_rad
+        if (model := self.sensor.traits) is not None and model.beams_deg:
+            return self.sure_m * self.resolution_rad
+        return min(self.sight_needed_m(self.speed_m_s), self.sensor.range_m) * self.resolution_rad
 
     @property
     def _standoff_m(self) -> float:
-        return self.margin.route_m - self.settings.sensor.position[0]
+        return self.margin.route_m - sight_of([self.sensor]).ahead_m
 
     @property
     def _reaction_s(self) -> float:
-        settings, model = self.settings, self.settings.sensor.traits
+        settings, model = self.settings, self.sensor.traits
         period_s = self.frame_period_s or (_IDEAL_FRAME_PERIOD_S if model is None else model.frame_period_s)
         return (
             period_s

@@ -28,9 +28,9 @@ from offboard.pilot.briefing import GuardianStep
 from offboard.pilot.stages import Outcome
 from offboard.sensors.millimetres import NOT_WHOLE, exact_millimetres, metres_of
 
-VERSION = 3
+VERSION = 4
 """In version 1 no frame has `millimetres`. Up to 2, steps have no causes and no estimate, polytopes are bare,
-and there is no guardian."""
+and there is no guardian. Up to 3, there is one sensor, and its frames are placed as declared."""
 FLIGHT_LOG, GUARDIAN_LOG = "flight.mcap", "guardian.mcap"
 """The guardian writes the second, in the same format, once it keeps the vehicle for good."""
 HEADER = "safe-ogd"
@@ -73,10 +73,11 @@ _FIELDS = {
     "Polytope": "doubles normals, doubles offsets, Margin margin, double made_s, double expires_s,"
     "double ground_m, bool assumed",
     "Frame": "double time_s, doubles pinhole, int64 rows, int64 columns, string dtype, bytes planes,"
-    "bytes delays, bytes millimetres",
+    "bytes delays, bytes millimetres, int64 sensor",
     "Plan": "bool failed, double asked_s, string task, doubles target, string sensor_defect,"
     "double newest_frame_s, Polytope free_space, doubles route, doubles gaze, string obstruction,"
-    "doubles landing_site, bool failsafe_is_clear",
+    "doubles landing_site, bool failsafe_is_clear, string sensor_defects, doubles newest_frames_s,"
+    "doubles rotations_deg, doubles clock_offsets_s",
     "Prior": "bytes points",
     "Dropped": "int64 records",
     "Call": "",
@@ -237,6 +238,7 @@ def encode_frame(frame: Frame) -> Message:
         planes=planes.tobytes(),
         delays=None if delays_s is None else delays_s.astype("<f4").tobytes(),
         millimetres=None if millimetres is None else millimetres.tobytes(),
+        sensor=frame.sensor or None,
     )
 
 
@@ -250,9 +252,9 @@ def decode_frame(message: Message) -> Frame:
         values[millimetres == NOT_WHOLE] = floats
     values = values.reshape(message.rows, message.columns)
     if message.pinhole:
-        return DepthImage(message.time_s, values, Pinhole(*message.pinhole))
+        return DepthImage(message.time_s, values, Pinhole(*message.pinhole), message.sensor)
     delays_s = np.frombuffer(message.delays, "<f4").copy() if message.HasField("delays") else None
-    return PointCloud(message.time_s, values, delays_s)
+    return PointCloud(message.time_s, values, delays_s, message.sensor)
 
 
 def encode_plan(plan: Plan | None) -> Message:
@@ -264,8 +266,12 @@ def encode_plan(plan: Plan | None) -> Message:
         asked_s=plan.request.time_s,
         task=plan.request.task.value,
         target=plan.request.target.tolist(),
-        sensor_defect=plan.sensor_defect,
-        newest_frame_s=plan.newest_frame_s,
+        sensor_defect=plan.sensors[0].defect,
+        newest_frame_s=plan.sensors[0].newest_frame_s,
+        sensor_defects="\n".join(report.defect or "" for report in plan.sensors),
+        newest_frames_s=[report.newest_frame_s for report in plan.sensors],
+        rotations_deg=[angle for mount in plan.request.mounts for angle in mount.rotation_deg],
+        clock_offsets_s=[mount.clock_offset_s for mount in plan.request.mounts],
         failsafe_is_clear=plan.failsafe_is_clear,
         free_space=None if plan.corridor is None else encode_corridor(plan.corridor),
         obstruction=None if plan.obstruction is None else plan.obstruction.value,

@@ -5,8 +5,8 @@ import numpy as np
 from constraints.kernel import Array
 from constraints.polytope import Polytope
 from mapping.frames import DepthImage
-from mapping.fusion import Sighting
 from mapping.grid import VOXEL_M
+from mapping.sensing.sighting import Sighting
 
 _DRAWN_REACH_M = 10.0
 _MOST_RAYS = 5000

@@ -30,9 +30,11 @@ class View:
     """Turns steps and plans into (topic, message) pairs, at rates that suit the eye."""
 
     def __init__(self, settings: FlightSettings) -> None:
-        self._range_m = Acuity(settings, Uncertainty(settings).least).mapped_m
+        margin = Uncertainty(settings).least
+        self._ranges_m = [Acuity(settings, margin, of=sensor).mapped_m for sensor in settings.sensors]
         self._body_m = settings.vehicle.radius_m
-        self._pose_ns = self._scene_ns = self._points_ns = -math.inf
+        self._pose_ns = self._scene_ns = -math.inf
+        self._points_ns = [-math.inf] * len(settings.sensors)
         self._attitude, self._route = _LEVEL, np.empty((0, 3))
 
     def of_step(self, time_ns: int, state: State | None, step: ControlStep) -> Iterator[tuple[str, Message]]:
@@ -58,10 +60,10 @@ class View:
         self._route = (
             np.empty((0, 3)) if plan.route is None else np.vstack([plan.route[:-1:3], plan.route[-1:]])
         )
-        sightings = plan.request.sightings
-        if sightings and plan.sensor_defect is None and time_ns - self._points_ns >= _SCENE_PERIOD_NS:
-            self._points_ns = time_ns
-            yield POINTS, point_cloud(time_ns, hit_voxels(sightings[-1], self._range_m, self._body_m))
+        for sensor, sighting in {seen.frame.sensor: seen for seen in plan.request.sightings}.items():
+            if plan.sensors[sensor].defect is None and time_ns - self._points_ns[sensor] >= _SCENE_PERIOD_NS:
+                self._points_ns[sensor] = time_ns
+                yield POINTS, point_cloud(time_ns, hit_voxels(sighting, self._ranges_m[sensor], self._body_m))
 
 
 def point_cloud(time_ns: int, points: Array) -> Message:

@@ -6,7 +6,9 @@ import numpy as np
 from matplotlib.path import Path as Polygon
 
 from constraints.kernel import Array
-from offboard.settings import FlightSettings, Mission, Vector
+from offboard.sensor_views import leading
+from offboard.settings import FlightSettings, Mission
+from offboard.table import Vector
 
 FLOOR_M = 0.7
 """The floor lies this far above the start, unless a waypoint is lower. It sinks as lower ground is seen."""
@@ -38,7 +40,7 @@ def why_out_of_bounds(point: Vector, box: tuple[Array, Array], mission: Mission)
 
 def lowest_ground_m(settings: FlightSettings, prior_points: Array | None) -> float:
     """As far as is known. −inf with a sensor that sees in three dimensions, and so keeps off any ground."""
-    if settings.sensor.source != "none" and not settings.sensor.column_m:
+    if settings.has_sensor and not leading(settings.sensors).column_m:
         return -np.inf
     start_m = settings.mission.start[2]
     return start_m if prior_points is None else float(prior_points[:, 2].min(initial=start_m))

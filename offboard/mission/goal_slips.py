@@ -4,7 +4,8 @@ import itertools
 import math
 from collections.abc import Iterator
 
-from offboard.settings import Mission, Vector
+from offboard.settings import Mission
+from offboard.table import Vector
 
 _LEAST_DECIMALS = 3
 _MOST_TYPED_DECIMALS = 9

@@ -1,5 +1,6 @@
 """The keys of a scenario that a real flight needs too. They say nothing of the world or the weather."""
 
+from collections.abc import Sequence
 from typing import Literal
 
 import tomli_w
@@ -7,19 +8,9 @@ from pydantic import Field, model_validator
 from typing_extensions import Self
 
 from offboard.ros2.settings import Ros2
-from offboard.settings import (
-    Commands,
-    Control,
-    Envelope,
-    Limits,
-    MapSettings,
-    Positive,
-    Sensor,
-    SensorSource,
-    Table,
-    Vector,
-    VehicleProfile,
-)
+from offboard.sensor_settings import Sensor, Sensors, SensorSource, as_tables, listed
+from offboard.settings import Commands, Control, Envelope, Limits, MapSettings, VehicleProfile
+from offboard.table import Positive, Table, Vector
 
 
 class FlightKeys(Table):
@@ -45,7 +36,8 @@ class FlightKeys(Table):
     """A table, a bundled name, or a profile written by `safe-ogd calibrate`."""
     envelope: Envelope = Envelope()
     limits: Limits = Limits()
-    sensor: Sensor = Sensor()
+    sensor: Sensors = Sensor()
+    """One `[sensor]` table, or several as `[[sensor]]`."""
     map: MapSettings = MapSettings()
     control: Control = Control()
     commands: Commands = Commands()
@@ -64,8 +56,20 @@ class FlightKeys(Table):
     def takes_orders(self) -> bool:
         return self.commands.wait or self.commands.sticks or self.ros2.goals
 
+    @property
+    def sensors(self) -> tuple[Sensor, ...]:
+        return listed(self.sensor)
+
+    @property
+    def has_sensor(self) -> bool:
+        return self.sensors[0].source != "none"
+
+    def with_sensors(self, sensors: Sequence[Sensor]) -> Self:
+        return self.model_copy(update={"sensor": as_tables(sensors)})
+
     def with_sensor_source(self, source: SensorSource) -> Self:
-        return self.model_copy(update={"sensor": self.sensor.model_copy(update={"source": source})})
+        sensors = self.sensors[:1] if source == "none" else self.sensors
+        return self.with_sensors([sensor.model_copy(update={"source": source}) for sensor in sensors])
 
     def to_toml(self) -> str:
         """A file that loads as the same keys, whatever the defaults of a later release."""

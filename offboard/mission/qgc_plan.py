@@ -12,7 +12,7 @@ from offboard.errors import InputError
 from offboard.input_files import lower_keys, read_text
 from offboard.mission import text_mission
 from offboard.mission.plan_items import Place, Route, Waypoint, place_of, plain_number
-from offboard.settings import Vector
+from offboard.table import Vector
 
 MAX_START_DISTANCE_M = 200.0
 EARTH_RADIUS_M = 6_371_000.0

@@ -12,9 +12,12 @@ from mapping.margin import Margin
 from mapping.requests import Column
 from offboard.errors import InputError
 from offboard.mission.unseen_space import unseen_is_blocked
+from offboard.sensor_views import leading, sight_of
 from offboard.settings import FlightSettings
 
 _LEAST_UPWARD_DEG = 20
+LEAST_LIDAR_UPWARD_DEG = 10
+"""A camera that sees less than the first turns and nods. A lidar that sees less than this is refused."""
 _MOST_UPWARD_DEG = 52
 _LOWEST_CLIMB_M = 0.9
 """It climbs this high even if the first waypoint is lower."""
@@ -39,17 +42,18 @@ def climb_top_m(settings: FlightSettings, margin: Margin) -> float:
 
 def column_of(settings: FlightSettings, margin: Margin) -> Column:
     """By default just wide enough for body and margin to enter the view."""
-    sensor, model = settings.sensor, settings.sensor.traits
+    sensor = leading(settings.sensors)
     overhead_m = margin.overhead_m
     if not unseen_is_blocked(settings):
         return Column(settings.map.clear_radius_m or margin.route_m, overhead_m)
-    if model is None:
+    if sensor.traits is None:
         half_view = math.radians(min(sensor.horizontal_fov_deg, sensor.vertical_fov_deg)) / 2
         needed_m = margin.route_m / math.sin(half_view)
     else:
         # The climb sweeps the view over all that lies lower, so only the room overhead must come into it.
-        upward_deg = model.middle_deg + sensor.vertical_fov_deg / 2 - sensor.rotation_deg[1]
-        upward_rad = math.radians(min(max(upward_deg, _LEAST_UPWARD_DEG), _MOST_UPWARD_DEG))
+        upward_deg = math.degrees(sight_of(settings.sensors).up_rad)
+        least_deg = LEAST_LIDAR_UPWARD_DEG if sensor.scans else _LEAST_UPWARD_DEG
+        upward_rad = math.radians(min(max(upward_deg, least_deg), _MOST_UPWARD_DEG))
         needed_m = max(overhead_m / math.tan(upward_rad), margin.route_m) + VOXEL_M
     radius_m = settings.map.clear_radius_m or needed_m + math.hypot(*sensor.position[:2])
     return Column(radius_m, overhead_m + _SPARE_OVERHEAD_M)

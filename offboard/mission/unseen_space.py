@@ -19,7 +19,7 @@ _JUDGED_POINTS = 200_000
 
 def prior_is_complete(settings: FlightSettings) -> bool:
     """A sensor overrules a prior map's silence, unless the user has declared unseen space free."""
-    has_no_say = settings.sensor.source == "none" or settings.map.unseen == "free"
+    has_no_say = not settings.has_sensor or settings.map.unseen == "free"
     return settings.map.prior is not None and has_no_say
 
 
@@ -30,11 +30,11 @@ def unseen_is_blocked(settings: FlightSettings) -> bool:
 def note_on_unseen_space(settings: FlightSettings) -> str | None:
     """None if it only flies where it has seen."""
     if prior_is_complete(settings):
-        cause = "there is no sensor" if settings.sensor.source == "none" else 'map.unseen is "free"'
+        cause = "there is no sensor" if not settings.has_sensor else 'map.unseen is "free"'
         return f"{cause}, so the prior map is taken as complete: all space that it leaves out counts as free"
     if settings.map.unseen == "blocked":
         return None
-    if settings.sensor.source == "none":
+    if not settings.has_sensor:
         return "there is no sensor and no map, so all space counts as free"
     return 'map.unseen is "free", so it flies through space that the sensor has not seen'
 

@@ -65,7 +65,7 @@ class Airborne:
         ground_m = settings.mission.start[2] + GROUND_LAYER_M
         shield.declare(planned or Corridor(box, margin, state.time_s, ground_m, assumed=True))
         self._heading_rad = self.reference.yaw_rad
-        self._facing = Facing(settings.sensor, settings.limits.speed > FAST_M_S)
+        self._facings = [Facing(sensor, settings.limits.speed > FAST_M_S) for sensor in settings.sensors]
         self._was_braking, self.guarded = False, GuardedLead()
         self._must_look = False
         self._own_aim = np.full(2, math.nan)
@@ -92,8 +92,11 @@ class Airborne:
         path = self._stopping.path(self._motion())
         return np.vstack([here, path[1:], path[-1] if self.guarded.presses else self.reference.lead])
 
-    def adopt(self, plan: Plan, braking: bool, mission_heading_rad: float | None) -> None:
-        """If the shield takes the plan's corridor, its route and its way to face are taken too."""
+    def adopt(self, plan: Plan, braking: bool, mission_heading_rad: float | None, view_rad: float) -> None:
+        """If the shield takes the plan's corridor, its route and its way to face are taken too.
+
+        The sensors look `view_rad` to the left of the nose.
+        """
         task = plan.request.task
         if plan.corridor is None:
             return
@@ -124,7 +127,8 @@ class Airborne:
             way = np.array([math.cos(heading_rad), math.sin(heading_rad), 0.0])
             lean_m_s2 = cruise_lean_m_s2(self._pace) if task in (Task.CLIMB, Task.TRAVEL) else 0.0
             gust = self._estimator.gust - lean_m_s2 * way
-            self._heading_rad = self._facing.heading_rad(heading_rad, self.reference.yaw_rad, gust, rise_rad)
+            facing, yaw_rad = self._facings[plan.request.leading], self.reference.yaw_rad
+            self._heading_rad = facing.heading_rad(heading_rad, yaw_rad, gust, rise_rad) - view_rad
 
     def estimate(self, tick: Tick) -> None:
         if self._controller.sends_attitude:

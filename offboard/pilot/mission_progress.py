@@ -14,7 +14,8 @@ from offboard.commands.orders import Land, Order
 from offboard.mission.flight_box import flight_box, why_out_of_bounds
 from offboard.pilot.stages import Cue, Outcome, Stage, Trigger, stop
 from offboard.pilot.steering import Course
-from offboard.settings import FlightSettings, Vector
+from offboard.settings import FlightSettings
+from offboard.table import Vector
 
 _REACHED_M = 0.15
 _NEAR_ENOUGH_M = 0.27

@@ -36,7 +36,6 @@ from offboard.pilot.stages import (
     ENDED,
     FLYING,
     IN_CONTROL,
-    SENSOR_FAULTY,
     TOUCHDOWN,
     Cue,
     HandOver,
@@ -114,7 +113,6 @@ class Pilot:
         self._has_followed = False
         self._learning_due_s = -math.inf
         self._on_ground = True
-        self._sensor_defect: str | None = None
         self._asked_to_stop = False
         self._status = Status()
 
@@ -265,13 +263,12 @@ class Pilot:
         machine, airborne, mission = self._machine, self._airborne, self._mission
         if self._recorder:
             self._recorder.plan(plan)
-        self._planning.finish(plan)
+        news = self._planning.finish(plan)
         if plan is None:
             machine.take(Cue(Trigger.BRAKE, "the planner failed"))
             return
-        if plan.sensor_defect not in (None, self._sensor_defect) and machine.stage not in TOUCHDOWN:
-            machine.note(f"{SENSOR_FAULTY}: {plan.sensor_defect}")
-        self._sensor_defect = plan.sensor_defect
+        for text in () if machine.stage in TOUCHDOWN else news:
+            machine.note(text)
         self._descent.see(plan)
         task, target = self._task()
         current = np.array_equal(plan.request.target, target) and plan.request.reach.leg == mission.leg_number
@@ -279,7 +276,7 @@ class Pilot:
         if airborne is None or plan.request.task is not task or not (current or task is Task.TRAVEL):
             return
         heading_rad = mission.heading_rad(airborne.reference.position)
-        airborne.adopt(plan, self._brakes(), heading_rad)
+        airborne.adopt(plan, self._brakes(), heading_rad, self._planning.view_rad)
         if machine.resumed in (Stage.APPROACH, *DESCENTS):
             machine.take(*self._descent.take_site(plan, airborne.reference.lead, self.margin))
         elif current:
@@ -428,7 +425,10 @@ class Pilot:
     def _watch_health(self, status: Status) -> None:
         machine, planned_s = self._machine, self._planning.planned_s
         ages = Ages(
-            self.shield.state_age_s, machine.time_s - planned_s, self._planning.sensor_age_s(planned_s)
+            state_s=self.shield.state_age_s,
+            plan_s=machine.time_s - planned_s,
+            frame_s=self._planning.sensor_age_s(planned_s),
+            way_s=self._planning.way_age_s(planned_s),
         )
         machine.take(*self._supervisor.watch_health(machine.time_s, status, ages))
         if machine.takeoff_end_s is None:
@@ -441,7 +441,7 @@ class Pilot:
         planning, standby, now_s = self._planning, self._standby, self._machine.time_s
         self._on_ground = status.landed
         standby.follow(state, status, dt_s)
-        oldest_s = max(planning.sensor_age_s(now_s), self.shield.state_age_s, now_s - planning.planned_s)
+        oldest_s = max(planning.oldest_sensor_s(now_s), self.shield.state_age_s, now_s - planning.planned_s)
         if oldest_s > _READY_AGE_S or not self._mission.may_start_from(state.position):
             return None
         if status.armed and status.offboard:
@@ -615,7 +615,7 @@ class Pilot:
         text = f"PX4's estimate was reset by {reset.distance_m:.2f} m and {math.degrees(reset.yaw_rad):.0f}°"
         machine.note(text)
         self._airborne.reference.follow_yaw_reset(reset.yaw_rad)
-        if self.settings.sensor.source == "none" and self.settings.map.prior is None:
+        if not self.settings.has_sensor and self.settings.map.prior is None:
             return  # There is no map.
         if abs(reset.yaw_rad) > HARMLESS_TURN_RAD:
             self._planning.realign()

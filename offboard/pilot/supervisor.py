@@ -12,7 +12,7 @@ _LONGEST_STATE_AGE_S = 0.9
 """The link may be cut, and setpoints that resume after PX4's failsafe would take offboard back."""
 _LONGEST_INVALID_S = 2.2
 """Long enough to stop by dead reckoning: without a position PX4 cannot brake."""
-_SENSOR_SILENCE_S = 0.7
+SENSOR_SILENCE_S = 0.7
 _PLANNER_SILENCE_S = 1.0
 _LASTING_S = 5.0
 _LONGEST_BRAKE_S = 6.0
@@ -32,6 +32,8 @@ class Ages(NamedTuple):
     state_s: float
     plan_s: float
     frame_s: float
+    way_s: float = 0.0
+    """Of the sensors that can show the way. Without them it can still see to land."""
 
 
 def watch_control(stage: Stage, status: Status, step_gap_s: float, state_age_s: float) -> list[Cue]:
@@ -91,6 +93,9 @@ class Supervisor:
             cues.append(Cue(Trigger.BRAKE, words))
             if self.fault_lasts:
                 cues.append(stop(self._on_stop, self.fault, f"{words} for {_LASTING_S:g} s"))
+        elif ages.way_s > _LASTING_S:
+            text = f"no sensor has shown the way for {_LASTING_S:g} s"
+            cues.append(stop(self._on_stop, Outcome.SENSOR_LOST, text))
         if status.battery_fraction < self._least_battery:
             self._battery_low = True
             cues.append(stop("land", Outcome.BATTERY_LOW, f"the battery is at {status.battery_fraction:.0%}"))
@@ -111,6 +116,6 @@ def _fault_of(ages: Ages) -> Outcome | None:
         return Outcome.STATE_LOST
     if ages.plan_s > _PLANNER_SILENCE_S:
         return Outcome.PLANNER_FAILED
-    if ages.frame_s > _SENSOR_SILENCE_S:
+    if ages.frame_s > SENSOR_SILENCE_S:
         return Outcome.SENSOR_LOST
     return None

@@ -7,7 +7,6 @@ from constraints.projection import project
 from mapping.clearance_field import ClearanceField, clearance_at
 from mapping.climbing.headroom import within_sight
 from mapping.frames import DepthImage, Pinhole, PointCloud
-from mapping.fusion import Sighting
 from mapping.grid import OccupancyGrid
 from mapping.ground.heights import HeightMap
 from mapping.ground.overlook import Overlook
@@ -17,13 +16,15 @@ from mapping.margin import Margin
 from mapping.navigator import Navigator
 from mapping.route import resample
 from mapping.sensing.expectation import expected_surface
+from mapping.sensing.sighting import Sighting
 from mapping.sensing.view import Sight
 from mapping.sliding import slide
 from mapping.steering import steer
 from offboard.control.pacing import cruise_pace, prowess_of
 from offboard.messages import State, Status
 from offboard.pilot.pilot import Pilot
-from offboard.settings import GRAVITY, Commands, FlightSettings, Limits, MapSettings, Mission, Sensor
+from offboard.sensor_settings import Sensor, as_tables
+from offboard.settings import GRAVITY, Commands, FlightSettings, Limits, MapSettings, Mission
 
 
 def warm_up(settings: FlightSettings) -> None:
@@ -32,7 +33,7 @@ def warm_up(settings: FlightSettings) -> None:
         update={
             "mission": Mission(waypoints=((4.0, 0.0, 1.5),)),
             "limits": Limits(tilt_deg=settings.limits.tilt_deg),
-            "sensor": Sensor(model=settings.sensor.model),
+            "sensor": as_tables([_as_simulated(sensor) for sensor in settings.sensors]),
             "map": MapSettings(),
             "commands": Commands(),
         }
@@ -46,14 +47,21 @@ def warm_up(settings: FlightSettings) -> None:
             time_s, np.array([0, 0, 1.0]), np.zeros(3), np.eye(4)[0], np.zeros(3), np.array([0, 0, GRAVITY])
         )
         pilot.step(None if tick == 14 else state, status, time_s)
-        pilot.add_frame(DepthImage(time_s - 0.01, np.full((12, 16), 7 + time_s / 2, np.float32), pinhole))
-        pilot.add_frame(PointCloud(time_s, np.full((400, 3), 3 + time_s, np.float32)))
+        for sensor in range(len(settings.sensors)):
+            depth_m = np.full((12, 16), 7 + time_s / 2, np.float32)
+            pilot.add_frame(DepthImage(time_s - 0.01, depth_m, pinhole, sensor))
+            pilot.add_frame(PointCloud(time_s, np.full((400, 3), 3 + time_s, np.float32), sensor=sensor))
         if (job := pilot.next_job()) is not None:
             pilot.deliver(job.run())
     pilot.shield.warm_up()
     _compile_the_rest(pilot.margin)
     _compile_for_speed(settings, pilot.margin)
     project(np.ones(3), Polytope.box(-np.ones(3), np.zeros(3)), solver=settings.control.solver)
+
+
+def _as_simulated(sensor: Sensor) -> Sensor:
+    """The same kind of sensor, mounted so that the made-up frames are taken."""
+    return Sensor(model=sensor.model, elevation_deg=sensor.elevation_deg, beams=sensor.beams)
 
 
 def _compile_for_speed(settings: FlightSettings, margin: Margin) -> None:

@@ -2,11 +2,10 @@
 
 import math
 
-import numpy as np
-
 from mapping.margin import Margin
-from offboard.control.sight import SLOWEST_M_S, Acuity, sight_of
+from offboard.control.sight import SLOWEST_M_S, Acuity
 from offboard.findings import Finding
+from offboard.sensor_views import sight_of
 from offboard.settings import FlightSettings
 from offboard.shield.uncertainty import Uncertainty
 
@@ -29,7 +28,7 @@ def describe_capabilities(
     margin = Uncertainty(settings).before_flight(accuracy_m)
     detail = f"{narrowest_gap_m(margin):.2f} m, for a margin of {margin.body_m + margin.gust_m:.2f} m"
     findings = [Finding("narrowest gap", "ok", detail)]
-    if settings.sensor.source != "none":
+    if settings.has_sensor:
         findings += _sight(Acuity(settings, margin, pixel_deg, frame_period_s))
     return findings
 
@@ -46,7 +45,7 @@ def check_thinnest(acuity: Acuity) -> Finding:
             f"the sensor resolves {wanted_m:g} m only from {acuity.sure_m:.1f} m, which is too late to stop"
         )
         return Finding(name, "fail", detail, f"raise envelope.thinnest_obstacle_m to {least_m:g} or more")
-    speed = min(speed, acuity.fastest_m_s(acuity.settings.sensor.range_m))
+    speed = min(speed, acuity.fastest_m_s(acuity.sensor.range_m))
     sight_m = acuity.sight_needed_m(speed)
     if not acuity.resolution_rad:
         return Finding(name, "ok", f"whatever fills one pixel from {sight_m:.1f} m, at {speed:.1f} m/s")
@@ -54,7 +53,7 @@ def check_thinnest(acuity: Acuity) -> Finding:
 
 
 def _sight(acuity: Acuity) -> list[Finding]:
-    settings, sensor, model = acuity.settings, acuity.settings.sensor, acuity.settings.sensor.traits
+    settings, sensor, model = acuity.settings, acuity.sensor, acuity.sensor.traits
     fastest = acuity.fastest_m_s(sensor.range_m)
     detail = f"{fastest:.1f} m/s, from which it stops within the sensor's {sensor.range_m:g} m"
     if settings.limits.speed > fastest:
@@ -64,8 +63,8 @@ def _sight(acuity: Acuity) -> list[Finding]:
         findings.append(
             Finding("lowest bump", "ok", f"{settings.envelope.lowest_bump_m:g} m, under a landing")
         )
-    if model is not None and model.scans:
-        downward_deg = math.degrees(sight_of(sensor, np.zeros(3)).down_rad)
+    if model is not None and model.scans and model.middle_deg > 0:
+        downward_deg = math.degrees(sight_of(settings.sensors).down_rad)
         if downward_deg < _LEAST_DOWNWARD_DEG:
             detail = f"it sees only {downward_deg:.0f}° below level, so a tailwind can stop the vehicle"
             findings.append(

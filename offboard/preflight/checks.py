@@ -1,6 +1,6 @@
 """All checks before a flight. `safe-ogd check --connect` lists them, and a flight refuses on any failure."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Protocol
@@ -27,17 +27,10 @@ from offboard.px4.events import Px4Events
 from offboard.px4.link import Link, connect
 from offboard.px4.options import LinkOptions
 from offboard.px4.telemetry import Whereabouts
-from offboard.sensors.source import FrameSource, open_frames
-from offboard.settings import (
-    Control,
-    Envelope,
-    FlightSettings,
-    Limits,
-    MapSettings,
-    Mission,
-    Sensor,
-    VehicleProfile,
-)
+from offboard.sensor_settings import Sensor, as_tables, names_of
+from offboard.sensor_views import leading
+from offboard.sensors.source import Sources, open_frames
+from offboard.settings import Control, Envelope, FlightSettings, Limits, MapSettings, Mission, VehicleProfile
 from offboard.shield.authority import check_envelope
 
 PREARM_CHECK_BIT = 1 << 28
@@ -48,7 +41,7 @@ class CheckedSettings(Protocol):
     """Flight settings, or a scenario."""
 
     @property
-    def sensor(self) -> Sensor: ...
+    def sensors(self) -> tuple[Sensor, ...]: ...
     @property
     def vehicle(self) -> VehicleProfile: ...
     @property
@@ -81,8 +74,8 @@ async def check_vehicle(
         complaints: list[str] = []
         heard: list[Frame] = []
         try:
-            with open_frames(settings.sensor, link.clock, complaints.append, options.ros2) as frames:
-                findings += await _check_sensing(link, settings, settings.sensor, frames, options, heard)
+            with open_frames(settings.sensors, link.clock, complaints.append, options.ros2) as frames:
+                findings += await _check_sensing(link, settings, settings.sensors, frames, options, heard)
         except InputError as error:
             findings.append(Finding.from_error("sensor", error))
         findings += [Finding("sensor stream", "warn", text, "mend the driver") for text in complaints[:1]]
@@ -130,12 +123,16 @@ async def check_airframe(link: Link, settings: CheckedSettings, options: LinkOpt
 
 
 async def check_sight(
-    link: Link, settings: CheckedSettings, sensor: Sensor, frames: FrameSource | None, options: LinkOptions
+    link: Link,
+    settings: CheckedSettings,
+    sensors: Sequence[Sensor],
+    frames: Sources | None,
+    options: LinkOptions,
 ) -> list[Finding]:
     """The rest of them."""
     heard: list[Frame] = []
     return [
-        *await _check_sensing(link, settings, sensor, frames, options, heard),
+        *await _check_sensing(link, settings, sensors, frames, options, heard),
         *(finding for finding in _capabilities(link, settings, heard) if finding.level == "fail"),
     ]
 
@@ -147,9 +144,11 @@ def _capabilities(link: Link, settings: CheckedSettings, frames: list[Frame]) ->
         state = link.telemetry.state()
         flight = FlightSettings(
             mission=Mission(waypoints=((0.0, 0.0, 0.0),)), vehicle=settings.vehicle, limits=settings.limits,
-            envelope=settings.envelope, sensor=settings.sensor, control=settings.control,
+            envelope=settings.envelope, sensor=as_tables(settings.sensors), control=settings.control,
         )  # fmt: skip
-        spacing_deg = ray_spacing_deg(frames[-1], settings.sensor) if frames else None
+        sensor = leading(settings.sensors)
+        frames = [frame for frame in frames if frame.sensor == settings.sensors.index(sensor)]
+        spacing_deg = ray_spacing_deg(frames[-1], sensor) if frames else None
         period_s = (frames[-1].time_s - frames[0].time_s) / (len(frames) - 1) if len(frames) > 1 else None
         return describe_capabilities(
             flight, 0.0 if state is None else state.accuracy_m, spacing_deg, period_s
@@ -171,15 +170,20 @@ async def _check_profile(link: Link, settings: CheckedSettings, options: LinkOpt
 async def _check_sensing(
     link: Link,
     settings: CheckedSettings,
-    sensor: Sensor,
-    frames: FrameSource | None,
+    sensors: Sequence[Sensor],
+    frames: Sources | None,
     options: LinkOptions,
     heard: list[Frame],
 ) -> list[Finding]:
     if frames is not None:
-        return await check_sensor(
-            link, frames, sensor, settings.vehicle, options.ready_timeout_s, heard.append
-        )
+        findings = []
+        for index, (name, sensor) in enumerate(zip(names_of(sensors), sensors, strict=True)):
+            source, driver, timeout_s = frames.of(index), frames.driver_of(index), options.ready_timeout_s
+            for found in await check_sensor(
+                link, source, sensor, settings.vehicle, timeout_s, heard.append, driver
+            ):
+                findings.append(found if len(sensors) == 1 else replace(found, name=f"{found.name} ({name})"))
+        return findings
     if settings.map.prior is not None:
         return [Finding("sensor", "ok", "none: it flies on the prior map alone")]
     if settings.map.unseen == "free":

@@ -9,7 +9,7 @@ from constraints.kernel import Array
 from offboard.findings import Finding
 from offboard.mission.keys import FlightKeys
 from offboard.px4.telemetry import Whereabouts
-from offboard.settings import Vector
+from offboard.table import Vector
 
 NAME = "mission frame"
 _LEAST_DOUBT_M = 0.25

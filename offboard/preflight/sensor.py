@@ -10,8 +10,9 @@ from mapping.frames import DepthImage, Frame
 from offboard.findings import Finding
 from offboard.px4.link import Link
 from offboard.rotations import rotation_matrix
+from offboard.sensor_settings import Sensor
 from offboard.sensors.source import ExplainsSilence, FrameSource
-from offboard.settings import Sensor, VehicleProfile
+from offboard.settings import VehicleProfile
 
 FRAMES_WANTED = 4
 GOOD_RATE_HZ = 5.0
@@ -38,10 +39,13 @@ async def check_sensor(
     vehicle: VehicleProfile,
     timeout_s: float,
     on_frame: Callable[[Frame], None] = lambda _: None,
+    driver: FrameSource | None = None,
 ) -> list[Finding]:
+    """`driver` is what lies behind `source`, if that is not a driver itself."""
     frames: list[Frame] = []
     ages_s: list[float] = []
-    explaining = source if isinstance(source, ExplainsSilence) else None
+    driver = driver or source
+    explaining = driver if isinstance(driver, ExplainsSilence) else None
 
     def enough() -> bool:
         while (frame := source.take()) is not None:
@@ -123,8 +127,6 @@ def check_ground(frame: Frame, sensor: Sensor, attitude: Array, height_m: float)
     name, fix = "sensor ground", "check its lens cap, its driver or renderer, and sensor.rotation_deg"
     directions, ranges_m = _rays(frame)
     readings = ranges_m > 0
-    if not readings.any():
-        return Finding(name, "fail", "its frames hold no reading at all", fix)
     up_in_body = rotation_matrix(attitude)[2]
     descent = -(directions @ _in_sensor_frame(up_in_body, sensor))
     drop_m = max(height_m + float(up_in_body @ sensor.position), LOWEST_SENSOR_M)
@@ -132,6 +134,11 @@ def check_ground(frame: Frame, sensor: Sensor, attitude: Array, height_m: float)
     least_descent = max(drop_m / (GROUND_RANGE_SHARE * sensor.range_m), LEAST_DESCENT)
     at_ground = (descent > least_descent) & (descent < drop_m / NEAREST_GROUND_M)
     returns = readings & (ranges_m <= sensor.range_m)
+    if isinstance(frame, DepthImage) and descent.min() > drop_m / NEAREST_GROUND_M and not returns.any():
+        detail = "it faces the ground from too near to measure it, so it may be broken"
+        return Finding(name, "warn", detail, "check again with the vehicle held 1 m up")
+    if not readings.any():
+        return Finding(name, "fail", "its frames hold no reading at all", fix)
     if at_ground.sum() < LEAST_GROUND_RAYS or sensor.column_m > 0:
         if returns.any():
             return Finding(name, "ok", "the ground is out of its view, but it sees other things")

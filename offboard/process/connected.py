@@ -25,6 +25,7 @@ from offboard.process.preparation import prepare
 from offboard.px4.options import LinkOptions
 from offboard.px4.telemetry import Fix, Whereabouts
 from offboard.px4.tuning import tuned
+from offboard.sensor_settings import title_of
 from offboard.settings import FlightSettings
 
 Keys = TypeVar("Keys", bound=FlightKeys)
@@ -32,7 +33,11 @@ Keys = TypeVar("Keys", bound=FlightKeys)
 
 def without_simulated_sensor(keys: Keys) -> Keys:
     """No simulator of ours runs, so its sensor is none."""
-    return keys.with_sensor_source("none") if keys.sensor.source == "simulator" else keys
+    simulated = [sensor.source == "simulator" for sensor in keys.sensors]
+    if any(simulated) and not all(simulated):
+        title = title_of(keys.sensors, simulated.index(True))
+        raise InputError(f"{title} has no source, and no simulator runs; give it one, or remove its table")
+    return keys.with_sensor_source("none") if all(simulated) else keys
 
 
 class ConnectedFlight(Flight):

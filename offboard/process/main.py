@@ -2,7 +2,7 @@
 
 import asyncio
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -23,8 +23,8 @@ from offboard.px4.parameters import Parameters, Unread
 from offboard.px4.telemetry import Whereabouts
 from offboard.px4.tuning import TUNING_DEFAULTS
 from offboard.px4.url import mavsdk_url
+from offboard.sensor_settings import Sensor, listed
 from offboard.sensors.source import open_frames
-from offboard.settings import Sensor
 
 
 async def _wait_for_the_program(link: Link, desk: Desk) -> None:
@@ -42,7 +42,7 @@ async def _read_tuning(link: Link) -> dict[str, float]:
 async def fly_vehicle(
     url: str,
     make_pilot: Callable[[Whereabouts, dict[str, float]], Pilot],
-    sensor: Sensor,
+    sensors: Sensor | Sequence[Sensor],
     options: LinkOptions,
     hooks: Hooks,
 ) -> LinkReport:
@@ -68,7 +68,7 @@ async def fly_vehicle(
             connect(url, options.connect_timeout_s, options.simulated, through=guardian.url) as link,
         ):
             events = Px4Events(link)
-            with open_frames(sensor, link.clock, say_from_thread, options.ros2, desk) as frames:
+            with open_frames(sensors, link.clock, say_from_thread, options.ros2, desk) as frames:
                 await wait_until_ready(link, options.ready_timeout_s)
                 refuse_failures(check_estimator(link.telemetry), say)
                 tuning = await _read_tuning(link)
@@ -76,11 +76,12 @@ async def fly_vehicle(
                 assert whereabouts is not None
                 pilot = make_pilot(whereabouts, tuning)
                 findings = await check_airframe(link, pilot.settings, options)
-                if sensor.source == "program":  # Its driver may only start once the program has the drone.
+                if any(sensor.source == "program" for sensor in listed(sensors)):
+                    # Its driver may only start once the program has the drone.
                     refuse_failures(findings, lambda _: None)
                     hooks.on_ready()
                     await _wait_for_the_program(link, desk)
-                findings += await check_sight(link, pilot.settings, sensor, frames, options)
+                findings += await check_sight(link, pilot.settings, listed(sensors), frames, options)
                 refuse_failures(findings, say)
                 safe_hooks = replace(hooks, on_message=say)
                 contact = GuardianContact(guardian, link, url, pilot, safe_hooks)

@@ -15,11 +15,14 @@ from offboard.mission.flight_box import flight_box, why_out_of_bounds
 from offboard.mission.goal_slips import in_words, notes_on_degrees, notes_on_depth
 from offboard.mission.keys import FlightKeys
 from offboard.mission.qgc_plan import QgcPlan, read_qgc_plan
-from offboard.mission.unseen_space import note_on_unseen_space
+from offboard.mission.takeoff_column import LEAST_LIDAR_UPWARD_DEG
+from offboard.mission.unseen_space import note_on_unseen_space, unseen_is_blocked
 from offboard.px4.telemetry import Fix
-from offboard.settings import FlightSettings, Limits, Mission, OnEarth, Vector
+from offboard.sensor_views import leading, sees_level, sight_of
+from offboard.settings import FlightSettings, Limits, Mission, OnEarth
 from offboard.shield.authority import check_envelope
 from offboard.shield.uncertainty import Uncertainty
+from offboard.table import Vector
 
 _CAUTIOUS_LIMITS = {"speed": 1.5, "climb_speed": 1.0, "acceleration": 1.5, "tilt_deg": 35.0}
 _CAUTIOUS_ROOM_M = (5.0, 1.5)
@@ -48,6 +51,7 @@ def prepare(
         commands=keys.commands.model_copy(update={"wait": keys.takes_orders}),
     )  # fmt: skip
     notes = [*filter(None, [note_on_unseen_space(settings)]), *notes_on_depth(mission)]
+    notes += _notes_on_view(settings)
     if plan is None:
         notes += notes_on_degrees(mission)
     elif mission.waypoints:
@@ -74,7 +78,7 @@ def _with_mission(settings: FlightSettings, **changes: object) -> FlightSettings
 
 def _likely_speed_m_s(settings: FlightSettings) -> float:
     """No frame has shown the sensor's resolution yet, so an unknown one is taken to be coarse."""
-    spacing_deg = None if settings.sensor.traits else _COARSE_RAYS_DEG
+    spacing_deg = None if leading(settings.sensors).traits else _COARSE_RAYS_DEG
     return max(
         Acuity(settings, Uncertainty(settings).least, spacing_deg).speed_m_s,
         min(SLOWEST_M_S, settings.limits.speed),
@@ -129,15 +133,32 @@ def _cautious(settings: FlightSettings) -> FlightSettings:
     return settings.model_copy(update={"limits": limits})
 
 
+def _check_view(settings: FlightSettings) -> None:
+    sensor, upward_deg = leading(settings.sensors), math.degrees(sight_of(settings.sensors).up_rad)
+    if unseen_is_blocked(settings) and sensor.scans and upward_deg < LEAST_LIDAR_UPWARD_DEG - 1e-6:
+        raise InputError(
+            f"with sensor.rotation_deg = {[round(angle, 1) for angle in sensor.rotation_deg]} the lidar sees "
+            f"only {upward_deg:.0f}° above level, and never the room over the vehicle; tilt it so that it "
+            f"sees {LEAST_LIDAR_UPWARD_DEG}° or more, or list a sensor that does before it"
+        )
+
+
+def _notes_on_view(settings: FlightSettings) -> list[str]:
+    if not unseen_is_blocked(settings) or any(map(sees_level, settings.sensors)):
+        return []
+    return ["with this sensor.rotation_deg no sensor sees the horizon, so it will hardly find a way"]
+
+
 def _check(settings: FlightSettings) -> None:
     mission = settings.mission
     controller_type(settings.control.controller)
     check_envelope(settings.vehicle, settings.envelope, settings.limits)
-    if settings.sensor.source == "none" and settings.map.unseen == "blocked" and settings.map.prior is None:
+    if not settings.has_sensor and settings.map.unseen == "blocked" and settings.map.prior is None:
         raise InputError(
             'with no sensor nothing is known to be free; set [sensor] source = "stream" or "realsense", give '
             '[map] prior = "a map file", or state that the space is empty with [map] unseen = "free"'
         )
+    _check_view(settings)
     low, high = flight_box(settings)
     if np.any(low >= high):
         raise InputError(

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from mapping.frames import PointCloud
 from offboard.ros2.wire import BadMessage, seconds_of
-from offboard.settings import Sensor
+from offboard.sensor_settings import Sensor
 
 _FIELD_TYPES = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8", "i8", "u8"), 1))
 _TIME_FIELDS = ("t", "time", "timestamp", "offset_time", "time_stamp")

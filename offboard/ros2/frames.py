@@ -10,7 +10,7 @@ from offboard.ros2.clouds import cloud_of, scan_of
 from offboard.ros2.images import depth_of, pinhole_of
 from offboard.ros2.topics import full_name
 from offboard.ros2.wire import IMAGE, LASER_SCAN, BadMessage, seconds_of
-from offboard.settings import Sensor
+from offboard.sensor_settings import Sensor
 
 OLDEST_S = 1.0
 NEWEST_S = -0.1

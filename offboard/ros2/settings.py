@@ -4,7 +4,7 @@ import re
 
 from pydantic import Field, field_validator
 
-from offboard.settings import Table
+from offboard.table import Table
 
 LAST_DOMAIN_ID = 232
 

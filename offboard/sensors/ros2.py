@@ -16,9 +16,9 @@ from offboard.ros2.images import is_distorted
 from offboard.ros2.node import Node, Subscription
 from offboard.ros2.settings import Ros2
 from offboard.ros2.topics import FRAME_KINDS, Delivery, Offer, full_name, listing
+from offboard.sensor_settings import Sensor
 from offboard.sensors.millimetres import in_whole_millimetres
 from offboard.sensors.stream import KEPT_FRAMES
-from offboard.settings import Sensor
 
 PATIENCE_S = 4.0
 """A topic that has been of no use for this long will stay so. By then the others have been found too."""

@@ -1,7 +1,8 @@
 """Opens whatever the settings name as the source of sensor frames."""
 
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, nullcontext
 from dataclasses import replace
 from typing import Protocol, runtime_checkable
 
@@ -10,10 +11,10 @@ from offboard.commands.desk import Desk
 from offboard.errors import InputError
 from offboard.px4.clock import Px4Clock
 from offboard.ros2.settings import Ros2
+from offboard.sensor_settings import Sensor, listed
 from offboard.sensors.millimetres import in_whole_millimetres
 from offboard.sensors.realsense import RealSenseCamera
-from offboard.sensors.stream import FrameReceiver
-from offboard.settings import Sensor
+from offboard.sensors.stream import KEPT_FRAMES, FrameReceiver
 
 
 class FrameSource(Protocol):
@@ -44,34 +45,83 @@ class _FedFrames:
         return in_whole_millimetres(replace(fed[0], time_s=self._px4_time_of(fed[1])))
 
 
+class _Share:
+    """One sensor's frames from a source that may serve several, each with that sensor's place in the list."""
+
+    def __init__(
+        self, source: FrameSource, index: int, shares: dict[int, "_Share"], name: int | None
+    ) -> None:
+        """The source's frames bear `name` if they are this sensor's. With None, they all are."""
+        self.source, self._index, self._shares, self._name = source, index, shares, name
+        self._frames: deque[Frame] = deque(maxlen=KEPT_FRAMES)
+
+    def take(self) -> Frame | None:
+        while not self._frames and (frame := self.source.take()) is not None:
+            if (share := self if self._name is None else self._shares.get(frame.sensor)) is not None:
+                share._frames.append(frame)
+        return replace(self._frames.popleft(), sensor=self._index) if self._frames else None
+
+
+class Sources:
+    """Those of all sensors, as one."""
+
+    def __init__(self, shares: Sequence[_Share]) -> None:
+        self._shares = shares
+
+    def take(self) -> Frame | None:
+        return next(filter(None, (share.take() for share in self._shares)), None)
+
+    def of(self, index: int) -> FrameSource:
+        return self._shares[index]
+
+    def driver_of(self, index: int) -> FrameSource:
+        """To ask it what it knows. Frames that are taken from it are lost to the others."""
+        return self._shares[index].source
+
+
 @contextmanager
 def open_frames(
-    sensor: Sensor,
+    sensors: Sensor | Sequence[Sensor],
     clock: Px4Clock,
     on_message: Callable[[str], None],
     ros2: Ros2 | None = None,
     desk: Desk | None = None,
-) -> Iterator[FrameSource | None]:
-    """`on_message` is called on another thread.
+) -> Iterator[Sources | None]:
+    """`on_message` is called on another thread."""
+    sensors = listed(sensors)
+    if sensors[0].source == "none":
+        yield None
+        return
+    groups: dict[object, list[int]] = {}
+    for index, sensor in enumerate(sensors):
+        shared = {"program": "program", "stream": ("port", sensor.port), "simulator": ("port", sensor.port)}
+        groups.setdefault(shared.get(sensor.source, index), []).append(index)
+    with ExitStack() as stack:
+        shares: dict[int, _Share] = {}
+        for key, indices in groups.items():
+            source = stack.enter_context(_open(sensors[indices[0]], clock, on_message, ros2, desk))
+            by_name: dict[int, _Share] = {}
+            for place, index in enumerate(indices):
+                name = index if key == "program" else place
+                is_alone = key != "program" and len(indices) == 1
+                shares[index] = by_name[name] = _Share(source, index, by_name, None if is_alone else name)
+        yield Sources([shares[index] for index in range(len(sensors))])
 
-    Depth is rounded before the pilot sees it, so that a compact log still replays exactly. That of a
+
+def _open(
+    sensor: Sensor, clock: Px4Clock, on_message: Callable[[str], None], ros2: Ros2 | None, desk: Desk | None
+) -> AbstractContextManager[FrameSource]:
+    """Depth is rounded before the pilot sees it, so that a compact log still replays exactly. That of a
     simulator which we started is left as direct mode has it.
     """
-    if sensor.source == "none":
-        yield None
-    elif sensor.source == "program":
+    if sensor.source == "program":
         if desk is None:
             raise InputError('source = "program" gets its frames through safe_ogd.connect; use that')
-        yield _FedFrames(desk, clock.px4_time_of)
-    elif sensor.source == "realsense":
-        with closing(RealSenseCamera(clock.px4_time_of)) as camera:
-            yield camera
-    elif sensor.source == "ros2":
+        return nullcontext(_FedFrames(desk, clock.px4_time_of))
+    if sensor.source == "realsense":
+        return closing(RealSenseCamera(clock.px4_time_of))
+    if sensor.source == "ros2":
         from offboard.sensors.ros2 import RosSensor
 
-        with closing(RosSensor(sensor, ros2 or Ros2(), clock.px4_time_of, on_message)) as topic:
-            yield topic
-    else:
-        receiver = FrameReceiver(sensor.port, clock.px4_time_of, on_message, rounds_depth=not clock.is_ours)
-        with closing(receiver):
-            yield receiver
+        return closing(RosSensor(sensor, ros2 or Ros2(), clock.px4_time_of, on_message))
+    return closing(FrameReceiver(sensor.port, clock.px4_time_of, on_message, rounds_depth=not clock.is_ours))

@@ -7,7 +7,7 @@ The flight listens and the driver connects. Each frame is a 40-byte header and i
     B   kind: 1 depth as float32 metres, 2 points as float32 x, y, z, 3 depth as uint16 millimetres,
         4 points as float32 x, y, z and seconds after the capture time
     B   clock: 0 PX4's, 1 this host's CLOCK_MONOTONIC
-    x   padding
+    B   sensor: which of the sensors that share this port, from 0
     d   capture time, s
     2I  width and height; for points, their number and 1
     4f  fx, fy, cx, cy in pixels; for points, ignored
@@ -33,7 +33,7 @@ from offboard.sensors.millimetres import in_whole_millimetres
 
 MAGIC = b"SOGD"
 VERSION = 1
-HEADER = struct.Struct("<4sBBBxdII4f")
+HEADER = struct.Struct("<4sBBBBdII4f")
 MAX_ELEMENTS = 2**21
 """Pixels or points in one frame: 1920 × 1080 fits."""
 LONGEST_SCAN_S = 0.5
@@ -73,14 +73,25 @@ def encode(frame: Frame, clock: Clock = Clock.PX4) -> bytes:
         if frame.delays_s is not None:
             kind, data = Kind.TIMED_POINTS, np.column_stack([data, frame.delays_s])
     header = HEADER.pack(
-        MAGIC, VERSION, kind, clock, frame.time_s, width, height, lens.fx, lens.fy, lens.cx, lens.cy
+        MAGIC,
+        VERSION,
+        kind,
+        clock,
+        frame.sensor,
+        frame.time_s,
+        width,
+        height,
+        lens.fx,
+        lens.fy,
+        lens.cx,
+        lens.cy,
     )
     return header + data.astype("<f4", copy=False).tobytes()
 
 
 def data_size(header: bytes) -> int:
     """Checks a header, and returns the number of bytes that follow it."""
-    magic, version, kind, clock, time_s, width, height, fx, fy, cx, cy = HEADER.unpack(header)
+    magic, version, kind, clock, _, time_s, width, height, fx, fy, cx, cy = HEADER.unpack(header)
     if magic != MAGIC:
         raise StreamError(f"a frame starts with {MAGIC!r}, not {magic!r}")
     if version != VERSION:
@@ -103,7 +114,7 @@ def data_size(header: bytes) -> int:
 
 def decode(header: bytes, data: bytes | bytearray, px4_time_of: Callable[[float], float]) -> Frame:
     """The frame behind a checked header. `px4_time_of` converts a stamp from the host's clock."""
-    _, _, kind, clock, time_s, width, height, *lens = HEADER.unpack(header)
+    _, _, kind, clock, sensor, time_s, width, height, *lens = HEADER.unpack(header)
     if clock == Clock.HOST:
         time_s = px4_time_of(time_s)
     if kind == Kind.DEPTH_MM:
@@ -111,13 +122,13 @@ def decode(header: bytes, data: bytes | bytearray, px4_time_of: Callable[[float]
     else:
         values = np.frombuffer(data, "<f4")
     if kind == Kind.POINTS:
-        return PointCloud(time_s, values.reshape(-1, 3))
+        return PointCloud(time_s, values.reshape(-1, 3), sensor=sensor)
     if kind == Kind.TIMED_POINTS:
         rows = values.reshape(-1, 4)
         if not (np.abs(rows[:, 3]) <= LONGEST_SCAN_S).all():
             raise StreamError(f"a point's time is not within {LONGEST_SCAN_S:g} s of the frame's stamp")
-        return PointCloud(time_s, rows[:, :3].copy(), rows[:, 3].copy())
-    return DepthImage(time_s, values.reshape(height, width), Pinhole(*lens))
+        return PointCloud(time_s, rows[:, :3].copy(), rows[:, 3].copy(), sensor)
+    return DepthImage(time_s, values.reshape(height, width), Pinhole(*lens), sensor)
 
 
 class FrameSender:

@@ -6,8 +6,9 @@ import numpy as np
 
 from constraints.kernel import Array, kernel
 from offboard.rotations import attitude_from_axis
-from offboard.settings import GRAVITY, Vector
+from offboard.settings import GRAVITY
 from offboard.shield.thrust_curve import Shape, command_for, thrust_at
+from offboard.table import Vector
 
 LEAST_THRUST_M_S2 = 0.35 * GRAVITY
 """Below this PX4's land detector may take a descent for ground contact, and attitude control runs short."""

@@ -179,16 +179,32 @@ class Drone:
             raise self._ending()
 
     def feed_depth(
-        self, depth_m: ArrayLike, fx: float, fy: float, cx: float, cy: float, captured_s: float | None = None
+        self,
+        depth_m: ArrayLike,
+        fx: float,
+        fy: float,
+        cx: float,
+        cy: float,
+        captured_s: float | None = None,
+        *,
+        sensor: str | int | None = None,
     ) -> None:
-        """For `sensor.source = "program"`, from any thread. `captured_s` is on `time.monotonic`."""
-        self._channel.send(depth_feed(depth_m, (fx, fy, cx, cy), captured_s))
+        """For `sensor.source = "program"`, from any thread. `captured_s` is on `time.monotonic`.
+
+        If several sensors are fed, `sensor` is this one's name, or its number in the list from 1.
+        """
+        self._channel.send(depth_feed(depth_m, (fx, fy, cx, cy), captured_s)._replace(sensor=sensor))
 
     def feed_cloud(
-        self, points_m: ArrayLike, captured_s: float | None = None, delays_s: ArrayLike | None = None
+        self,
+        points_m: ArrayLike,
+        captured_s: float | None = None,
+        delays_s: ArrayLike | None = None,
+        *,
+        sensor: str | int | None = None,
     ) -> None:
         """The same for points in the sensor's frame: x ahead, y left, z up. `delays_s` is for a scan."""
-        self._channel.send(cloud_feed(points_m, delays_s, captured_s))
+        self._channel.send(cloud_feed(points_m, delays_s, captured_s)._replace(sensor=sensor))
 
     @property
     def _channel(self) -> Channel:

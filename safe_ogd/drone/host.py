@@ -7,6 +7,7 @@ import threading
 import time
 import traceback
 from contextlib import suppress
+from dataclasses import replace
 from multiprocessing.connection import Connection
 from queue import Empty, SimpleQueue
 
@@ -17,6 +18,7 @@ from offboard.log.folder import new_folder
 from offboard.messages import LAST_PHASES, ControlStep
 from offboard.process.flight import Flight
 from offboard.process.real_time import RealTime
+from offboard.sensor_settings import Sensor, index_of
 from safe_ogd.drone.messages import (
     Cancel,
     DroneState,
@@ -59,14 +61,15 @@ class _Host:
         self._waits, self._real_time = Waits(), RealTime()
         self._told_s, self._events_told, self._time_s = -math.inf, 0, 0.0
         self._turns, self._turn = itertools.count(1), 0
-        self._orphaned, self._takes_frames, self._hurries = False, True, True
+        self._orphaned, self._hurries = False, True
+        self._sensors: tuple[Sensor, ...] = ()
         self._sender = threading.Thread(target=self._send, name="to-program", daemon=True)
         self._sender.start()
         threading.Thread(target=self._receive, name="from-program", daemon=True).start()
 
     def fly(self, setup: Setup) -> object:
         flight = self._flight(setup)
-        self._takes_frames = flight.settings.sensor.source == "program"
+        self._sensors = flight.settings.sensors
         if setup.live:
             from safe_ogd.live.watcher import live_view
 
@@ -135,19 +138,33 @@ class _Host:
         else:
             self._real_time.wait_for(now_s)
 
+    def _feed(self, feed: Feed) -> str | None:
+        """Why the frame does not count, if it does not."""
+        fed = [index for index, sensor in enumerate(self._sensors) if sensor.source == "program"]
+        try:
+            index = next(iter(fed), None) if feed.sensor is None else index_of(self._sensors, feed.sensor)
+        except ValueError as error:
+            return f"a fed frame was dropped: {error}"
+        if index is None or index not in fed:
+            return 'fed frames only count with a url and sensor.source = "program"'
+        if feed.sensor is None and len(fed) > 1:
+            return "a fed frame was dropped: several sensors are fed; name its own with sensor="
+        self._desk.feed(replace(feed.frame, sensor=index), feed.captured_s)
+        return None
+
     def _receive(self) -> None:
         """Orders reach the desk on the control thread, with their waits, so that no answer comes first."""
-        warned, parent_id = False, os.getppid()
+        warned: set[str] = set()
+        parent_id = os.getppid()
         with suppress(EOFError, OSError):
             while os.getppid() == parent_id:  # A fork of the program can keep the line open after its death.
                 if not self._parent.poll(_ALIVE_CHECK_S):
                     continue
                 message = self._parent.recv()
                 if isinstance(message, Feed):
-                    self._desk.feed(*message)
-                    if not (self._takes_frames or warned):
-                        warned = True
-                        self._say('Note: fed frames only count with a url and sensor.source = "program"')
+                    if (refusal := self._feed(message)) is not None and refusal not in warned:
+                        warned.add(refusal)
+                        self._say(f"Note: {refusal}")
                 elif isinstance(message, TakeOff | Land) and self._desk.snapshot is None:
                     self._desk.submit(message)  # The checks may be waiting for it.
                 else:

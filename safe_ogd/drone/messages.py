@@ -99,6 +99,7 @@ class Feed(NamedTuple):
     frame: Frame
     captured_s: float
     """On `time.monotonic`, which all processes share."""
+    sensor: str | int | None = None
 
 
 class News(NamedTuple):

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from constraints.kernel import Array
 from offboard.errors import InputError
-from offboard.settings import Vector
+from offboard.table import Vector
 
 FARTHEST_M = 30.0
 FLATTEST_DEG = 8.0

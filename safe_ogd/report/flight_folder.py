@@ -95,7 +95,7 @@ def read_flight_folder(folder: Path) -> FlightFolder:
     summary = optional("summary.json", read_summary, "The summary is left out")
     scenario_text = optional("scenario.toml", read_text, "The scenario is left out")
     flight = FlightFolder(folder, log, summary, scenario_text, tuple(warnings))
-    if log.settings.sensor.source != "simulator" and not (folder / "truth.csv").exists():
+    if log.settings.sensors[0].source != "simulator" and not (folder / "truth.csv").exists():
         return flight
 
     from safe_ogd.report import simulated
@@ -103,7 +103,7 @@ def read_flight_folder(folder: Path) -> FlightFolder:
     truth = optional("truth.csv", simulated.read_sound_truth, "The true track is left out")
     digest = None if summary is None else summary.world_digest
     world, referee = None, None
-    if truth is not None or log.settings.sensor.source == "simulator":
+    if truth is not None or log.settings.sensors[0].source == "simulator":
         world = optional("scenario.toml", lambda path: simulated.read_world(path, digest), _NO_WORLD)
     if truth is not None and world is not None:
         referee = simulated.judge_again(world, truth, log.settings, folder / "scenario.toml")

@@ -26,7 +26,7 @@ def capabilities(_: Run) -> Section:
     rows = []
     for what, (name, changes) in _SET_UPS.items():
         acuity = SimulatedFlight(load_scenario(name, world="open", **changes), "direct").acuity
-        safe_m_s = acuity.fastest_m_s(acuity.settings.sensor.range_m)
+        safe_m_s = acuity.fastest_m_s(acuity.sensor.range_m)
         figures = f"{narrowest_gap_m(acuity.margin):.2f}", f"{acuity.thinnest_m:.2f}", f"{safe_m_s:.1f}"
         rows.append((what, *figures, f"{acuity.mapped_m:.0f}"))
     header = (

@@ -125,12 +125,12 @@ class Matrix:
         for (key, values), index in zip(self._campaign.matrix.items(), choice, strict=False):
             yield dict(values[index]) if key == "case" else {key: values[index]}
 
-    def _draw(self, trial: Trial) -> tuple[int, float, dict[str, float]]:
+    def _draw(self, trial: Trial) -> tuple[int, float, dict[str, Any]]:
         """Its seed, the angle for `turn_gusts` in radians, and the values of [vary]."""
         rng = np.random.default_rng([self._campaign.seed, trial.number])
         seed, angle = int(rng.integers(2**31)), rng.uniform(0, math.tau)
-        spans = sorted(self._campaign.vary.items())
-        return seed, angle, {key: round(float(rng.uniform(*span)), 5) for key, span in spans}
+        spans = sorted(self._campaign.spans.items())
+        return seed, angle, {key: _rounded(rng.uniform(*span)) for key, span in spans}
 
     def _fault_delay_s(self, trial: Trial) -> float:
         rng = np.random.default_rng([self._campaign.seed, trial.number, 1])
@@ -139,7 +139,7 @@ class Matrix:
     def _drawn(self, trial: Trial, scenario: Scenario, gust_sizes: list[float]) -> dict[str, Any]:
         campaign, choice = self._campaign, self._choice(trial)
         # From the scenario, since an entry of the matrix overrules what [vary] drew.
-        drawn = {key: getattr(scenario.simulation, key) for key in campaign.vary}
+        drawn = {key: to_jsonable_python(getattr(scenario.simulation, key)) for key in campaign.vary}
         if len(gust_sizes) > 1:
             drawn |= {f"gust_{number}_size": size for number, size in enumerate(gust_sizes, 1)}
         if campaign.gust_scales != (1.0,) and trial.gust_size is None:
@@ -176,6 +176,10 @@ class Matrix:
         faults = tuple(fault.model_copy(update={"t": fault.t + delay_s}) for fault in scenario.fault)
         case = case or "+".join(sorted({gust.kind for gust in gusts})) or "calm"
         return scenario.model_copy(update={"gust": gusts, "fault": faults}), case
+
+
+def _rounded(drawn: Any) -> float | list[float]:
+    return [round(number, 5) for number in drawn.tolist()] if np.ndim(drawn) else round(float(drawn), 5)
 
 
 def _dotted(name: str, value: Any) -> dict[str, Any]:

@@ -3,11 +3,13 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import Field, model_validator
 from typing_extensions import Self
 
 from offboard.input_files import read_toml, suggestion, validate
-from offboard.settings import ControllerName, Positive, Table
+from offboard.settings import ControllerName
+from offboard.table import Positive, Table, Vector
 from sitl.flight import Sim
 from worlds.scenario import Scenario, Simulation
 from worlds.scenario_file import locate, merge
@@ -56,8 +58,9 @@ class Campaign(Table):
     """What each flight starts from: a bundled name, a file, or a table of scenario keys."""
     matrix: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(default_factory=dict)
     """For any scenario key, a list of its values; under `case`, a list of tables of keys that go together."""
-    vary: dict[str, tuple[float, float]] = Field(default_factory=dict)
-    """For any number of [simulation], a range from which each flight draws its own."""
+    vary: dict[str, tuple[float, float] | tuple[Vector, Vector]] = Field(default_factory=dict)
+    """For any number of [simulation], a range from which each flight draws its own. For `mount_error_deg`
+    the range holds for each of its three angles, or is a pair of vectors."""
     gust_scales: tuple[Annotated[float, Field(ge=0)], ...] = Field((1.0,), min_length=1)
     """One more axis of the matrix: factors on all gusts."""
     turn_gusts: bool = False
@@ -77,6 +80,14 @@ class Campaign(Table):
     folder: str = "."
     """Where relative paths start. By default, beside this file."""
 
+    @property
+    def spans(self) -> dict[str, tuple[Any, Any]]:
+        """Those of `vary`, with each end in the form of its key's value."""
+        spans: dict[str, tuple[Any, Any]] = dict(self.vary)
+        if (span := spans.get("mount_error_deg")) is not None and isinstance(span[0], float):
+            spans["mount_error_deg"] = (span[0],) * 3, (span[1],) * 3
+        return spans
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         for key in self.matrix:
@@ -85,10 +96,11 @@ class Campaign(Table):
         if not all(isinstance(case, dict) for case in self.matrix.get("case", [])):
             raise ValueError("write each case as a [[matrix.case]] table")
         numbers = [name for name, field in Simulation.model_fields.items() if field.annotation is float]
-        for key, (low, high) in self.vary.items():
+        numbers.append("mount_error_deg")
+        for key, (low, high) in self.spans.items():
             if key not in numbers:
                 raise ValueError(f"unknown key 'vary.{key}'; {suggestion(key, numbers)}")
-            if low > high:
+            if np.any(np.greater(low, high)):
                 raise ValueError(f"vary.{key} is an empty range; write the lower end first")
             for value in (low, high):
                 validate(Simulation, {key: value}, "in [vary]")

@@ -25,6 +25,7 @@ from sitl.gazebo.processes import Program
 from sitl.gazebo.px4_instance import SIMULATOR_PARAMETERS, Px4Instance
 from sitl.gazebo.rendering import BRIDGE, bridge_arguments, refuse_if_blind, use_rendering
 from sitl.gazebo.truth_link import TruthLink
+from sitl.geometry.outline import X500
 from sitl.geometry.world import World
 from sitl.model.px4_loops import TILT_P
 from sitl.model.px4_parameters import OFFBOARD_READY
@@ -39,7 +40,8 @@ from sitl.process.handle import (
 from sitl.referee.truth import POSITION, QUATERNION, TIME
 from sitl.sensor.camera import RaycastCamera
 from sitl.sensor.feed import FrameFeed
-from sitl.sensor.simulated import SimulatedSensor
+from sitl.sensor.simulated import simulated_sensors
+from sitl.sensor.surroundings import Surroundings
 from worlds.scenario import Scenario, Simulation
 
 POSSIBLE_FAULTS = (
@@ -173,8 +175,8 @@ class _Run:
         if launch.rendered:
             self._start_bridge()
         sensor_port = free_port(socket.SOCK_STREAM)
-        sensor = SimulatedSensor(launch.scenario, launch.world, launch.seed)
-        self._feed = self._stack.enter_context(closing(FrameFeed(sensor, sensor_port)))
+        sensors = simulated_sensors(launch.scenario, launch.world, launch.seed)
+        self._feed = self._stack.enter_context(closing(FrameFeed(sensors, sensor_port)))
         self._first_row = self._link.count - 1
         versions = {"PX4": self._px4.version(), "gz-sim": launch.installation.gz_version}
         taken = self._px4.parameters_taken()
@@ -266,12 +268,12 @@ class _Run:
 
         self._await(frame_came, self._gazebo, 'rendered no frame, so try simulation.depth = "raycast"')
         row = self._link.rows(self._link.count - 1)[0]
-        flawless = scenario.simulation.model_copy(update={"sensor_dropout": 0.0})
-        cast = RaycastCamera(launch.world, scenario.sensor, flawless, 0).capture(
-            0, row[POSITION], row[QUATERNION]
-        )
+        sensor, simulation = scenario.as_it_is(0)
+        flawless = simulation.model_copy(update={"sensor_dropout": 0.0, "dust": 0.0})
+        around = Surroundings(launch.world, sensor, flawless, X500, 0)
+        cast = RaycastCamera(around, sensor, flawless, 0).capture(0, row[POSITION], row[QUATERNION])
         assert cast is not None
-        refuse_if_blind(frames[0], cast, scenario.sensor.range_m)
+        refuse_if_blind(frames[0], cast, sensor.range_m)
 
     def _start(self, name: str, command: list[str], log_name: str) -> Program:
         program = Program(name, command, self._environment, self._launch.folder / log_name)

@@ -8,7 +8,7 @@ import numpy as np
 
 from mapping.frames import DepthImage, Frame
 from offboard.errors import InputError
-from offboard.settings import Vector
+from offboard.table import Vector
 from worlds.scenario import Scenario, Simulation
 
 BRIDGE = Path(__file__).parent / "gz_python/sensor_bridge.py"
@@ -32,7 +32,7 @@ STOCK_CAMERA_WIDTH = 640
 
 def use_rendering(scenario: Scenario, can_render: bool) -> bool:
     """`auto` falls back to ray casting where `rendered` is refused."""
-    if scenario.simulation.depth == "raycast" or scenario.sensor.source != "simulator":
+    if scenario.simulation.depth == "raycast" or scenario.sensors[0].source != "simulator":
         return False
     obstacle = _obstacle_to_rendering(scenario, can_render)
     if obstacle and scenario.simulation.depth == "rendered":
@@ -42,7 +42,7 @@ def use_rendering(scenario: Scenario, can_render: bool) -> bool:
 
 def camera_pixels(scenario: Scenario) -> tuple[int, int]:
     """For our own camera. Gazebo's pixels are square, so the view's height sets the number of rows."""
-    sensor, width = scenario.sensor, scenario.simulation.sensor_pixels[0]
+    sensor, width = scenario.as_it_is(0)[0], scenario.simulation.sensor_pixels[0]
     across, down = (
         math.tan(math.radians(fov / 2)) for fov in (sensor.horizontal_fov_deg, sensor.vertical_fov_deg)
     )
@@ -57,7 +57,7 @@ def bridge_arguments(scenario: Scenario, world_name: str, vehicle_name: str) -> 
             fov_rad = STOCK_CAMERA_FOV_RAD
             stride = min(max(STOCK_CAMERA_WIDTH // scenario.simulation.sensor_pixels[0], 1), 16)
         case _:
-            fov_rad, stride = math.radians(scenario.sensor.horizontal_fov_deg), 1
+            fov_rad, stride = math.radians(scenario.sensors[0].horizontal_fov_deg), 1
     return ["depth", CAMERA_TOPIC, "--fov-rad", str(fov_rad), "--stride", str(stride)]
 
 
@@ -77,10 +77,12 @@ def _share_in_range(frame: Frame, range_m: float) -> float:
 
 
 def _obstacle_to_rendering(scenario: Scenario, can_render: bool) -> str | None:
-    sensor, model = scenario.sensor, scenario.simulation.model
+    sensor, model = scenario.as_it_is(0)[0], scenario.simulation.model
     if not can_render:
         return "Gazebo has no Ogre 2 or no sensors system; install them"
-    if sensor.traits is not None and sensor.traits.scans:
+    if scenario.simulation.dark or scenario.simulation.sees_itself:
+        return "Gazebo cannot render simulation.dark or sees_itself; remove them"
+    if sensor.scans:
         return f"Gazebo cannot render the scan of a {sensor.model}; choose another sensor.model"
     if sensor.traits is None and scenario.simulation.sensor_noise != Simulation().sensor_noise:
         return "Gazebo cannot render simulation.sensor_noise; remove it"

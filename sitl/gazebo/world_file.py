@@ -79,7 +79,7 @@ def _vehicle(scenario: Scenario, world: World, rendered: bool) -> ElementTree.El
 
 def _light_camera(scenario: Scenario) -> str:
     """Depth only, at the scenario's pose and size, and too light to change the flight."""
-    sensor, (width, height) = scenario.sensor, camera_pixels(scenario)
+    sensor, (width, height) = scenario.as_it_is(0)[0], camera_pixels(scenario)
     pose = *sensor.position, *map(math.radians, sensor.rotation_deg)
     return f"""
         <link name="depth_link">

@@ -46,9 +46,9 @@ def serve(
 ) -> None:
     """Serves any MAVLink client, with PX4's default parameters but for the scenario's, until interrupted.
 
-    Frames go to the scenario's `sensor.port`. Gusts and faults count from the vehicle's first hover.
+    All frames go to the first sensor's `port`. Gusts and faults count from the vehicle's first hover.
     """
-    if scenario.sensor.source == "stream":
+    if all(sensor.source in ("stream", "simulator") for sensor in scenario.sensors):
         scenario = scenario.with_sensor_source("simulator")
     with closing(open_port(to_url)) as port:
         server = MavlinkServer(scenario, world, seed, {})
@@ -56,7 +56,7 @@ def serve(
         commander, body = simulator.commander, simulator.vehicle.body
         vehicle = "quadrotor" if scenario.simulation.model == "profile" else "x500"
         on_message(f"Serving a simulated {vehicle} in {world.name} on {to_url}")
-        for _ in _real_time(server, port, scenario.sensor.port):
+        for _ in _real_time(server, port, scenario.sensors[0].port):
             now_s = simulator.time_s
             if simulator.takeoff_end_s is None and hover.reached(
                 now_s, body["position"][2], body["velocity"]
@@ -88,8 +88,8 @@ def _run_for_parent(
 def _real_time(server: MavlinkServer, port: Port, sensor_port: int) -> Iterator[None]:
     """Keeps the simulator abreast of the wall clock for ever, and yields after each stride."""
     simulator, body = server.simulator, server.simulator.vehicle.body
-    simulator.frame()  # The first frame is slow: it builds the ray caster.
-    with closing(FrameFeed(simulator.sensor, sensor_port)) as feed:
+    simulator.frames()  # The first frame is slow: it builds the ray caster.
+    with closing(FrameFeed(simulator.sensors, sensor_port)) as feed:
         boot_s = time.monotonic()
         while True:
             select.select(

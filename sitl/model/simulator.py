@@ -21,7 +21,7 @@ from sitl.model.px4_modes import Commander, SimulatedMode
 from sitl.model.px4_parameters import offboard_ready
 from sitl.model.strikes import Strikes
 from sitl.model.vehicle import Vehicle
-from sitl.sensor.simulated import SimulatedSensor
+from sitl.sensor.simulated import simulated_sensors
 from sitl.wind.gusts import Wind
 from sitl.wind.resolve import resolve_gusts
 from worlds.scenario import Scenario
@@ -66,7 +66,7 @@ class Simulator:
         self.vehicle.body["wind"] = world.wind
         parameters = offboard_ready(simulation) if parameters is None else parameters
         self.commander = Commander(self.vehicle, simulation, parameters)
-        self.sensor = SimulatedSensor(scenario, world, seed)
+        self.sensors = simulated_sensors(scenario, world, seed)
         self.time_s = 0.0
         self.t = -math.inf
         """Seconds since the end of take-off."""
@@ -137,13 +137,14 @@ class Simulator:
             self._last_status = self.commander.status()
         return self._last_status
 
-    def frame(self) -> Frame | None:
-        """A new sensor frame, if one is due and not lost."""
-        motion = self.vehicle.motion
-        self.sensor.follow(self.vehicle.time_s, motion[:3], motion[6:10])
-        if not self.sensor.due(self.time_s):
-            return None
-        return self.sensor.with_faults(self.sensor.capture(self.sensor.trail()), self.t)
+    def frames(self) -> list[Frame]:
+        """The sensors' new frames: those that are due and not lost."""
+        motion, frames = self.vehicle.motion, []
+        for sensor in self.sensors:
+            sensor.follow(self.vehicle.time_s, motion[:3], motion[6:10])
+            if sensor.due(self.time_s):
+                frames.append(sensor.with_faults(sensor.capture(sensor.trail()), self.t))
+        return list(filter(None, frames))
 
     def command(self, setpoint: Setpoint) -> None:
         if self.packet_arrives():

@@ -34,7 +34,7 @@ def find_uncovered(
     world: World, settings: FlightSettings, acuity: Acuity, prior_points: Array | None
 ) -> list[Uncovered]:
     """Inside the flight box. A mesh is judged by its bounds, so its thin parts go unnoticed."""
-    sensor, (low, high) = settings.sensor, flight_box(settings)
+    sensor, (low, high) = acuity.sensor, flight_box(settings)
     shapes = [
         s
         for s in world.shapes

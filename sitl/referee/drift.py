@@ -7,7 +7,7 @@ import numpy as np
 from constraints.kernel import Array
 from mapping.margin import Margin
 from offboard.messages import MISSION_PHASES, ControlStep
-from offboard.settings import Sensor
+from offboard.sensor_settings import Sensor
 from sitl.geometry.proximity import Mask
 from sitl.geometry.shapes import rotation_from_euler, rotations_from_quaternions
 from sitl.geometry.world import World
@@ -21,8 +21,8 @@ _NEAR_M = 0.5
 
 
 class DriftJudge:
-    def __init__(self, sensor: Sensor) -> None:
-        self._sensor = sensor
+    def __init__(self, sensors: list[Sensor]) -> None:
+        self._sensors = sensors
         self._rows: list[list[float]] = []
         """Time, the estimated position, and whether the ground counts as an obstacle then."""
 
@@ -48,7 +48,9 @@ class DriftJudge:
             gaps_m = np.linalg.norm(points - positions, axis=1)
             for row in np.flatnonzero(judged & (gaps_m > 0) & (gaps_m < margin.route_m + _NEAR_M)):
                 earlier = slice(max(row - _LOOKS_BACK, 0), row + 1)
-                seen = np.flatnonzero(self._in_view(points[row] - positions[earlier], rotations[earlier]))
+                offsets = points[row] - positions[earlier]
+                views = [_in_view(sensor, offsets, rotations[earlier]) for sensor in self._sensors]
+                seen = np.flatnonzero(np.any(views, axis=0))
                 last = earlier.start + seen[-1] if len(seen) else 0
                 drift_m = abs((errors[row] - errors[last]) @ (points[row] - positions[row])) / gaps_m[row]
                 age_s = times_s[row] - times_s[last] if len(seen) else 0.0
@@ -58,17 +60,18 @@ class DriftJudge:
                     break
         return min(breaches, default=None)
 
-    def _in_view(self, offsets: Array, world_from_body: Array) -> Mask:
-        """Whatever hides it is left out of account."""
-        sensor, model = self._sensor, self._sensor.traits
-        in_body = np.einsum("ni,nij->nj", offsets, world_from_body) - sensor.position
-        x, y, z = (in_body @ rotation_from_euler(*np.radians(sensor.rotation_deg))).T
-        in_range = (np.linalg.norm(in_body, axis=1) < sensor.range_m) & (sensor.source != "none")
-        if sensor.column_m:
-            return np.asarray(in_range)
-        if model is not None and model.scans:
-            return np.asarray(in_range & model.scan_covers(x, y, z))
-        across, down = (
-            math.tan(math.radians(fov / 2)) for fov in (sensor.horizontal_fov_deg, sensor.vertical_fov_deg)
-        )
-        return np.asarray(in_range & (np.abs(y) < across * x) & (np.abs(z) < down * x))
+
+def _in_view(sensor: Sensor, offsets: Array, world_from_body: Array) -> Mask:
+    """Whatever hides it is left out of account."""
+    model = sensor.traits
+    in_body = np.einsum("ni,nij->nj", offsets, world_from_body) - sensor.position
+    x, y, z = (in_body @ rotation_from_euler(*np.radians(sensor.rotation_deg))).T
+    in_range = (np.linalg.norm(in_body, axis=1) < sensor.range_m) & (sensor.source != "none")
+    if sensor.column_m:
+        return np.asarray(in_range)
+    if model is not None and model.scans:
+        return np.asarray(in_range & model.scan_covers(x, y, z))
+    across, down = (
+        math.tan(math.radians(fov / 2)) for fov in (sensor.horizontal_fov_deg, sensor.vertical_fov_deg)
+    )
+    return np.asarray(in_range & (np.abs(y) < across * x) & (np.abs(z) < down * x))

@@ -28,11 +28,10 @@ class Hull:
     """No point of it lies farther from its centre."""
 
 
-@functools.lru_cache(maxsize=8)
-def hull_of(outline: Outline) -> Hull:
-    k, sole_z = outline.scale, -outline.leg_height_m
-    skid_m, half_length_m, y_m = 2 * k * _SKID_RADIUS_M, k * _SKID_LENGTH_M / 2, k * _SKID_Y_M
-    frame = (
+def frame_of(outline: Outline) -> tuple[Primitive, ...]:
+    """The four rotors' discs, and then the hub."""
+    k = outline.scale
+    return (
         *(
             upright("rotor", "cylinder", (k * x, k * y, k * 0.06), (k * 0.28, k * 0.28, 0.002))
             for x in (0.174, -0.174)
@@ -40,7 +39,11 @@ def hull_of(outline: Outline) -> Hull:
         ),
         upright("hub", "box", (0, 0, k * 0.007), (k * 0.354, k * 0.354, k * 0.05)),
     )
-    gear = (
+
+
+def gear_of(outline: Outline) -> tuple[Primitive, ...]:
+    sole_z, (skid_m, half_length_m, y_m) = -outline.leg_height_m, _skid_sizes_m(outline)
+    return (
         *(
             upright("skid", "box", (0, y, sole_z + skid_m / 2), (2 * half_length_m, skid_m, skid_m))
             for y in (y_m, -y_m)
@@ -48,6 +51,18 @@ def hull_of(outline: Outline) -> Hull:
         _leg(outline, 1),
         _leg(outline, -1),
     )
+
+
+def _skid_sizes_m(outline: Outline) -> tuple[float, float, float]:
+    """Its thickness, half its length, and how far to the side it lies."""
+    k = outline.scale
+    return 2 * k * _SKID_RADIUS_M, k * _SKID_LENGTH_M / 2, k * _SKID_Y_M
+
+
+@functools.lru_cache(maxsize=8)
+def hull_of(outline: Outline) -> Hull:
+    k, sole_z, (skid_m, half_length_m, y_m) = outline.scale, -outline.leg_height_m, _skid_sizes_m(outline)
+    frame, gear = frame_of(outline), gear_of(outline)
     feet = np.array([(x, y, sole_z) for x in (half_length_m, 0.0, -half_length_m) for y in (y_m, 0.0, -y_m)])
     reach_m = max(k * _REACH_M, math.hypot(half_length_m, y_m + skid_m, sole_z))
     return Hull(Pieces.of(frame), Pieces.of(gear), Pieces.of(frame + gear), feet, reach_m)

@@ -8,7 +8,8 @@ import numpy as np
 
 from constraints.kernel import Array
 from offboard.log.summary import GOAL_RADIUS_M, OUTSIDE_ENVELOPE, Summary, rounded
-from offboard.settings import FlightSettings, Vector
+from offboard.settings import FlightSettings
+from offboard.table import Vector
 from sitl.geometry.outline import Outline
 from sitl.geometry.world import World
 from sitl.referee.judge import judge

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from constraints.kernel import Array
 from offboard.rotations import rotation_matrix
-from offboard.settings import Sensor
+from offboard.sensor_settings import Sensor
 from sitl.geometry.ray_bundles import Singles
 from sitl.geometry.rays import RayScene
 from sitl.geometry.shapes import rotation_from_euler

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mapping.frames import Pinhole
-from offboard.settings import Sensor
+from offboard.sensor_settings import Sensor
 from sitl.geometry.ray_bundles import Singles
 
 

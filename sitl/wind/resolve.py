@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from offboard.input_files import find_file
-from offboard.settings import Vector
+from offboard.table import Vector
 from sitl.wind.series import DragModel, read_wind_series
 from worlds.gust import Gust, burst_s, wind_axes
 

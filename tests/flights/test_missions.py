@@ -142,7 +142,7 @@ def test_the_barrier_alone_keeps_a_bad_reference_off_a_wall(tmp_path, monkeypatc
         if request.task is not Task.TRAVEL:
             return made
         route = resample(np.array([request.stopping_path[-1], request.target]))
-        return Plan(request, None, made.newest_frame_s, self._corridor(request, None, None, 0.0), route)
+        return Plan(request, made.sensors, self._corridor(request, None, None, 0.0), route)
 
     monkeypatch.setattr(Planner, "plan", straight_on)
     monkeypatch.setattr(Reference, "advance", lambda self, dt, _, *rest: advance(self, dt, everywhere, *rest))

@@ -3,8 +3,9 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from mapping.frames import DepthImage, Pinhole, PointCloud
-from mapping.fusion import Sighting, fuse
 from mapping.grid import OCCUPIED, PINNED, UNKNOWN, VOXEL_M
+from mapping.sensing.sighting import Sighting
+from tests.support.fusing import fuse
 from tests.support.scenes import add_box, centres, new_grid, value_at
 
 EYE = np.array([0.013, 0.021, 1.007])

@@ -13,8 +13,9 @@ from offboard.preflight.sensor import check_sensor
 from offboard.ros2 import wire
 from offboard.ros2.node import Node
 from offboard.ros2.settings import Ros2
+from offboard.sensor_settings import Sensor
 from offboard.sensors import ros2
-from offboard.settings import Sensor, VehicleProfile
+from offboard.settings import VehicleProfile
 from tests.support.programs import python_running
 from tests.support.ros_domain import BEST_EFFORT, LATCHED, Neighbour, eventually
 from tests.support.ros_messages import camera_info, cloud, image, points, scan, tick

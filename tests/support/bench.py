@@ -13,8 +13,9 @@ from offboard.causes import Cause
 from offboard.messages import LAST_PHASES, AttitudeSetpoint, ControlStep, Phase
 from offboard.px4.port import open_port
 from offboard.rotations import attitude_from_axis
+from offboard.sensor_settings import Sensor
 from offboard.sensors.stream import FrameSender
-from offboard.settings import FlightSettings, MapSettings, Mission, Sensor, VehicleProfile
+from offboard.settings import FlightSettings, MapSettings, Mission, VehicleProfile
 from sitl.mavlink.server import MavlinkServer
 from sitl.model.px4_modes import SimulatedMode
 from sitl.model.px4_parameters import OFFBOARD_READY
@@ -84,7 +85,7 @@ class Bench:
                     while data := port.read():
                         self.server.receive(data)
                     self.ever_armed |= self.commander.armed
-                    if self.edit_frame and (frame := self.simulator.frame()):
+                    for frame in self.simulator.frames() if self.edit_frame else ():
                         sender.send(self.edit_frame(frame))
 
 

@@ -4,6 +4,9 @@ from constraints.polytope import Polytope
 from mapping.corridor import Corridor
 from mapping.grid import OCCUPIED, VOXEL_M, OccupancyGrid, voxel_of
 from mapping.margin import Margin
+from sitl.geometry.outline import X500
+from sitl.sensor.camera import RaycastCamera
+from sitl.sensor.surroundings import Surroundings
 
 MARGIN = Margin(body_m=0.47, gust_m=0.2, vertical_gust_m=0.1, standoff_m=0.03)
 
@@ -30,3 +33,7 @@ def value_at(grid, point):
 
 def centres(grid, mask):
     return (np.argwhere(mask) + grid.origin) * VOXEL_M
+
+
+def ideal_camera(world, sensor, simulation, seed):
+    return RaycastCamera(Surroundings(world, sensor, simulation, X500, seed), sensor, simulation, seed)

@@ -7,15 +7,16 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from mapping.frames import DepthImage, Pinhole, PointCloud
-from mapping.fusion import Sighting, fuse
 from mapping.grid import OCCUPIED, UNKNOWN, OccupancyGrid
 from mapping.sensing.evidence import MOST_OCCUPIED
 from mapping.sensing.health import SensorHealth
 from mapping.sensing.models import SENSOR_MODELS
 from mapping.sensing.no_return import fill_silence, least_within
 from mapping.sensing.scan import Sweep, angle_of
+from mapping.sensing.sighting import Sighting
 from scripts.mapping_errors import measure
 from sitl.sensor.lidar import scan_pattern
+from tests.support.fusing import fuse
 from tests.support.paths import hardware
 from tests.support.scenes import MARGIN, add_box, centres, new_grid, value_at
 
@@ -167,17 +168,17 @@ def test_silence_is_a_fault_only_where_the_map_says_that_a_surface_is_in_view():
     away = Rotation.from_euler("z", 85, degrees=True).as_matrix()
     turning, dying = SensorHealth(grid, 8, CAMERA), SensorHealth(grid, 8, CAMERA)
     assert (
-        turning.defect(picture(wall), False, MARGIN)
-        is turning.defect(picture(flat(0), away), False, MARGIN)
+        turning.defect(picture(wall), None, MARGIN)
+        is turning.defect(picture(flat(0), away), None, MARGIN)
         is None
     )
-    assert "sees nothing" in turning.defect(picture(flat(0)), False, MARGIN)
-    assert "sees nothing" in dying.defect(picture(flat(0)), False, MARGIN)
+    assert "sees nothing" in turning.defect(picture(flat(0)), None, MARGIN)
+    assert "sees nothing" in dying.defect(picture(flat(0)), None, MARGIN)
     assert dying.missed[0] == pytest.approx(EYE[0] + 3, abs=0.2)
-    assert "sees nothing" in dying.defect(picture(flat(0), away), False, MARGIN)
+    assert "sees nothing" in dying.defect(picture(flat(0), away), None, MARGIN)
     assert (
-        dying.defect(picture(wall + 0.01), False, MARGIN)
-        is dying.defect(picture(flat(0), away), False, MARGIN)
+        dying.defect(picture(wall + 0.01), None, MARGIN)
+        is dying.defect(picture(flat(0), away), None, MARGIN)
         is None
     )
 
@@ -203,8 +204,8 @@ def test_a_lidar_that_falls_silent_is_faulty_even_where_the_map_is_still_unsure(
         PointCloud(0, (3 * rays).astype(np.float32)),
         PointCloud(after_s, np.zeros((0, 3), np.float32)),
     )
-    assert health.defect(Sighting(room, EYE, LEVEL, EYE), False, MARGIN) is None
-    assert (health.defect(Sighting(nothing, EYE, LEVEL, EYE), False, MARGIN) is not None) == is_fault
+    assert health.defect(Sighting(room, EYE, LEVEL, EYE), None, MARGIN) is None
+    assert (health.defect(Sighting(nothing, EYE, LEVEL, EYE), None, MARGIN) is not None) == is_fault
 
 
 def test_a_far_scan_clears_nothing_behind_a_wall_and_keeps_a_far_pole():

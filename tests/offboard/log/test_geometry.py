@@ -5,7 +5,7 @@ from scipy.spatial.distance import cdist
 
 from constraints.polytope import Polytope
 from mapping.frames import DepthImage, Pinhole, PointCloud
-from mapping.fusion import Sighting
+from mapping.sensing.sighting import Sighting
 from offboard.log.geometry import hit_voxels, polytope_edges
 
 FACING_NORTH = np.array([[0.0, -1, 0], [1, 0, 0], [0, 0, 1]])

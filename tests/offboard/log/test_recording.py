@@ -13,8 +13,9 @@ from google.protobuf import descriptor_pb2, message_factory
 from mcap.reader import make_reader
 
 from mapping.frames import DepthImage, Pinhole, PointCloud
-from mapping.fusion import Sighting
+from mapping.intake import SensorReport
 from mapping.requests import Column, Plan, Request, Task
+from mapping.sensing.sighting import Sighting
 from offboard.causes import Cause
 from offboard.log import format as wire
 from offboard.log import recording as flight_log
@@ -22,6 +23,8 @@ from offboard.log.reader import LogReader
 from offboard.log.recording import FlightLog
 from offboard.log.writer import LogWriter
 from offboard.messages import PositionSetpoint, Status
+from offboard.sensor_settings import Sensor
+from offboard.sensor_views import mount_of
 from tests.support.made_up_log import BOX, SETTINGS, START_S, made_up_step
 from tests.support.paths import ROOT
 from tests.support.scenes import MARGIN
@@ -56,7 +59,9 @@ def plan_facing_a_wall():
         Column(1.3, 0.9),
         np.eye(3),
     )
-    return Plan(request, None, START_S, BOX, np.linspace(eye, [3, 1, 1.5], 20))
+    return Plan(
+        request, (SensorReport(mount_of(Sensor()), None, START_S),), BOX, np.linspace(eye, [3, 1, 1.5], 20)
+    )
 
 
 def wait_for(condition):

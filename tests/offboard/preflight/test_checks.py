@@ -7,7 +7,8 @@ import pytest
 from offboard.preflight import checks as preflight
 from offboard.preflight.checks import check_vehicle
 from offboard.px4.options import LinkOptions
-from offboard.settings import Envelope, MapSettings, Sensor, VehicleProfile
+from offboard.sensor_settings import Sensor
+from offboard.settings import Envelope, MapSettings, VehicleProfile
 from sitl.model.px4_parameters import PX4_DEFAULTS
 from tests.support.bench import BLIND, bench
 from worlds.scenario import Scenario, Simulation

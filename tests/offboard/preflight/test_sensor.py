@@ -6,7 +6,7 @@ from scipy.spatial.transform import Rotation
 
 from mapping.frames import DepthImage, Pinhole, PointCloud
 from offboard.preflight.sensor import check_field_of_view, check_ground, check_model, check_timing
-from offboard.settings import Sensor
+from offboard.sensor_settings import Sensor
 from sitl.sdf import load_world
 from sitl.sensor.simulated import SimulatedSensor
 from worlds.scenario_file import load_scenario

@@ -15,7 +15,8 @@ from offboard.pilot.warm_up import warm_up
 from offboard.preflight import checks as preflight
 from offboard.process.main import fly_vehicle
 from offboard.px4.options import Hooks, LinkOptions
-from offboard.settings import Mission, Sensor
+from offboard.sensor_settings import Sensor
+from offboard.settings import Mission
 from sitl.geodetic import world_origin
 from sitl.model.px4_modes import SimulatedMode
 from sitl.model.px4_parameters import OFFBOARD_READY

@@ -3,7 +3,7 @@ import pytest
 
 from offboard.ros2.clouds import cloud_of, scan_of
 from offboard.ros2.wire import BadMessage
-from offboard.settings import Sensor
+from offboard.sensor_settings import Sensor
 from tests.support.ros_messages import STAMP_S, cloud, points, scan
 
 XYZ = {"x": [1, 2, 3, 4], "y": [-1, 0, 1, 2], "z": [5, 6, 7, 8]}

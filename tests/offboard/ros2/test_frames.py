@@ -8,7 +8,7 @@ from offboard.preflight.sensor import check_model
 from offboard.ros2.clocks import SimulatedClock, WallClock
 from offboard.ros2.frames import FrameReader, info_topic_of
 from offboard.ros2.wire import BadMessage
-from offboard.settings import Sensor
+from offboard.sensor_settings import Sensor
 from tests.support.ros_messages import camera_info, cloud, image, points
 
 PIXELS = np.ones((6, 8), "f4")

@@ -4,7 +4,7 @@ import pytest
 from constraints.polytope import Polytope
 from offboard.ros2 import pictures, wire
 from offboard.ros2.clouds import cloud_of
-from offboard.settings import Sensor
+from offboard.sensor_settings import Sensor
 from tests.support.ros_messages import over_the_wire
 
 HEADER = wire.header(5.25, "map")

@@ -9,10 +9,10 @@ from mapping.frames import DepthImage, Pinhole, PointCloud
 from offboard.commands.desk import Desk
 from offboard.log import format as wire
 from offboard.px4.clock import Px4Clock
+from offboard.sensor_settings import Sensor
 from offboard.sensors.millimetres import NOT_WHOLE, exact_millimetres, in_whole_millimetres
 from offboard.sensors.source import open_frames
 from offboard.sensors.stream import FrameSender
-from offboard.settings import Sensor
 from scripts.log_rate import measure
 from sitl.process.handle import free_port
 from tests.support.commands import wait_for

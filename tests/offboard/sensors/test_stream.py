@@ -23,7 +23,16 @@ from tests.support.paths import DOCS
 from tests.support.programs import code_blocks
 
 IMAGE = DepthImage(12.5, np.array([[1, np.inf, np.nan], [0, -np.inf, 6]], np.float32), Pinhole(2, 3, 1, 0.5))
-GOOD_HEADER = {"magic": b"SOGD", "version": 1, "kind": 3, "clock": 0, "time": 1.0, "width": 2, "height": 2}
+GOOD_HEADER = {
+    "magic": b"SOGD",
+    "version": 1,
+    "kind": 3,
+    "clock": 0,
+    "sensor": 0,
+    "time": 1.0,
+    "width": 2,
+    "height": 2,
+}
 
 
 def header(fx=2.0, **changes):

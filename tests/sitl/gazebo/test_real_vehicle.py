@@ -17,7 +17,8 @@ from offboard.px4.events import Px4Events
 from offboard.px4.link import connect
 from offboard.px4.options import Hooks, LinkOptions
 from offboard.px4.telemetry import Mode
-from offboard.settings import FlightSettings, MapSettings, Mission, Sensor
+from offboard.sensor_settings import Sensor
+from offboard.settings import FlightSettings, MapSettings, Mission
 from sitl.gazebo.launcher import run_gazebo
 from sitl.sdf import load_world
 from worlds.scenario import Scenario

@@ -15,7 +15,7 @@ from offboard.sensors.stream import FrameReceiver
 from sitl.gazebo.installation import clean_environment
 from sitl.gazebo.rendering import BRIDGE, bridge_arguments, camera_pixels, refuse_if_blind, use_rendering
 from sitl.sdf import load_world
-from sitl.sensor.camera import RaycastCamera
+from tests.support.scenes import ideal_camera
 from worlds.scenario import Scenario
 
 PUBLISHER = """
@@ -96,7 +96,7 @@ def test_a_scan_becomes_points_and_a_miss_only_clears_space(installation):
 
 def test_a_camera_that_sees_no_ground_is_refused():
     usual = scenario()
-    camera = RaycastCamera(load_world("open"), usual.sensor, usual.simulation, 0)
+    camera = ideal_camera(load_world("open"), usual.sensor, usual.simulation, 0)
     cast = camera.capture(0, (0, 0, 0.227), (1, 0, 0, 0))
     refuse_if_blind(cast, cast, 8)
     for value in (math.inf, -math.inf, math.nan, 0):

@@ -214,11 +214,11 @@ def test_battery_thrust_and_shove_faults_have_their_size():
 )
 def test_sensor_faults_spoil_the_frames(kind, is_faulty):
     simulator = with_fault(kind)
-    good, bad = simulator.frame(), []
-    assert np.isfinite(good.depth_m).any() and simulator.frame() is None
+    (good,), bad = simulator.frames(), []
+    assert np.isfinite(good.depth_m).any() and not simulator.frames()
     for _ in range(100):
         fly(simulator, 0.01)
-        bad += filter(None, [simulator.frame()])
+        bad += simulator.frames()
     assert is_faulty(good, bad)
     assert len(bad) in (0, 10, 11)
 

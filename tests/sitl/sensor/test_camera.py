@@ -2,17 +2,17 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from offboard.settings import Sensor
+from offboard.sensor_settings import Sensor
 from sitl.geometry.shapes import upright
-from sitl.sensor.camera import RaycastCamera
 from tests.support.builders import WALL, on_ground
+from tests.support.scenes import ideal_camera
 from worlds.scenario import Simulation
 
 LEVEL, NORTH = (1, 0, 0, 0), (0.5**0.5, 0, 0, 0.5**0.5)
 
 
 def capture(world, position, quaternion=LEVEL, sensor=None, seed=0, **simulation):
-    camera = RaycastCamera(world, sensor or Sensor(), Simulation(**simulation), seed)
+    camera = ideal_camera(world, sensor or Sensor(), Simulation(**simulation), seed)
     return camera.capture(1.5, position, quaternion)
 
 
@@ -48,7 +48,7 @@ def test_a_positive_pitch_looks_down():
 def test_the_seed_decides_noise_and_dropouts():
     first, again, other = (capture(on_ground(WALL), (0, 0, 5), seed=seed).depth_m for seed in (1, 1, 2))
     assert (first == again).all() and (first != other).any()
-    camera = RaycastCamera(on_ground(), Sensor(), Simulation(sensor_dropout=0.3, sensor_pixels=(32, 24)), 0)
+    camera = ideal_camera(on_ground(), Sensor(), Simulation(sensor_dropout=0.3, sensor_pixels=(32, 24)), 0)
     assert sum(camera.capture(0, (0, 0, 1), LEVEL) is None for _ in range(500)) == pytest.approx(150, abs=30)
 
 

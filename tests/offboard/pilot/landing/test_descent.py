@@ -19,7 +19,7 @@ ABOVE, SITE = np.array([2.0, 0, 1.2]), Site(np.array([2.0, 0, 0.1]))
 
 
 def plan(task=Task.APPROACH, site=SITE, **more):
-    return Plan(SimpleNamespace(task=task), None, 0.0, site=site, **more)
+    return Plan(SimpleNamespace(task=task), (), site=site, **more)
 
 
 def descending(sends_attitude=True):
