@@ -49,7 +49,9 @@ def fuse_picture(
         clear_to = nearest
         if model is not None:
             patch = math.ceil(math.radians(model.patch_deg) / picture.cell_rad)
-            clear_to = fill_silence(nearest, least_within(nearest, patch, False), model.blind_m, False)
+            clear_to = fill_silence(
+                nearest, least_within(nearest, patch, False), model.blind_m, picture.cell_rad, False
+            )
         clear_view(
             grid.cells, grid.changed, grid.origin, eye, rotation, clear_to * _PER_VOXEL, nearest > 0,
             picture.lens, range_m / VOXEL_M, sure_m / VOXEL_M,
@@ -67,7 +69,7 @@ def _clear_ranges(picture: Picture, model: SensorModel) -> Floats:
     patch = round(math.radians(model.patch_deg) / BIN_RAD)
     nearby = least_within(nearest, patch, True)
     nearby = np.where(nearby <= _NEAR_M, nearby, least_within(nearest, _FAR_PATCH, True))
-    clear_to = fill_silence(nearest, nearby, model.blind_m, True)
+    clear_to = fill_silence(nearest, nearby, model.blind_m, BIN_RAD, True)
     # A scan reaches the edges of its view only here and there. A floor or a ceiling lies nearer there than
     # the returns beside them show, and the more so the more they graze it.
     for edge, inner in ((slice(patch), patch), (slice(-patch, None), -patch - 1)):

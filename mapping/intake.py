@@ -1,18 +1,31 @@
 """The way of one sensor's frames into the map, and all that is remembered of that sensor."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from constraints.kernel import Array
+from mapping.alignment import verdict
+from mapping.alignment.aligner import Aligner, Alignment
+from mapping.alignment.track import Track
 from mapping.fusion import fuse_picture, fuse_points
 from mapping.grid import OccupancyGrid
 from mapping.ground.sites import GROUND_LAYER_M
 from mapping.margin import Margin
+from mapping.sensing.body_mask import BodyMask, Rotors
+from mapping.sensing.darkness import Darkness
 from mapping.sensing.health import SensorHealth
 from mapping.sensing.models import SensorModel
 from mapping.sensing.mount import Mount
-from mapping.sensing.picture import picture_of
+from mapping.sensing.picture import Picture, picture_of
 from mapping.sensing.sighting import Sighting
+from mapping.sensing.specks import Specks
+
+_DUSTY_SHARE = 0.01
+_BLINDING_SHARE = 0.08
+"""Of the picture's cells. With more specks than this, they begin to pass for surfaces."""
+_KEPT_M = 1.5
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,6 +37,7 @@ class IntakeSettings:
     """As much of it as is mapped."""
     body_m: float
     """Returns from within this of the body's centre are the vehicle itself."""
+    rotors: Rotors
     column_m: float = 0.0
 
 
@@ -48,32 +62,87 @@ class SensorReport:
     defect: str | None = None
     newest_frame_s: float = -math.inf
     """The stamp of its newest sound frame so far."""
+    room_m: float = 0.0
+    """What the margin must add, because its mounting or its clock is not as declared."""
+    findings: tuple[str, ...] = ()
+    """All that it has noticed so far and copes with, in words."""
 
 
 class Intake:
-    def __init__(self, settings: IntakeSettings, grid: OccupancyGrid) -> None:
+    def __init__(self, settings: IntakeSettings, grid: OccupancyGrid, track: Track) -> None:
         self.settings, self._grid = settings, grid
         self.health = SensorHealth(grid, settings.range_m, settings.model)
+        self._mask = BodyMask(settings.rotors, settings.mount, settings.range_m)
+        self._specks, self._darkness = Specks(grid), Darkness(grid)
+        self.aligner = Aligner(settings.mount, settings.range_m, track)
         self.newest: Sighting | None = None
         """Its newest sound frame."""
-        self._defect: str | None = None
+        self.report = SensorReport(settings.mount)
+        self._told: Alignment | None = None
+        self._findings: dict[str, str] = {}
 
-    def report(self) -> SensorReport:
-        newest_s = -math.inf if self.newest is None else self.newest.frame.time_s
-        return SensorReport(self.settings.mount, self._defect, newest_s)
+    def forget(self) -> None:
+        """What it has seen no longer lines up with the world."""
+        self._darkness.forget()
 
     def take(self, sighting: Sighting, conditions: Conditions) -> Array | None:
         """Gives the hits that it has mapped, in the sensor's frame."""
-        settings, grid = self.settings, self._grid
         stands_on_m = conditions.ground_m if conditions.on_ground else None
-        self._defect = self.health.defect(sighting, stands_on_m, conditions.margin)
-        if self._defect is not None:
-            return None
-        self.newest = sighting
-        if not conditions.maps or self.health.is_pressed:
-            return None
+        defect, picture, hits = self.health.defect(sighting, stands_on_m, conditions.margin), None, None
+        if defect is None and not self.health.is_pressed:
+            picture = self._picture(sighting)
+            if picture is not None and conditions.maps:
+                self._align(picture, conditions)
+            defect = verdict.defect_of(self.aligner.alignment)
+            if self._specks.share > _BLINDING_SHARE:
+                defect = "dust or rain blinds it"
+            if defect is None and conditions.maps:
+                hits = self._fuse(sighting, picture, conditions)
+        if defect is None:
+            self.newest = sighting
+        newest_s = -math.inf if self.newest is None else self.newest.frame.time_s
+        findings = tuple(self._findings.values())
+        self.report = replace(self.report, defect=defect, newest_frame_s=newest_s, findings=findings)
+        return hits
+
+    def _picture(self, sighting: Sighting) -> Picture | None:
+        """With the body masked and the dust taken out."""
+        settings, was_opaque = self.settings, self._mask.opaque
         if (picture := picture_of(sighting, settings.model, settings.range_m, settings.body_m)) is None:
+            return None
+        picture = self._specks.taken_out_of(picture, 0.0 if settings.model is None else math.nan)
+        if self._specks.share > _DUSTY_SHARE:
+            self._findings["dust"] = "it sees dust or rain, which is left out of the map"
+        if settings.model is None:
+            return picture
+        picture = self._mask.applied_to(picture)
+        if np.any(self._mask.opaque & ~was_opaque):
+            self._findings["rotors"] = "the rotors block a part of its view, which is now masked"
+            self._grid.forget_beyond(sighting.body_position, _KEPT_M)
+        return picture
+
+    def _align(self, picture: Picture, conditions: Conditions) -> None:
+        """Frames are placed as declared, until they have shown beyond doubt that that is wrong."""
+        if not self.aligner.add(picture.sighting, picture.hits, conditions.margin.accuracy_m):
+            return
+        alignment = self.aligner.alignment
+        if (errors := verdict.errors_in_words(alignment)) or "alignment" in self._findings:
+            self.report = replace(self.report, mount=alignment.mount, room_m=verdict.room_m(alignment))
+        if errors and (self._told is None or verdict.is_news(alignment, self._told)):
+            self._told = alignment
+            self._findings["alignment"] = (
+                f"{' and '.join(errors)}; that is allowed for, but run calibrate --sensor"
+            )
+
+    def _fuse(self, sighting: Sighting, picture: Picture | None, conditions: Conditions) -> Array:
+        settings, grid = self.settings, self._grid
+        if picture is None:
             floor_m = conditions.ground_m + GROUND_LAYER_M
             return fuse_points(grid, sighting, settings.range_m, settings.body_m, settings.column_m, floor_m)
         fuse_picture(grid, picture, settings.range_m, settings.model, conditions.sure_m)
+        if settings.model is not None:
+            self._darkness.look(picture)
+            if self._darkness.found is not None and "dark" not in self._findings:
+                x, y, z = self._darkness.found
+                self._findings["dark"] = f"something that returns nothing is near ({x:.0f}, {y:.0f}, {z:.0f})"
         return picture.hits

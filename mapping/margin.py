@@ -43,7 +43,7 @@ class Drift:
 @dataclass(frozen=True, slots=True)
 class Margin:
     body_m: float
-    """The body's radius and the position error: nearer than this, contact cannot be ruled out."""
+    """The body's radius and the errors of position and map: nearer than this, contact cannot be ruled out."""
     gust_m: float
     """How far the largest horizontal gust step can push the vehicle through a face."""
     vertical_gust_m: float

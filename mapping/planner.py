@@ -8,6 +8,8 @@ import numpy as np
 from constraints.kernel import Array
 from constraints.polytope import Polytope
 from constraints.stopping import BRISK_M_S
+from mapping.alignment.aligner import MEMORY_S
+from mapping.alignment.track import Track
 from mapping.climbing.nodding import Nodder
 from mapping.climbing.presumption import presume_floor, presume_walls
 from mapping.corridor import Corridor
@@ -64,7 +66,8 @@ class Planner:
             self._navigator.field.widen(settings.margin.route_m + ROOMY_M, grid)
         self._search = SiteSearch(grid, self._heights, self._navigator, settings.measures_ground)
         self._goal_look = GoalLook(self._navigator)
-        self._intakes = [Intake(sensor, grid) for sensor in settings.sensors]
+        self._track = Track(2 * MEMORY_S)
+        self._intakes = [Intake(sensor, grid, self._track) for sensor in settings.sensors]
         self._nodder = Nodder(grid) if settings.unseen_blocked and not settings.is_planar else None
         self._overlooked_s = self._floored_s = self._sought_s = -math.inf
         self._stood_at: Array | None = None
@@ -77,7 +80,7 @@ class Planner:
             self.grid.move_fences(request.reach.fences)
             self._navigator.begin_leg(request.reach.box, float(request.stopping_path[:, 2].min()))
         self._update_map(request)
-        plan = Plan(request, tuple(intake.report() for intake in self._intakes))
+        plan = Plan(request, tuple(intake.report for intake in self._intakes))
         if request.task is Task.WATCH:
             return plan
         route, gaze, obstruction = self._way(request)
@@ -111,6 +114,11 @@ class Planner:
             self.grid.forget_beyond(position, _KEPT_AFTER_RESET_M)
             self._navigator.field.forget()
             self._heights.forget()
+        self._track.extend(request.poses)
+        for intake in self._intakes:
+            intake.aligner.forget_before(request.time_s)
+            if request.realign:
+                intake.forget()
         if request.task is Task.CLIMB:
             self._declare_column(request)
         for strike in request.strikes:

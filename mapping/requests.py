@@ -7,6 +7,7 @@ import numpy as np
 
 from constraints.kernel import Array
 from constraints.str_enum import StrEnum
+from mapping.alignment.track import NO_POSES
 from mapping.corridor import Corridor
 from mapping.failsafe.path import Failsafe
 from mapping.grid import Outline
@@ -124,6 +125,8 @@ class Request:
     wind_m_s2: float = 0.0
     """The strongest of late."""
     strikes: tuple[Strike, ...] = ()
+    poses: Array = field(default_factory=lambda: NO_POSES)
+    """The body's, since the last request, as a `Track` takes them."""
     reach: Reach = field(default_factory=Reach)
     lead_velocity: Array = field(default_factory=lambda: np.zeros(3))
     velocity: Array = field(default_factory=lambda: np.zeros(3))

@@ -48,6 +48,10 @@ class VehicleProfile(Table):
     """Radius of a sphere round the body's centre that holds the whole vehicle, blades included."""
     leg_height_m: float = Field(0.227, ge=0, le=1)
     """Height of the body's centre when it stands on the ground."""
+    rotor_radius_m: Positive | None = None
+    """Of each rotor with its guard, for masking them in a sensor's view. By default 0.365 of `radius_m`."""
+    rotor_height_m: float | None = None
+    """Of the rotors above the body's centre, for the same. By default 0.154 of `radius_m`."""
 
 
 class Envelope(Table):

@@ -3,11 +3,12 @@
 OPENBLAS_NUM_THREADS=1 python -m scripts.benchmark
 """
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 from unittest.mock import patch
 
 import numpy as np
@@ -17,6 +18,7 @@ from scipy.spatial import ConvexHull, HalfspaceIntersection
 from constraints.kernel import Array
 from constraints.polytope import Polytope
 from mapping import free_polytope
+from mapping.alignment.track import Track
 from mapping.corridor import Corridor
 from mapping.grid import OccupancyGrid
 from mapping.intake import Conditions, Intake, IntakeSettings
@@ -110,60 +112,63 @@ def control_step() -> None:
         report(f"control step, {FACES} faces", ours, f"cbfpy's filter alone, with {backend},", theirs)
 
 
-Taken = tuple[IntakeSettings, Sighting, Conditions]
+class Taken(NamedTuple):
+    """The frames that one flight has mapped, and its poses."""
+
+    frames: list[tuple[IntakeSettings, Sighting, Conditions]]
+    track: Track
 
 
-def frames_taken(**changes: Any) -> list[Taken]:
-    """Those that one flight has mapped."""
-    taken: list[Taken] = []
+def frames_taken(**changes: Any) -> Taken:
+    taken, extend = Taken([], Track(math.inf)), Track.extend
 
     def record(real: Any, intake: Intake, sighting: Sighting, conditions: Conditions) -> Any:
         if conditions.maps:
-            taken.append((intake.settings, sighting, conditions))
+            taken.frames.append((intake.settings, sighting, conditions))
         return real(intake, sighting, conditions)
 
-    during_a_flight(Intake, "take", record, **changes)
+    with patch.object(Track, "extend", lambda own, rows: (extend(own, rows), extend(taken.track, rows))):
+        during_a_flight(Intake, "take", record, **changes)
     return taken
 
 
-def intake_times(taken: list[Taken]) -> list[float]:
+def intake_times(taken: Taken) -> list[float]:
     """Of all that is done with each frame on its way into a new grid, with the grid's moves counted."""
-    grid = OccupancyGrid(reach_m=max(settings.range_m for settings, _, _ in taken))
-    intakes = {settings: Intake(settings, grid) for settings, _, _ in taken}
+    grid = OccupancyGrid(reach_m=max(settings.range_m for settings, _, _ in taken.frames))
+    intakes = {settings: Intake(settings, grid, taken.track) for settings, _, _ in taken.frames}
 
     def take(settings: IntakeSettings, sighting: Sighting, conditions: Conditions) -> None:
         grid.follow(sighting.position)
+        intakes[settings].aligner.forget_before(sighting.frame.time_s)
         intakes[settings].take(sighting, conditions)
 
-    return [timed(partial(take, *frame)) for frame in taken]
+    return [timed(partial(take, *frame)) for frame in taken.frames]
 
 
 def fusion(width: int, height: int, with_peer: bool) -> None:
-    taken, prepare = (
-        frames_taken(simulation={"sensor_pixels": [width, height]})[:80],
-        peers.octomap_fusion(8.0),
-    )
-    theirs = [timed(prepare(sighting)) for _, sighting, _ in taken] if with_peer else []
+    taken = frames_taken(simulation={"sensor_pixels": [width, height]})
+    del taken.frames[80:]
+    prepare = peers.octomap_fusion(8.0)
+    theirs = [timed(prepare(sighting)) for _, sighting, _ in taken.frames] if with_peer else []
     report(f"{width}×{height} frame into the grid", intake_times(taken), "OctoMap", theirs)
 
 
 def lidar_fusion() -> None:
     """The fast flight's first frames."""
-    taken = frames_taken(scenario=FAST)[:LIDAR_FRAMES]
-    range_m = taken[0][0].range_m
+    taken = frames_taken(scenario=FAST)
+    del taken.frames[LIDAR_FRAMES:]
+    range_m = taken.frames[0][0].range_m
     prepare = peers.octomap_scan(range_m)
-    theirs = [timed(prepare(sighting)) for _, sighting, _ in taken]
+    theirs = [timed(prepare(sighting)) for _, sighting, _ in taken.frames]
     report(f"lidar frame into the grid, to {range_m:.0f} m", intake_times(taken), "OctoMap", theirs)
 
 
 def second_sensor() -> None:
     """One flight with two cameras. Its frames are mapped with the second camera's, and without them."""
     cameras = [{"model": "d435"}, {"model": "d435", "rotation_deg": [0, 0, 80], "position": [0, 0.12, 0.02]}]
-    taken = frames_taken(sensor=cameras)
-    first = [frame for frame in taken if frame[1].frame.sensor == 0]
-    one_ms, two_ms = np.min(
-        [[sum(intake_times(frames)) for frames in (first, taken)] for _ in range(5)], axis=0
-    )
+    both = frames_taken(sensor=cameras)
+    first = Taken([frame for frame in both.frames if frame[1].frame.sensor == 0], both.track)
+    one_ms, two_ms = np.min([[sum(intake_times(taken)) for taken in (first, both)] for _ in range(5)], axis=0)
     print(f"a second camera adds {two_ms / one_ms - 1:.2f} of the first one's time", flush=True)
 
 

@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from constraints.kernel import Array
+from mapping.alignment.track import Track
 from mapping.frames import PointCloud
 from mapping.grid import OCCUPIED, UNKNOWN, VOXEL_M, OccupancyGrid, voxel_of
 from mapping.intake import Conditions, Intake
@@ -88,14 +89,16 @@ def _run(model: str, uses_model: bool, seed: int) -> Errors:
 def _map(world: World, model: str, uses_model: bool, seed: int) -> OccupancyGrid:
     scenario, grid = load_scenario(sensor={"model": model}), OccupancyGrid()
     sensor, mounting = SimulatedSensor(scenario, world, seed), Mounting(scenario.sensors[0])
+    track = Track(math.inf)
     settings = intake_settings(prepare(scenario).settings, scenario.sensors[0], MARGIN)
-    intake = Intake(settings if uses_model else replace(settings, model=None), grid)
+    intake = Intake(settings if uses_model else replace(settings, model=None), grid, track)
     grid.follow(np.array([-JUDGED_FROM_M, 0, HEIGHT_M]))
     for time_s in np.arange(0, (START_M - JUDGED_FROM_M) / SPEED_M_S, 0.01).tolist():
         sway = math.sin(4 * time_s + seed)
         attitude = np.array([1, 0.05 * sway, 0.04 * math.sin(6 * time_s), 0.05 * sway])
         position = np.array([SPEED_M_S * time_s - START_M, 0.1 * sway, HEIGHT_M + 0.03 * sway])
         sensor.follow(time_s, position, attitude / np.linalg.norm(attitude))
+        track.extend(sensor.trail()[-1:])
         if time_s < 0.2 or not sensor.due(time_s) or (frame := sensor.capture(sensor.trail())) is None:
             continue
         span_s = (

@@ -3,15 +3,23 @@
 It works on a picture of nearest returns, in m: NaN where nothing returned, and 0 where the view is blocked.
 """
 
+import math
+
 import numpy as np
 
-from constraints.kernel import kernel
+from constraints.kernel import Array, kernel
+from mapping.grid import Index
 from mapping.sensing.evidence import Floats
 
 _ALMOST_BLIND = 1.5
 """A surface within this many times the blind range may well go on into it."""
 DUST_RANGE_M = 5.0
 """Specks in the air scatter too little light back to answer from farther away."""
+BALL_M = 0.1
+"""The radius of the smallest dark thing that is looked for."""
+_ONE_SURFACE = 1.4
+"""Round a thing before a wall, the returns differ by less than this factor. A door shows ground beyond."""
+_LEAST_THING_RAD = math.radians(3)
 _AGREEING_M = 0.03
 _AGREEING_SHARE = 0.06
 
@@ -23,38 +31,65 @@ def tolerance_m(range_m: float) -> float:
 
 
 @kernel
-def fill_silence(nearest: Floats, nearby: Floats, blind_m: float, wraps: bool) -> Floats:
-    """How far each direction is clear. `wraps` joins the picture's left and right edges.
-
-    A silent region that returns enclose is a hole in a surface, and is clear only up to the nearest of them.
-    One that adjoins a surface at the edge of the blind range is not clear at all. Any other is open, but
-    only as far as `nearby`, the nearest return whose surface may reach that direction.
+def _silent_regions(nearest: Floats, wraps: bool) -> tuple[Index, Array]:
+    """Each silent cell's region, or −1. For each region: its nearest and its farthest neighbouring return,
+    how many cells it has, and 1 if returns enclose it. `wraps` joins the picture's left and right edges.
     """
     rows, columns = nearest.shape
-    clear_to, region = nearest.copy(), np.empty(nearest.size, np.int64)
+    regions, queue = np.full((rows, columns), -1), np.empty(nearest.size, np.int64)
+    facts, count = np.empty((nearest.size // 2 + 1, 4)), 0
     for start in range(nearest.size):
-        if not np.isnan(clear_to[start // columns, start % columns]):
+        if regions[start // columns, start % columns] >= 0 or not np.isnan(
+            nearest[start // columns, start % columns]
+        ):
             continue
-        region[0], size, done, rim_m, enclosed = start, 1, 0, np.inf, True
-        clear_to[start // columns, start % columns] = np.inf
+        queue[0], size, done, nearest_m, farthest_m, enclosed = start, 1, 0, np.inf, 0.0, True
+        regions[start // columns, start % columns] = count
         while done < size:
-            row, column = region[done] // columns, region[done] % columns
+            row, column = queue[done] // columns, queue[done] % columns
             done += 1
             for down, right in ((0, 1), (0, -1), (1, 0), (-1, 0)):
                 v, u = row + down, (column + right) % columns if wraps else column + right
                 if not (0 <= v < rows and 0 <= u < columns) or nearest[v, u] == 0:
                     enclosed = False
                 elif nearest[v, u] > 0:
-                    rim_m = min(rim_m, nearest[v, u])
-                elif np.isnan(clear_to[v, u]):
-                    clear_to[v, u], region[size] = np.inf, v * columns + u
+                    nearest_m, farthest_m = min(nearest_m, nearest[v, u]), max(farthest_m, nearest[v, u])
+                elif regions[v, u] < 0:
+                    regions[v, u], queue[size] = count, v * columns + u
                     size += 1
-        limit_m = 0.0 if rim_m < _ALMOST_BLIND * blind_m else rim_m if enclosed else np.inf
-        for index in region[:size]:
-            clear_to[index // columns, index % columns] = min(
-                limit_m, nearby[index // columns, index % columns]
-            )
-    return clear_to
+        facts[count, 0], facts[count, 1], facts[count, 2], facts[count, 3] = (
+            nearest_m,
+            farthest_m,
+            size,
+            enclosed,
+        )
+        count += 1
+    return regions, facts[:count]
+
+
+def enclosures(nearest: Floats, wraps: bool) -> tuple[Index, Array]:
+    """Each cell's silent region if returns enclose that, or else −1; and the nearest on each one's rim."""
+    regions, facts = _silent_regions(nearest, wraps)
+    return np.where(np.append(facts[:, 3], 0)[regions] > 0, regions, -1), facts[:, 0]
+
+
+def fill_silence(nearest: Floats, nearby: Floats, blind_m: float, cell_rad: float, wraps: bool) -> Floats:
+    """How far each direction is clear.
+
+    A silent region that returns enclose is clear at most up to the nearest of them. If they all lie on one
+    surface, it may be a dark thing before that, and is clear only as far as it is too narrow to hold one.
+    A region that adjoins a surface at the edge of the blind range is not clear at all. Any other is open, but
+    only as far as `nearby`, the nearest return whose surface may reach that direction.
+    """
+    regions, facts = _silent_regions(nearest, wraps)
+    nearest_m, farthest_m, cells, is_enclosed = facts.T
+    radii_rad = cell_rad * np.sqrt(cells / np.pi)
+    may_be_a_thing = (farthest_m < _ONE_SURFACE * nearest_m) & (radii_rad > _LEAST_THING_RAD)
+    limits_m = np.where(may_be_a_thing, np.minimum(nearest_m, BALL_M / radii_rad), nearest_m)
+    limits_m = np.where(nearest_m < _ALMOST_BLIND * blind_m, 0.0, np.where(is_enclosed, limits_m, np.inf))
+    return np.where(
+        regions < 0, nearest, np.minimum(np.append(limits_m, 0).astype(np.float32)[regions], nearby)
+    )
 
 
 @kernel

@@ -15,7 +15,7 @@ from offboard.settings import FlightSettings
 
 _REACH_M = 9.0
 """The map holds at least this much of a sensor's range. Returns from farther away are left out."""
-_OWN_BODY_M = 0.05
+_OWN_BODY_M = 0.1
 """Returns from within this of the vehicle's radius are its own body."""
 _AGREEING_SHARE = 0.03
 """Neighbouring returns confirm each other if their ranges differ by less than this share."""

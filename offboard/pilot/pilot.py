@@ -232,7 +232,9 @@ class Pilot:
         if self._recorder:
             self._recorder.job()
         estimator = self._estimator
-        self.margin = self._uncertainty.at(estimator.bandwidth.filters_s, state.accuracy_m)
+        self.margin = self._uncertainty.at(
+            estimator.bandwidth.filters_s, state.accuracy_m, self._planning.misalignment_m
+        )
         path = (
             self.shield.stopping.path(estimator.predicted)
             if self._airborne is None

@@ -14,6 +14,7 @@ from mapping.intake import IntakeSettings, SensorReport
 from mapping.margin import Margin
 from mapping.planner import Planner
 from mapping.requests import Plan, PlannerSettings, Reach, Request, Strike, Task
+from mapping.sensing.body_mask import Rotors
 from offboard.control.facing import steady_attitude
 from offboard.control.pacing import prowess_of
 from offboard.control.sight import SLOWEST_M_S, Acuity
@@ -25,13 +26,16 @@ from offboard.pilot.stages import SENSOR_FAULTY
 from offboard.pilot.supervisor import SENSOR_SILENCE_S
 from offboard.sensor_settings import Sensor, title_of
 from offboard.sensor_views import leading, mount_of, sees_level, sight_of
-from offboard.settings import FlightSettings
+from offboard.settings import FlightSettings, VehicleProfile
 from offboard.shield.estimate.tracker import StateTracker
 
 _SHORTEST_PERIOD_S = 0.05
 _LONGEST_PERIOD_S = 0.15
-_OWN_BODY_SPARE_M = 0.03
+_OWN_BODY_SPARE_M = 0.08
 """Returns from this far beyond the vehicle's radius are still taken for its own body."""
+_ROTOR_SHARE = 0.365
+_ROTOR_HEIGHT_SHARE = 0.154
+"""Of the vehicle's radius, as on the x500."""
 _WAYS_DOWN = 6
 _SEED_M = 1.0
 _SEED_S = 0.3
@@ -55,8 +59,20 @@ def intake_settings(settings: FlightSettings, sensor: Sensor, margin: Margin) ->
         mount=mount_of(sensor),
         range_m=Acuity(settings, margin, of=sensor).mapped_m,
         body_m=settings.vehicle.radius_m + _OWN_BODY_SPARE_M,
+        rotors=_rotors_of(settings.vehicle, sensor),
         column_m=sensor.column_m,
     )
+
+
+def _rotors_of(vehicle: VehicleProfile, sensor: Sensor) -> Rotors:
+    """Four, in an X, whose tips reach the vehicle's radius."""
+    radius_m = vehicle.rotor_radius_m or _ROTOR_SHARE * vehicle.radius_m
+    height_m = (
+        _ROTOR_HEIGHT_SHARE * vehicle.radius_m if vehicle.rotor_height_m is None else vehicle.rotor_height_m
+    )
+    arm_m = (vehicle.radius_m - radius_m) / math.sqrt(2)
+    centres = tuple((x, y, height_m) for x in (arm_m, -arm_m) for y in (arm_m, -arm_m))
+    return Rotors(centres, radius_m, sensor.mask_rotors)
 
 
 class PlanningJobs:
@@ -97,6 +113,7 @@ class PlanningJobs:
         self._queues = [FrameQueue(sensor) for sensor in settings.sensors]
         self._show_the_way = [queue for queue in self._queues if sees_level(queue.sensor)]
         self._were_sighted = self._queues
+        self._posed_s = -math.inf
         self.view_rad = 0.0
         """Where the sensors that work look, to the left of the nose."""
         self._asked_s, self._asked_for, self._busy = -math.inf, Task.WATCH, False
@@ -121,6 +138,11 @@ class PlanningJobs:
 
     def add_strike(self, strike: Strike) -> None:
         self._strikes += (strike,)
+
+    @property
+    def misalignment_m(self) -> float:
+        """What the margin must add for sensors that are not mounted or timed as declared."""
+        return max(queue.report.room_m for queue in self._queues)
 
     def sensor_age_s(self, time_s: float) -> float:
         """Of the newest sound frame of any sensor."""
@@ -188,12 +210,13 @@ class PlanningJobs:
             speed_m_s=max(speed_m_s, min(SLOWEST_M_S, self._settings.limits.speed)),
             wind_m_s2=wind_m_s2,
             strikes=self._strikes,
+            poses=tracker.poses_since(self._posed_s),
             reach=reach,
             lead_velocity=np.zeros(3) if lead_velocity is None else lead_velocity.copy(),
             velocity=np.zeros(3) if tracker.state is None else tracker.state.velocity,
             gust=gust.copy(),
         )
-        self.view_rad = sight.bearing_rad
+        self.view_rad, self._posed_s = sight.bearing_rad, tracker.measured_s
         self._strikes = ()
         self._asked_s, self._asked_for, self._busy, self._must_realign = time_s, task, True, False
         return PlanningJob(self._planner, request)
@@ -216,6 +239,11 @@ class PlanningJobs:
             if report.defect not in (None, queue.report.defect):
                 which = "" if len(sensors) == 1 else f"{title_of(sensors, index)}: "
                 news.append(f"{SENSOR_FAULTY}: {which}{report.defect}")
+            news += [
+                f"{title_of(sensors, index)}: {text}"
+                for text in report.findings
+                if text not in queue.report.findings
+            ]
             queue.hear(report)
         sighted = self._sighted(self.planned_s)
         if self._asked_for is not Task.WATCH and self.sensor_age_s(self.planned_s) <= SENSOR_SILENCE_S:

@@ -40,7 +40,7 @@ class Uncertainty:
         """With no vibration yet."""
         return self.at((self._filters_s[0], self._filters_s[0]), accuracy_m)
 
-    def at(self, filters_s: tuple[float, float], accuracy_m: float) -> Margin:
+    def at(self, filters_s: tuple[float, float], accuracy_m: float, misalignment_m: float = 0.0) -> Margin:
         """`filters_s` are the force estimate's, sideways and vertically."""
         drift = drift_of(self._settings.envelope, accuracy_m)
         error_m = float(drift.within_m(FRESH_S))
@@ -49,7 +49,7 @@ class Uncertainty:
             for filter_s, overshoots_m in zip(filters_s, self._overshoots_m, strict=True)
         )
         return Margin(
-            body_m=self._settings.vehicle.radius_m + error_m,
+            body_m=self._settings.vehicle.radius_m + error_m + misalignment_m,
             gust_m=gust_m,
             vertical_gust_m=vertical_gust_m,
             standoff_m=self._standoff_m,

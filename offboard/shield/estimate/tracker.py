@@ -1,6 +1,7 @@
 """Turns PX4's estimates into a continuous state in the mission frame, and bridges short gaps in them."""
 
 import bisect
+import itertools
 import math
 from collections import deque
 from typing import NamedTuple
@@ -138,6 +139,12 @@ class StateTracker:
             last.horizontal_accuracy_m,
             last.vertical_accuracy_m,
         )
+
+    def poses_since(self, time_s: float) -> Array:
+        """A row of time, position and attitude for each measured estimate after that."""
+        newer = itertools.takewhile(lambda state: state.time_s > time_s, reversed(self._history))
+        rows = [(state.time_s, *state.position.tolist(), *state.attitude.tolist()) for state in newer]
+        return np.reshape(rows[::-1], (-1, 8))
 
     def pose_at(self, time_s: float) -> tuple[Array, Array] | None:
         """Position and world_from_body at a stamp, if measured estimates lie close on both sides of it."""

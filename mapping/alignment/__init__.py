@@ -1,0 +1,1 @@
+"""Measures a sensor's true rotation and clock, from how its frames move against PX4's poses."""
