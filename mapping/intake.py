@@ -9,12 +9,12 @@ from constraints.kernel import Array
 from mapping.alignment import verdict
 from mapping.alignment.aligner import Aligner, Alignment
 from mapping.alignment.track import Track
+from mapping.dark.darkness import Darkness
 from mapping.fusion import fuse_picture, fuse_points
 from mapping.grid import OccupancyGrid
 from mapping.ground.sites import GROUND_LAYER_M
 from mapping.margin import Margin
 from mapping.sensing.body_mask import BodyMask, Rotors
-from mapping.sensing.darkness import Darkness
 from mapping.sensing.health import SensorHealth
 from mapping.sensing.models import SensorModel
 from mapping.sensing.mount import Mount
@@ -22,8 +22,8 @@ from mapping.sensing.picture import Picture, picture_of
 from mapping.sensing.sighting import Sighting
 from mapping.sensing.specks import Specks
 
-_DUSTY_SHARE = 0.01
-_BLINDING_SHARE = 0.08
+_DUSTY_SHARE = 0.02
+_BLINDING_SHARE = 0.055
 """Of the picture's cells. With more specks than this, they begin to pass for surfaces."""
 _KEPT_M = 1.5
 
@@ -73,7 +73,7 @@ class Intake:
         self.settings, self._grid = settings, grid
         self.health = SensorHealth(grid, settings.range_m, settings.model)
         self._mask = BodyMask(settings.rotors, settings.mount, settings.range_m)
-        self._specks, self._darkness = Specks(grid), Darkness(grid)
+        self._specks, self._darkness = Specks(grid), Darkness(grid, settings.range_m)
         self.aligner = Aligner(settings.mount, settings.range_m, track)
         self.newest: Sighting | None = None
         """Its newest sound frame."""
@@ -83,7 +83,7 @@ class Intake:
 
     def forget(self) -> None:
         """What it has seen no longer lines up with the world."""
-        self._darkness.forget()
+        self._darkness = Darkness(self._grid, self.settings.range_m)
 
     def take(self, sighting: Sighting, conditions: Conditions) -> Array | None:
         """Gives the hits that it has mapped, in the sensor's frame."""
@@ -140,9 +140,9 @@ class Intake:
             floor_m = conditions.ground_m + GROUND_LAYER_M
             return fuse_points(grid, sighting, settings.range_m, settings.body_m, settings.column_m, floor_m)
         fuse_picture(grid, picture, settings.range_m, settings.model, conditions.sure_m)
-        if settings.model is not None:
-            self._darkness.look(picture)
-            if self._darkness.found is not None and "dark" not in self._findings:
-                x, y, z = self._darkness.found
-                self._findings["dark"] = f"something that returns nothing is near ({x:.0f}, {y:.0f}, {z:.0f})"
+        if settings.model is not None and (place := self._darkness.look(picture)) is not None:
+            x, y, z = (round(coordinate) for coordinate in place.tolist())
+            self._findings.setdefault(
+                "dark", f"something near ({x}, {y}, {z}) returns nothing, and is avoided"
+            )
         return picture.hits

@@ -14,8 +14,8 @@ from mapping.sensing.mount import Mount
 from mapping.sensing.picture import Picture, ray_of
 
 _FADING = 0.9
-_LEAST_OFTEN = 0.05
-"""A cell stays masked for about 30 frames after the body has answered there."""
+_LEAST_OFTEN = 1.2
+"""A cell is masked once the body has answered there in more than one of the last few frames."""
 _RIM_RAD = math.radians(1.5)
 """Round a disc's outline, cells this near it are judged neither inside nor outside."""
 _LEAST_CUT_RAD = math.radians(60)
@@ -44,7 +44,7 @@ class BodyMask:
     def applied_to(self, picture: Picture) -> Picture:
         if self._answered.shape != picture.nearest.shape:
             self._lay_out(picture)
-        self._answered = np.maximum(_FADING * self._answered, picture.own)
+        self._answered = _FADING * self._answered + picture.own
         if not self._rotors.are_opaque:
             cut, seen = _weigh(picture.nearest, self._outline, self._range_m, len(self.opaque))
             self._cut_rad += cut * picture.cell_rad

@@ -67,12 +67,6 @@ def _silent_regions(nearest: Floats, wraps: bool) -> tuple[Index, Array]:
     return regions, facts[:count]
 
 
-def enclosures(nearest: Floats, wraps: bool) -> tuple[Index, Array]:
-    """Each cell's silent region if returns enclose that, or else −1; and the nearest on each one's rim."""
-    regions, facts = _silent_regions(nearest, wraps)
-    return np.where(np.append(facts[:, 3], 0)[regions] > 0, regions, -1), facts[:, 0]
-
-
 def fill_silence(nearest: Floats, nearby: Floats, blind_m: float, cell_rad: float, wraps: bool) -> Floats:
     """How far each direction is clear.
 

@@ -25,8 +25,12 @@ class Specks:
     def __init__(self, grid: OccupancyGrid) -> None:
         self._grid = grid
         self._earlier: deque[Array] = deque(maxlen=_EARLIER_FRAMES)
-        self.share = 0.0
+        self._shares: deque[float] = deque(maxlen=_AVERAGED_FRAMES)
+
+    @property
+    def share(self) -> float:
         """How many specks the last few frames had, for each cell of the picture."""
+        return sum(self._shares) / max(len(self._shares), 1)
 
     def taken_out_of(self, picture: Picture, silence: float) -> Picture:
         """Their cells read `silence` instead."""
@@ -42,8 +46,7 @@ class Specks:
         self._earlier.append(points)
         is_real = (stayed >= _STAYING_FRAMES) | self._grid.is_occupied(points)
         small.flat[cells[is_real]] = False
-        share = (np.count_nonzero(small) + picture.strays) / small.size
-        self.share += (share - self.share) / _AVERAGED_FRAMES
+        self._shares.append((int(np.count_nonzero(small)) + picture.strays) / small.size)
         if not small.any():
             return picture
         hits = np.delete(picture.hits, rows[small.flat[cells]], axis=0)

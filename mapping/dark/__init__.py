@@ -1,0 +1,1 @@
+"""Finds things that return nothing, by the silence where something must answer."""
