@@ -12,6 +12,7 @@ DEFAULT_SIZES: dict[FaultKind, float] = {
     "yaw_reset": 30.0,
     "thrust_change": 0.8,
     "battery_low": 0.15,
+    "sensor_dust": 0.1,
 }
 _USUAL_STALL_S = 2.0
 

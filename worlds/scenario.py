@@ -26,6 +26,7 @@ FaultKind = Literal[
     "sensor_freeze",
     "sensor_nan",
     "sensor_inf",
+    "sensor_dust",
     "planner_hang",
     "planner_raise",
     "emergency_stop",
@@ -61,7 +62,7 @@ class Fault(Table):
     """How long it lasts. By default, for the rest of the flight."""
     size: float | None = None
     """Share of packets lost (0.2), m of position reset or GNSS jump (2), degrees of yaw reset (30), factor on
-    thrust (0.8), or battery left (0.15)."""
+    thrust (0.8), battery left (0.15), or share of rays that end on dust (0.1)."""
     offset: Vector = (0.0, 0.0, 0.0)
     """For `shove`: how far the vehicle is moved, m."""
     sensor: str | int | None = None

@@ -29,6 +29,11 @@ def is_out_of_step(alignment: Alignment) -> bool:
     return abs(alignment.clock_s) > max(_NOTABLE_S, _NOTABLE_DEVIATIONS * alignment.clock_deviation_s)
 
 
+def agrees(alignment: Alignment) -> bool:
+    """Some rotation and clock offset explain how its frames move."""
+    return alignment.trust >= _LEAST_TRUST
+
+
 def room_m(alignment: Alignment) -> float:
     """For what is left of the error once the frames are placed as measured."""
     turned_m = _LAST_SEEN_M * alignment.rotation_deviation_rad
@@ -37,7 +42,7 @@ def room_m(alignment: Alignment) -> float:
 
 def defect_of(alignment: Alignment) -> str | None:
     """An error that is too large to be allowed for."""
-    if alignment.trust < _LEAST_TRUST:
+    if not agrees(alignment):
         return "its frames do not move as the vehicle does, so check its rotation_deg and its stamps"
     if is_turned(alignment) and alignment.angle_rad > _WORST_RAD:
         return f"it is mounted over {math.degrees(_WORST_RAD):.0f}° otherwise than its rotation_deg says"

@@ -98,13 +98,14 @@ class Silhouettes:
     def _are_possible(self, balls: Array) -> Mask:
         """Earlier frames were silent there too, and none has seen past."""
         open_rows, silent_views = np.arange(len(balls)), np.zeros(len(balls))
-        for view in self._views if len(balls) else ():
+        for view in self._views:
             picture, seen = view.picture, view.picture.sighting
             verdicts = _verdicts(
                 picture.nearest, picture.lens, seen.position, seen.world_from_sensor, balls[open_rows]
             )
             silent_views[open_rows] = np.where(verdicts < 0, 0, silent_views[open_rows] + verdicts)
-            open_rows = open_rows[verdicts >= 0]
+            if not len(open_rows := open_rows[verdicts >= 0]):
+                break
         return silent_views >= _LEAST_VIEWS
 
 

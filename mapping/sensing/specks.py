@@ -13,6 +13,8 @@ from mapping.sensing.no_return import DUST_RANGE_M, tolerance_m
 from mapping.sensing.picture import Picture, project
 
 _WIDEST_RAD = math.radians(4)
+_MOST_CELLS = 5
+"""A speck is no wider than that. Or it is a chain of so many cells, which chance has put in a row."""
 _EARLIER_FRAMES = 4
 _STAYING_FRAMES = 3
 """A small thing is real if so many of the earlier frames showed one at its place."""
@@ -55,7 +57,7 @@ class Specks:
 
 @kernel
 def _small_things(nearest: Floats, widest: int, reach: int, wraps: bool) -> Mask:
-    """The cells of each near surface that spans at most `widest` cells. `reach` cells are neighbours."""
+    """The cells of each small, near surface. `widest` is in cells, and so is `reach`, of neighbours."""
     rows, columns = nearest.shape
     small, visited = np.zeros((rows, columns), np.bool_), np.zeros((rows, columns), np.bool_)
     region = np.empty((nearest.size, 2), np.int64)
@@ -81,7 +83,7 @@ def _small_things(nearest: Floats, widest: int, reach: int, wraps: bool) -> Mask
                             continue
                         region[size, 0], region[size, 1], visited[v, wrapped], size = v, u, True, size + 1
                         bottom, left, right = max(bottom, v), min(left, u), max(right, u)
-            if not is_large and max(bottom - top, right - left) < widest:
+            if not is_large and (size <= _MOST_CELLS or max(bottom - top, right - left) < widest):
                 for n in range(size):
                     small[region[n, 0], region[n, 1] % columns] = True
     return small

@@ -46,11 +46,15 @@ def check_profile_path(path: Path) -> None:
 
 
 def write_profile(path: Path, calibration: Calibration) -> None:
+    write_new(path, _lines(calibration))
+
+
+def write_new(path: Path, lines: list[str]) -> None:
     """It never replaces a file."""
     check_profile_path(path)
     try:
         with path.open("x", encoding="utf-8") as file:
-            file.write("\n".join(_lines(calibration)) + "\n")
+            file.write("\n".join(lines) + "\n")
     except OSError as error:
         raise InputError(f"{path}: cannot write it ({error.strerror}); choose another --out") from error
 
@@ -66,13 +70,13 @@ def _lines(calibration: Calibration) -> list[str]:
         heading += f" The tilt's rms error is {calibration.tilt_error_deg:.2f} degrees."
     if calibration.thrust_error_m_s2 is not None:
         heading += f" The thrust's rms error is {calibration.thrust_error_m_s2:.2f} m/s^2."
-    lines = [*_comment(heading), f"version = {profile.version}"]
+    lines = [*comment(heading), f"version = {profile.version}"]
     lines += [entry(name) for name in FITTED if name not in calibration.unmeasured]
     for name, reason in calibration.unmeasured.items():
-        lines += ["", *_comment(f"{name} is not measured: {reason}"), entry(name)]
+        lines += ["", *comment(f"{name} is not measured: {reason}"), entry(name)]
     lines += ["", "# Not measured: these are the x500's. Put in your vehicle's before you fly."]
     return [*lines, *map(entry, NEVER_FITTED)]
 
 
-def _comment(text: str) -> list[str]:
+def comment(text: str) -> list[str]:
     return textwrap.wrap(text, COMMENT_COLUMNS, initial_indent="# ", subsequent_indent="# ")

@@ -72,9 +72,8 @@ class Acuity:
     @property
     def speed_m_s(self) -> float:
         """The speed limit, lowered for the thinnest obstacle."""
-        if self.settings.envelope.thinnest_obstacle_m is None:
-            return self.settings.limits.speed
-        return min(self.settings.limits.speed, self.fastest_m_s(self.sure_m))
+        sight_m = self.sure_m if self.settings.envelope.thinnest_obstacle_m else math.inf
+        return min(self.settings.limits.speed, self.fastest_m_s(sight_m))
 
     def fastest_m_s(self, sight_m: float) -> float:
         """From this speed it stops for what the sensor first shows at that distance."""

@@ -1,21 +1,26 @@
 """Compiles every kernel before arming, by flying a few made-up steps."""
 
+import math
+
 import numpy as np
 
 from constraints.polytope import Polytope
 from constraints.projection import project
+from mapping.alignment.track import Track
 from mapping.clearance_field import ClearanceField, clearance_at
 from mapping.climbing.headroom import within_sight
-from mapping.frames import DepthImage, Pinhole, PointCloud
+from mapping.frames import DepthImage, Frame, Pinhole, PointCloud
 from mapping.grid import OccupancyGrid
 from mapping.ground.heights import HeightMap
 from mapping.ground.overlook import Overlook
 from mapping.ground.sites import Needs, survey, why_unfit
+from mapping.intake import Conditions, Intake, IntakeSettings
 from mapping.lanes.search import quickest_way
 from mapping.margin import Margin
 from mapping.navigator import Navigator
 from mapping.route import resample
 from mapping.sensing.expectation import expected_surface
+from mapping.sensing.scan import Sweep
 from mapping.sensing.sighting import Sighting
 from mapping.sensing.view import Sight
 from mapping.sliding import slide
@@ -23,6 +28,7 @@ from mapping.steering import steer
 from offboard.control.pacing import cruise_pace, prowess_of
 from offboard.messages import State, Status
 from offboard.pilot.pilot import Pilot
+from offboard.pilot.planning_jobs import intake_settings
 from offboard.sensor_settings import Sensor, as_tables
 from offboard.settings import GRAVITY, Commands, FlightSettings, Limits, MapSettings, Mission
 
@@ -47,14 +53,16 @@ def warm_up(settings: FlightSettings) -> None:
             time_s, np.array([0, 0, 1.0]), np.zeros(3), np.eye(4)[0], np.zeros(3), np.array([0, 0, GRAVITY])
         )
         pilot.step(None if tick == 14 else state, status, time_s)
-        for sensor in range(len(settings.sensors)):
+        for index in range(len(settings.sensors)):
             depth_m = np.full((12, 16), 7 + time_s / 2, np.float32)
-            pilot.add_frame(DepthImage(time_s - 0.01, depth_m, pinhole, sensor))
-            pilot.add_frame(PointCloud(time_s, np.full((400, 3), 3 + time_s, np.float32), sensor=sensor))
+            pilot.add_frame(DepthImage(time_s - 0.01, depth_m, pinhole, index))
+            pilot.add_frame(PointCloud(time_s, np.full((400, 3), 3 + time_s, np.float32), sensor=index))
         if (job := pilot.next_job()) is not None:
             pilot.deliver(job.run())
     pilot.shield.warm_up()
     _compile_the_rest(pilot.margin)
+    for sensor in rehearsal.sensors:
+        _compile_for_sensor(intake_settings(rehearsal, sensor, pilot.margin), pilot.margin)
     _compile_for_speed(settings, pilot.margin)
     project(np.ones(3), Polytope.box(-np.ones(3), np.zeros(3)), solver=settings.control.solver)
 
@@ -62,6 +70,27 @@ def warm_up(settings: FlightSettings) -> None:
 def _as_simulated(sensor: Sensor) -> Sensor:
     """The same kind of sensor, mounted so that the made-up frames are taken."""
     return Sensor(model=sensor.model, elevation_deg=sensor.elevation_deg, beams=sensor.beams)
+
+
+def _compile_for_sensor(settings: IntakeSettings, margin: Margin) -> None:
+    """It nears a wall with a dark patch, which the rehearsal's frames are too plain to be."""
+    grid, track, pinhole = OccupancyGrid(), Track(math.inf), Pinhole.from_field_of_view(80, 60, 87, 58)
+    grid.follow(np.zeros(3))
+    track.extend(np.array([[0.0, 0, 0, 0, 1, 0, 0, 0], [2.0, 2, 0, 0, 1, 0, 0, 0]]))
+    intake = Intake(settings, grid, track)
+    rows, columns = np.indices((60, 80))
+    rays = np.stack(
+        [np.ones(rows.shape), (pinhole.cx - columns) / pinhole.fx, (pinhole.cy - rows) / pinhole.fy], -1
+    )
+    is_dark = np.abs(rays[..., 1:] - [0.0, 0.1]).max(axis=-1) < 0.1
+    for time_s in np.arange(0.0, 1.5, 0.35).tolist():
+        eye, depth_m = np.array([time_s, 0.0, 0.0]), np.where(is_dark, 0.0, 5 - time_s).astype(np.float32)
+        frame: Frame = DepthImage(time_s, depth_m, pinhole)
+        sweep = None
+        if settings.model is not None and settings.model.scans:
+            frame = PointCloud(time_s, (rays * depth_m[..., None]).reshape(-1, 3).astype(np.float32))
+            sweep = Sweep(0.0, 0.0, np.array([eye, eye]), np.array([np.eye(3)] * 2))
+        intake.take(Sighting(frame, eye, np.eye(3), eye, sweep), Conditions(margin, sure_m=2.0))
 
 
 def _compile_for_speed(settings: FlightSettings, margin: Margin) -> None:

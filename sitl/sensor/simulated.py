@@ -10,7 +10,7 @@ import numpy as np
 from constraints.kernel import Array
 from mapping.frames import DepthImage, Frame
 from offboard.sensor_settings import index_of
-from sitl.fault_schedule import FaultSchedule
+from sitl.fault_schedule import FaultSchedule, size_of
 from sitl.geometry.outline import outline_of
 from sitl.geometry.world import World
 from sitl.sensor.camera import LIDAR_HALF_ANGLE_DEG, LIDAR_RAYS, RaycastCamera
@@ -89,7 +89,7 @@ class SimulatedSensor:
     def _as_sent(self, frame: Frame | None) -> Frame | None:
         if frame is None:
             return None
-        if isinstance(frame, DepthImage) and self._simulation.dust:
+        if isinstance(frame, DepthImage) and self._around.dust:
             frame = replace(frame, depth_m=frame.depth_m.copy())
             self._around.dust_in_image(frame)
         return replace(frame, time_s=frame.time_s + self._simulation.stamp_error_s, sensor=self._index)
@@ -101,6 +101,10 @@ class SimulatedSensor:
 
     def with_faults(self, frame: Frame | None, t: float) -> Frame | None:
         """What is left of a frame `t` seconds after take-off. A frozen picture keeps getting fresh stamps."""
+        cloud = self._faults.active("sensor_dust", t)
+        self._around.set_dust(
+            self._simulation.dust if cloud is None else size_of(cloud)
+        )  # For the next frame.
         if frame is None or self._faults.active("sensor_stop", t):
             return None
         if self._last is not None and self._faults.active("sensor_freeze", t):

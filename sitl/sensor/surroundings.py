@@ -51,12 +51,16 @@ class Surroundings:
     def __init__(
         self, world: World, sensor: Sensor, simulation: Simulation, outline: Outline, seed: int
     ) -> None:
-        self._world, self._dust = world.rays, simulation.dust
+        self._world = world.rays
+        self.dust = simulation.dust
         self._random = np.random.default_rng([seed, 2])
         dark = dark_shapes(world, simulation.dark)
         self._dark = RayScene(dark) if dark else None
         self._body = _body_of(outline) if simulation.sees_itself else None
         self._on_body, self._reach_m = Mounting(sensor).at(np.zeros(3), np.eye(4)[0]), outline.scale
+
+    def set_dust(self, share: float) -> None:
+        self.dust = share
 
     def cast(self, eye: Eye, rays: Singles, limit: float) -> Singles:
         """As `Eye.cast`, and NaN where a ray ends on something dark."""
@@ -72,13 +76,13 @@ class Surroundings:
         return lengths
 
     def dust_in_rays(self, ranges: Singles) -> None:
-        if self._dust:
-            rays = np.flatnonzero(self._random.random(len(ranges)) < self._dust)
+        if self.dust:
+            rays = np.flatnonzero(self._random.random(len(ranges)) < self.dust)
             ranges[rays] = np.fmin(ranges[rays], self._random.uniform(*_DUST_RANGE_M, len(rays)))
 
     def dust_in_image(self, image: DepthImage) -> None:
         depth, side = image.depth_m, max(round(_SPECK_RAD * image.pinhole.fx), 1)
-        count = self._random.poisson(self._dust * depth.size / side**2) if self._dust else 0
+        count = self._random.poisson(self.dust * depth.size / side**2) if self.dust else 0
         rows, columns = (self._random.integers(0, size, count) for size in depth.shape)
         for row, column, speck_m in zip(
             rows, columns, self._random.uniform(*_DUST_RANGE_M, count), strict=True

@@ -9,6 +9,8 @@ from tests.support.paths import CASES
 from worlds.scenario_file import load_scenario
 
 MORE_SEEDS = [pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2)]
+SLOW = {"dust_light", "own_rotors_in_view", "stamp60_no_site"}
+"""The tests of mapping show the same in less time. The gate flies them."""
 WITH_HEIGHT = [
     "bollard_planner_fault", "brick_under_goal", "climb_by_wall", "deck_edge_in_wind", "gap_over_post",
     "land_off_goal", "over_wall_high", "past_tower", "pit_descent", "roof_to_street", "shaft_climb",
@@ -20,7 +22,9 @@ def test_every_case_has_its_expectation():
 
 
 @pytest.mark.parametrize("seed", [0, *MORE_SEEDS])
-@pytest.mark.parametrize("name", EXPECTED)
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=pytest.mark.slow) if n in SLOW else n for n in EXPECTED]
+)
 def test_a_case_flies_as_its_first_line_expects(name, seed):
     flown = Flown(name, seed=seed)
     assert EXPECTED[name](flown), (flown.summary, flown.rest)

@@ -44,8 +44,10 @@ def lands_under_its_goal(flown):
 
 
 EXPECTED = {
+    "black_sign": lambda f: f.lands() and f.is_certified() and f.summary.min_clearance_m > 0.4,
     "bollard_planner_fault": lambda f: f.lands() and not f.is_certified() and f.off_goal_m > 0.5,
     "brick_under_goal": lambda f: f.lands() and 0.4 < f.off_goal_m < 1.2,
+    "camera_left": lambda f: f.lands() and f.summary.flight_time_s < 6,
     "camera_pitched_down": lambda f: f.lands() and f.is_certified(),
     "climb_by_wall": lambda f: f.lands() and f.summary.flight_time_s < 25,
     "config_ampersand": Flown.lands,
@@ -56,10 +58,15 @@ EXPECTED = {
         and f.off_goal_m > 0.8
         and "not flat" in f.summary.landing_cause
     ),
+    "dust_blinding": lambda f: (
+        f.summary.landed and not f.summary.collided and happened(f.summary, "dust or rain blinds")
+    ),
+    "dust_light": Flown.lands,
     "fence_circle": lambda f: (
         f.lands() and np.linalg.norm(f.track("cruise")[:, :2] - [50, 0], axis=1).min() > 30
     ),
     "floor_slab": lambda f: f.lands() and 0.7 < f.summary.min_clearance_m < 0.95,
+    "front_camera_lost": lambda f: f.lands() and happened(f.summary, "sensor front is lost"),
     "gap_over_post": lambda f: f.lands() and not happened(f.summary, "no view"),
     "gps_goal": lambda f: f.was_told("47.397742, 8.545594, 3. looks like latitude and longitude"),
     "heavy_lidar": lambda f: f.lands() and f.summary.envelope_held,
@@ -69,11 +76,15 @@ EXPECTED = {
     "home_altitude_null": lands_under_its_goal,
     "inspect_over_post": lambda f: lands_under_its_goal(f) and f.track("cruise")[:, 2].min() > 19.5,
     "land_off_goal": lands_under_its_goal,
+    "lidar_and_down_camera": lambda f: lands_under_its_goal(f) and f.steps[-1].time_s < 16,
     "lidar_low_wall": lambda f: f.is_uncovered("under the scan plane"),
     "lidar_tilts_over_wall": Flown.lands,
     "moving_model": lambda f: f.was_told("actor walker is left out", "model cart .* held still"),
     "optimistic_dive": lands_under_its_goal,
     "over_wall_high": lands_under_its_goal,
+    "own_rotors_in_view": lambda f: (
+        f.lands() and f.summary.min_clearance_m > 0.4 and happened(f.summary, "rotors")
+    ),
     "past_tower": lands_under_its_goal,
     "pit_descent": lambda f: lands_under_its_goal(f) and abs(f.rest[2] + 6) < 0.15,
     "plan_skips": lambda f: f.was_told(
@@ -91,10 +102,13 @@ EXPECTED = {
     "roof_to_street": lambda f: lands_under_its_goal(f) and abs(f.rest[2]) < 0.15,
     "shaft_climb": lambda f: f.lands() and not happened(f.summary, "obstacle"),
     "stall_certified": lambda f: f.lands() and f.summary.uncertified_causes["stall"] > 50,
+    "stamp30_hard_landing": lambda f: f.lands() and happened(f.summary, "ms late"),
+    "stamp60_no_site": lambda f: f.lands() and happened(f.summary, "ms early"),
     "text_mission": lands_under_its_goal,
 }
 REFUSED = {
     "branch_in_climb": "take-off column is not clear: the world .* 3.. m up|take-off column .* 2.. m up",
+    "lidar_upside_down": "sensor.rotation_deg = .180.0, 0.0, 0.0. the lidar sees only 7° above level",
     "low_ceiling_takeoff": "take-off column is not clear: the prior map",
     "not_a_wind_table": "not_wind.csv: has no header",
     "prior_utm": r"the prior map lies 5,\d+ km from the mission",

@@ -53,7 +53,8 @@ def test_a_large_hole_in_a_near_wall_does_not_open(silence):
     depth = flat(1.5)
     depth[10:110, 40:170] = silence
     grid = seen(depth)
-    assert value_at(grid, (1.2, 0, 1)) < UNKNOWN
+    assert value_at(grid, (1.2, 0, 1)) == UNKNOWN  # It may be a dark thing before the wall.
+    assert value_at(grid, (1.2, 0.9, 1)) < UNKNOWN
     assert centres(grid, grid.cells < UNKNOWN)[:, 0].max() < 1.6
 
 
@@ -98,7 +99,7 @@ def test_filling_silence_agrees_with_the_rules_written_out():
         limit_m = 0 if rim_m < 0.42 else np.inf if region.sum() > region[1:-1, 1:-1].sum() else rim_m
         expected[region] = np.minimum(ndimage.minimum_filter(returns, 5, mode="nearest"), limit_m)[region]
     assert count > 5 and np.array_equal(
-        fill_silence(nearest, least_within(nearest, 2, False), 0.28, False), expected
+        fill_silence(nearest, least_within(nearest, 2, False), 0.28, 0.001, False), expected
     )
 
 

@@ -61,6 +61,13 @@ def test_a_fault_ends_the_mission_only_after_five_unbroken_seconds():
     )
 
 
+def test_with_only_a_view_of_the_ground_left_it_ends_the_mission_but_has_no_fault():
+    supervisor = Supervisor(SETTINGS)
+    assert not supervisor.watch_health(0, FLYING, Ages(0, 0, 0, way_s=4.9))
+    (cue,) = supervisor.watch_health(0, FLYING, Ages(0, 0, 0, way_s=5.1))
+    assert cue.outcome == "sensor_lost" and supervisor.fault is None and not supervisor.must_land
+
+
 def test_a_low_battery_lands_whatever_on_stop_says_and_is_not_forgotten():
     supervisor = Supervisor(HANDS_OVER)
     assert triggers(supervisor.watch_health(0, replace(FLYING, battery_fraction=0.19), FRESH)) == [

@@ -1,0 +1,58 @@
+"""Things that return nothing are mapped where something must answer, and openings are not."""
+
+import numpy as np
+import pytest
+
+from tests.support.carrying import Carried, climbing, straight, weaving, world_of
+from tests.support.scenes import value_at
+
+MODELS = pytest.mark.parametrize("model", ["d435", "mid360"])
+WALL = (11, 0, 4), (0.2, 24, 8)
+
+
+def carried(model, world, path, seconds=2, dark=()):
+    return Carried(world, path, seconds, sensor={"model": model}, simulation={"dark": dark})
+
+
+def phantoms(found, world):
+    points = found.occupied(above_m=0.5)
+    return points[world.distance(points) > 0.5]
+
+
+@MODELS
+def test_a_dark_sign_before_a_wall_is_not_free_and_has_an_obstacle_in_front(model):
+    found = carried(model, world_of(wall=WALL, sign=((5, 0, 2), (0.05, 1, 1))), climbing, dark=["sign"])
+    assert value_at(found.grid, (5, 0, 2)) >= 0 and found.has_found("returns nothing")
+    marked = found.occupied(above_m=0.8)
+    assert marked[:, 0].max() < 6.5 and np.abs(marked[:, 1]).max() < 0.9
+    assert np.linalg.norm(marked - [5, 0, 2], axis=1).min() < 1.2
+
+
+@MODELS
+def test_a_dark_post_against_the_sky_is_mapped_over_its_foot(model):
+    world = world_of(post=((5.5, 0.3, 4), (0.3, 0.3, 8)))
+    marked = carried(model, world, straight, seconds=2.5, dark=["post"]).occupied(above_m=0.5)
+    assert np.abs(marked[:, 1] - 0.3).max() < 0.6 and np.median(np.abs(marked[:, 0] - 5.35)) < 0.4
+    assert marked[:, 2].max() > 3 and np.linalg.norm(marked - [5.35, 0.3, 1.5], axis=1).min() < 0.2
+
+
+def test_a_dark_beam_across_the_view_is_found_by_the_wall_that_it_hides():
+    world = world_of(wall=((7.5, 0, 4), (0.2, 40, 8)), beam=((3, 0, 1.9), (0.2, 40, 0.4)))
+    marked = carried("d435", world, climbing, dark=["beam"]).occupied(above_m=0.5)
+    assert np.linalg.norm(marked - [2.8, 0, 1.9], axis=1).min() < 0.5
+
+
+@MODELS
+def test_a_doorway_to_the_open_stays_open(model):
+    world = world_of(
+        left=((5, 4.2, 2.5), (0.2, 6, 5)), right=((5, -4.2, 2.5), (0.2, 6, 5)), top=((5, 0, 4), (0.2, 2.4, 2))
+    )
+    found = carried(model, world, straight)
+    assert not len(phantoms(found, world)) and value_at(found.grid, (4.5, 0, 2)) < 0
+
+
+@MODELS
+def test_the_edge_of_a_high_roof_is_no_wall(model):
+    world = world_of(ground=False, roof=((0, 0, -1), (11, 30, 2)))
+    found = carried(model, world, weaving)
+    assert not len(phantoms(found, world)) and not found.has_found("returns nothing")
