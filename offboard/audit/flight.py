@@ -22,6 +22,7 @@ _FIRST_WITH_ESTIMATES = 3
 def audit(folder: str | Path) -> AuditResult:
     """Checks the certificate of the flight in a folder, or in a log file. Bad input raises InputError."""
     log = LogReader(Path(folder) / wire.FLIGHT_LOG if Path(folder).is_dir() else Path(folder))
+    log.refuse_shadow("certificate to audit")
     try:
         with np.errstate(all="ignore"):  # What a step lacks is NaN, and fails each check that needs it.
             return _audit(log)

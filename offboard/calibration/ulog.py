@@ -12,6 +12,7 @@ from offboard.calibration.samples import OFFBOARD_PATH_S, Samples, Series
 from offboard.calibration.setpoint_recovery import recover_setpoints
 from offboard.calibration.ulog_file import Log, open_log
 from offboard.errors import InputError
+from offboard.px4.telemetry import QUATERNION_TOLERANCE
 
 TOPICS = (
     "vehicle_attitude",
@@ -34,7 +35,6 @@ ACCELEROMETER_SOURCES = (
     ("sensor_combined", "accelerometer_m_s2[2]", -1.0),
     ("vehicle_acceleration", "xyz[2]", -1.0),
 )
-QUATERNION_TOLERANCE = 0.01
 LARGEST_READING = 1000.0
 """Of thrust or acceleration. More is damage to the file, and one such sample would swamp every filter."""
 
@@ -57,10 +57,10 @@ def read_ulog(path: Path) -> Samples:
 
 def _samples(log: Log) -> Samples:
     refuse_other_vehicles(log)
-    thrust, thrust_m_s2 = _upward(log, THRUST_SOURCES), _upward(log, ACCELEROMETER_SOURCES)
+    thrust, thrust_m_s2 = upward(log, THRUST_SOURCES), upward(log, ACCELEROMETER_SOURCES)
     in_air = find_airborne(log, thrust).only
-    attitude = in_air(_quaternions(log, "vehicle_attitude", "q"))
-    setpoint = in_air(_quaternions(log, "vehicle_attitude_setpoint", "q_d"))
+    attitude = in_air(quaternions(log, "vehicle_attitude", "q"))
+    setpoint = in_air(quaternions(log, "vehicle_attitude_setpoint", "q_d"))
     if gains_per_s := Tuning.of(log.parameters).tilt_gains_per_s:
         rates = log.series("vehicle_rates_setpoint", "roll", "pitch")
         yaw_rate = log.series("vehicle_attitude_setpoint", "yaw_sp_move_rate")
@@ -71,7 +71,7 @@ def _samples(log: Log) -> Samples:
     return Samples(attitude, setpoint, in_air(thrust), in_air(thrust_m_s2), OFFBOARD_PATH_S, velocity)
 
 
-def _upward(log: Log, sources: tuple[tuple[str, str, float], ...]) -> Series:
+def upward(log: Log, sources: tuple[tuple[str, str, float], ...]) -> Series:
     """From the first source that the log has, and that is not all zeros."""
     for topic, name, sign in sorted(sources, key=lambda source: not log.series(*source[:2]).values.any()):
         series = log.series(topic, name)
@@ -85,7 +85,7 @@ def _upward(log: Log, sources: tuple[tuple[str, str, float], ...]) -> Series:
     )
 
 
-def _quaternions(log: Log, topic: str, name: str) -> Series:
+def quaternions(log: Log, topic: str, name: str) -> Series:
     """PX4 logs zeros before it has a setpoint."""
     series = log.series(topic, *(f"{name}[{index}]" for index in range(4)))
     return series.where(np.abs(np.linalg.norm(series.values, axis=1) - 1) < QUATERNION_TOLERANCE)

@@ -18,6 +18,7 @@ from zstandard import ZstdError
 from offboard.errors import InputError
 from offboard.input_files import validate
 from offboard.log import format as wire
+from offboard.log.writer import SHADOW
 from offboard.settings import FlightSettings
 
 _BROKEN_OFF = (McapError, ZstdError, struct.error, ValueError, OverflowError, MemoryError)
@@ -46,6 +47,15 @@ class LogReader:
             raise InputError(f"{path}: was written by a newer safe-ogd; upgrade to read it")
         self.written_by = self.header.get("written_by", wire.FIRST_WRITER)
         self.settings = validate(FlightSettings, settings, str(path))
+        self.is_shadow = self.header.get("kind") == SHADOW
+
+    def refuse_shadow(self, lacks: str) -> None:
+        """`lacks` is what the caller needs, and only a flight of ours has."""
+        if self.is_shadow:
+            raise InputError(
+                f"{self.path}: is the log of a shadow, which flew nothing, so it holds no {lacks}; give the "
+                f"folder of a flight, or see what the shadow found with: safe-ogd report {self.path.parent}"
+            )
 
     def entries(self) -> Iterator[Entry]:
         """In the order of the pilot's calls, as far as the file is sound, and then the guardian's steps."""

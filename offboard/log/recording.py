@@ -16,7 +16,7 @@ from mapping.requests import Plan
 from offboard.commands.orders import Order
 from offboard.control.learning.experience import Experience
 from offboard.log.format import EMERGENCY_STOP, GUARDIAN_LOST, JOB, STOP
-from offboard.log.writer import LogWriter
+from offboard.log.writer import FLIGHT, LogWriter
 from offboard.messages import ControlStep, State, Status
 from offboard.pilot.briefing import GuardianStep
 from offboard.settings import FlightSettings
@@ -47,9 +47,10 @@ class FlightLog:
         settings: FlightSettings,
         prior_points: Array | None = None,
         on_message: Callable[[str], None] = _LOGGER.warning,
+        kind: str = FLIGHT,
     ) -> None:
         self._path, self._settings, self._prior_points = path, settings, prior_points
-        self._on_message = on_message
+        self._on_message, self._kind = on_message, kind
         self._queue: deque[_Record] = deque()
         # Each counter has one thread that changes it, so none needs a lock.
         self._queued_bytes = self._written_bytes = self._noted_drops = 0
@@ -120,7 +121,7 @@ class FlightLog:
     def _run(self) -> None:
         try:
             with self._path.open("xb") as stream:
-                writer = LogWriter(stream, self._settings, self._prior_points)
+                writer = LogWriter(stream, self._settings, self._prior_points, kind=self._kind)
                 writer.flush()
                 flushed_s = time.monotonic()
                 while not self._closing.wait(_POLL_S):

@@ -77,6 +77,7 @@ class MissedJob(NamedTuple):
 def replay(log_path: str | Path, tolerance: float = TOLERANCE) -> ReplayResult:
     """A log that was broken off is replayed as far as it goes. One with a gap is refused at the gap."""
     log, steps = LogReader(Path(log_path)), 0
+    log.refuse_shadow("setpoints to replay")
     for item in rerun(log):
         mismatch: tuple[str, Any, Any] | None = "planning", "a job", "no job"
         if isinstance(item, Rerun):

@@ -19,6 +19,9 @@ from offboard.pilot.briefing import GuardianStep
 from offboard.settings import FlightSettings
 from offboard.version import pilot_version
 
+FLIGHT = "flight"
+SHADOW = "shadow"
+"""The kind of a log whose flight was flown by somebody else."""
 _CHUNK_BYTES = 256 * 1024
 _CHUNK_NS = 500_000_000
 _MOST_PRIOR_POINTS_SHOWN = 200_000
@@ -28,7 +31,12 @@ class LogWriter:
     """The order in the file is the order of the calls. Each carries the time of the latest step."""
 
     def __init__(
-        self, stream: IO[bytes], settings: FlightSettings, prior_points: Array | None, plain: bool = False
+        self,
+        stream: IO[bytes],
+        settings: FlightSettings,
+        prior_points: Array | None,
+        plain: bool = False,
+        kind: str = FLIGHT,
     ) -> None:
         """A `plain` log has no views and no compression, and so is quick to write and to read."""
         compression = CompressionType.NONE if plain else CompressionType.ZSTD
@@ -39,6 +47,7 @@ class LogWriter:
             {
                 "version": str(wire.VERSION),
                 "written_by": pilot_version(),
+                "kind": kind,
                 "settings": settings.model_dump_json(),
             },
         )

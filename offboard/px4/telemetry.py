@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from constraints.kernel import Array
-from offboard.messages import State, Status
+from offboard.messages import AttitudeSetpoint, State, Status
 from offboard.px4.ned import swap_attitude, swap_body, swap_world
 from offboard.px4.validity import Validity
 from offboard.px4.versions import RELEASES, UNSTATED, Version, release_of
@@ -23,6 +23,8 @@ ARMED_FLAG = 128
 ON_GROUND = 1
 FRAME_BODY_FRD = 12
 IMU_AGE_LIMIT_S = 0.25
+QUATERNION_TOLERANCE = 0.01
+"""Of its length. PX4 gives zeros before it has a setpoint."""
 POSITION_VARIANCES = (0, 6, 11)
 """Their places in the upper triangle of ODOMETRY's pose covariance."""
 EARTH_RADIUS_M = 6_371_000.0
@@ -150,6 +152,16 @@ class Telemetry:
             battery_fraction=1.0 if battery_fraction is None else battery_fraction,
             thrust=(self._fresh("ATTITUDE_TARGET") or {}).get("thrust") or 0.0,
         )
+
+    def command(self) -> AttitudeSetpoint | None:
+        """What PX4's attitude controller is being asked for, by whoever flies. None if it does not say."""
+        target = self._fresh("ATTITUDE_TARGET")
+        if target is None or target["thrust"] is None:
+            return None
+        attitude = np.array(swap_attitude(numbers(target["q"])), float)
+        if not math.isclose(math.hypot(*attitude), 1.0, abs_tol=QUATERNION_TOLERANCE):
+            return None
+        return AttitudeSetpoint(attitude, target["thrust"])
 
     def has_global_position(self) -> bool:
         """Before 1.16 the estimator's flag alone would count vision as one."""

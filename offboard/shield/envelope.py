@@ -59,7 +59,7 @@ class GustMonitor:
         self._sampled_s = self._smoothed_s = -math.inf
         self._east = self._north = 0.0
         self._stepped_too_far = False
-        self.largest_gust = 0.0
+        self.largest_gust = self.largest_step = self.largest_vertical_step = 0.0
 
     def holds(self, time_s: float, gust: Array) -> bool:
         x, y, z = self._without_swing(time_s, gust)
@@ -68,10 +68,11 @@ class GustMonitor:
             self._sampled_s = time_s
             self._recent.append((x, y, z))
             change = np.array(self._recent) - (x, y, z)
-            self._stepped_too_far = bool(
-                np.hypot(change[:, 0], change[:, 1]).max() > self._most_step
-                or np.abs(change[:, 2]).max() > self._most_vertical_step
-            )
+            step = float(np.hypot(change[:, 0], change[:, 1]).max())
+            vertical = float(np.abs(change[:, 2]).max())
+            self._stepped_too_far = step > self._most_step or vertical > self._most_vertical_step
+            self.largest_step = max(self.largest_step, step)
+            self.largest_vertical_step = max(self.largest_vertical_step, vertical)
         self.largest_gust = max(self.largest_gust, size)
         return size <= self._most and not self._stepped_too_far
 
