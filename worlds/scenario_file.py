@@ -63,7 +63,7 @@ def load_scenario(reference: str | Path = DEFAULT_SCENARIO, **changes: Any) -> S
 
 
 def load_commanded(reference: str | Path | None, **changes: Any) -> Scenario:
-    """For a flight that a program commands. It needs no file, and the goal of one is not flown."""
+    """For a shadow, or a flight that a program commands. It needs no file, and a goal is not flown."""
     path = None if reference is None else locate(reference, "scenario")
     tables = merge({} if path is None else read_scenario_tables(path), changes)
     tables = merge(tables, {"commands": {"wait": True, "skip_goal": True}})

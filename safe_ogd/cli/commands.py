@@ -1,6 +1,7 @@
 """The command line. Each command imports what it needs, so that --help and refusals come at once."""
 
 import asyncio
+import math
 import sys
 from contextlib import suppress
 from datetime import datetime
@@ -250,6 +251,62 @@ def check(
 
 @app.command(
     epilog=_examples(
+        "shadow my.toml --connect serial:///dev/ttyS0:921600",
+        "shadow my.toml --ulog flight.ulg --bag rosbag2_2026_01_01-12_00_00",
+        "shadow --ulog flight.ulg",
+    )
+)
+def shadow(
+    scenario: Annotated[
+        str | None, Argument(help="A TOML file with the vehicle and its sensors. It needs no goal.")
+    ] = None,
+    connect: Connect = None,
+    ulog: Annotated[Path | None, Option(metavar="FILE", help="PX4's log of a flight that is over.")] = None,
+    bag: Annotated[
+        Path | None,
+        Option(metavar="PATH", help="With --ulog: a ROS 2 or ROS 1 bag with the sensors' frames."),
+    ] = None,
+    bag_offset: Annotated[
+        float | None,
+        Option(metavar="SECONDS", help="The bag's clock minus PX4's. By default the recordings must tell."),
+    ] = None,
+    seconds: Annotated[
+        float | None, Option(help="End after this long, and not only on disarming or Ctrl-C.")
+    ] = None,
+    out: Out = None,
+    as_json: AsJson = False,
+) -> None:
+    """Map and judge a flight that you fly, and send no setpoint. Exit 0: it followed it, whatever it found;
+    1: it lost the link, a sensor or its log; 2: bad input, nothing followed."""
+    _refuse((connect is None) == (ulog is None), "give either --connect URL or --ulog FILE")
+    _refuse(bag and not ulog, "--bag needs --ulog; with --connect, set sensor.source and sensor.topic")
+    _refuse(bag_offset is not None and not bag, "--bag-offset needs --bag")
+    _refuse(not math.isfinite(bag_offset or 0.0), "--bag-offset must be a number of seconds")
+    _refuse(seconds is not None and not seconds > 0, "--seconds must be over 0")
+    from offboard.log.folder import new_folder
+    from safe_ogd.cli.shadow import messages, shadow_of, show_shadow
+    from safe_ogd.report import write_flight_report
+    from worlds.scenario_file import load_commanded
+
+    loaded = load_commanded(scenario)
+    watcher = shadow_of(loaded, url=connect, ulog=ulog, bag=bag, bag_offset_s=bag_offset, seconds=seconds)
+    folder = new_folder(out or _run_folder("shadow"))
+    with messages() as on_message:
+        summary = watcher.run(folder, on_message)
+    try:
+        saved = [("report", str(write_flight_report(folder)))]
+    except InputError as error:
+        saved = [("no report", str(error))]
+    if as_json:
+        print(summary.to_json())
+    else:
+        show_shadow(summary)
+        console.show_rows(saved)
+    raise typer.Exit(1 if summary.failures else 0)
+
+
+@app.command(
+    epilog=_examples(
         "calibrate --ulog flight.ulg --out mine.toml", "calibrate --connect udpin://127.0.0.1:14540 --arm"
     )
 )
@@ -283,9 +340,9 @@ def calibrate(
 
 @app.command(epilog=_examples("report runs/paper-20260101-120000"))
 def report(
-    folder: Annotated[Path, Argument(metavar="DIR", help="A flight's or a campaign's folder.")],
+    folder: Annotated[Path, Argument(metavar="DIR", help="A flight's, a shadow's or a campaign's folder.")],
 ) -> None:
-    """Write one HTML file that explains a flight or a campaign, and works offline."""
+    """Write one HTML file that explains a flight, a shadow or a campaign, and works offline."""
     from safe_ogd.report import write_flight_report
     from safe_ogd.report.campaign import write_campaign_report
     from sitl.campaign.journal import CAMPAIGN_FILE

@@ -78,9 +78,9 @@ def clearance(flight: FlightFolder, found: Clearance) -> Chart:
 def barrier(flight: FlightFolder) -> Chart:
     log, lost = flight.log, flight.log.uncertified
     shielded_m = np.where(log.unshielded, np.nan, log.barrier_m)
-    curves = [_logged("least over the faces", log, shielded_m, GREEN)]
+    curves = [logged("least over the faces", log, shielded_m, GREEN)]
     if log.unshielded.any():
-        curves.append(_logged("unshielded", log, np.where(log.unshielded, log.barrier_m, np.nan), PALE))
+        curves.append(logged("unshielded", log, np.where(log.unshielded, log.barrier_m, np.nan), PALE))
     if lost.any():
         # Steps on the ground have no barrier value, but count after an upset touchdown.
         values = np.nan_to_num(log.barrier_m[lost])
@@ -99,8 +99,8 @@ def barrier(flight: FlightFolder) -> Chart:
 def tracking_error(flight: FlightFolder) -> Chart:
     log, error_m = flight.log, flight.log.tracking_error_m
     curves = [
-        _logged("mission", log, np.where(log.tracked, error_m, np.nan)),
-        _logged("take-off and landing", log, np.where(log.tracked, np.nan, error_m), PALE),
+        logged("mission", log, np.where(log.tracked, error_m, np.nan)),
+        logged("take-off and landing", log, np.where(log.tracked, np.nan, error_m), PALE),
     ]
     note = "From the estimated position to the reference. The result leaves out the grey."
     return Chart("Tracking error", "m", curves, note)
@@ -111,7 +111,7 @@ def force(flight: FlightFolder) -> Chart:
     estimate = _with_size(np.where(log.airborne[:, None], log.gust_estimate, np.nan))
     applied = None if truth is None else _with_size(truth.gust)
     for column, (name, colour) in enumerate((("size", PURPLE), ("x", BLUE), ("y", ORANGE), ("z", GREY))):
-        curve = _logged(name, log, estimate[:, column], colour)
+        curve = logged(name, log, estimate[:, column], colour)
         # x is drawn wider, so that it shows from under an equal y.
         curves.append(replace(curve, weight=2.2) if name == "x" else curve)
         if truth is not None and applied is not None:
@@ -123,7 +123,7 @@ def force(flight: FlightFolder) -> Chart:
 
 
 def step_time(flight: FlightFolder) -> Chart:
-    return Chart("Step time", "ms", [_logged("step", flight.log, 1e3 * flight.log.step_s, GREY)])
+    return Chart("Step time", "ms", [logged("step", flight.log, 1e3 * flight.log.step_s, GREY)])
 
 
 def of_flight(flight: FlightFolder, found: Clearance) -> list[Chart]:
@@ -169,7 +169,7 @@ def _with_size(vectors: Array) -> Array:
     return np.column_stack([np.linalg.norm(vectors, axis=1), vectors])
 
 
-def _logged(name: str, log: Timeline, values: Array, colour: str = BLUE) -> Curve:
+def logged(name: str, log: Timeline, values: Array, colour: str = BLUE) -> Curve:
     """A value of each step. The line is broken where there was no step."""
     curve = _curve(name, log.time_s, values, colour)
     breaks_s = [(gap.start_s + gap.end_s) / 2 for gap in gaps_of(log)]

@@ -92,7 +92,7 @@ def read_flight_folder(folder: Path) -> FlightFolder:
             warnings.append(f"{loss}: {error}")
             return None
 
-    summary = optional("summary.json", read_summary, "The summary is left out")
+    summary = None if log.is_shadow else optional("summary.json", read_summary, "The summary is left out")
     scenario_text = optional("scenario.toml", read_text, "The scenario is left out")
     flight = FlightFolder(folder, log, summary, scenario_text, tuple(warnings))
     if log.settings.sensors[0].source != "simulator" and not (folder / "truth.csv").exists():

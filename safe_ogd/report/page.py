@@ -104,9 +104,10 @@ class Page:
             f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>"
         )
 
-    def listing(self, title: str, text: str) -> None:
-        """Folded away until it is clicked."""
-        self._body.append(f"<details><summary>{escape(title)}</summary><pre>{escape(text)}</pre></details>")
+    def listing(self, title: str, text: str, folded: bool = True) -> None:
+        """If `folded`, it is hidden until its title is clicked."""
+        opening = "<details>" if folded else "<details open>"
+        self._body.append(f"{opening}<summary>{escape(title)}</summary><pre>{escape(text)}</pre></details>")
 
     def plot(
         self, title: str, traces: Sequence[Figure], layout: Figure, wide: bool = False, note: str = ""

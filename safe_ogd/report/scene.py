@@ -14,6 +14,9 @@ from safe_ogd.report.flight_folder import FlightFolder
 from safe_ogd.report.page import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, Figure
 from safe_ogd.report.track import during, sample
 
+HINT = (
+    "Drag to turn the view, and Ctrl-scroll to zoom. Click a name to hide it, or a plot to go to that time."
+)
 _MOST_MAP_POINTS = 25_000
 _MOST_LINE_POINTS = 3000
 _MOST_MOMENTS = 600
@@ -25,7 +28,9 @@ _LID = np.array([0, 0, 1.5])
 """The top of the view holds no map and no ceiling, which would hide the flight."""
 
 
-def scene(flight: FlightFolder, approach: Approach | None) -> tuple[list[Figure], Figure]:
+def scene(
+    flight: FlightFolder, approach: Approach | None, bands: list[charts.Band]
+) -> tuple[list[Figure], Figure]:
     """Traces and layout. flight_player.js places the camera, and fills the empty traces by their `meta`."""
     log, track = flight.log, flight.track[1]
     low, high = _box(flight)
@@ -39,22 +44,21 @@ def scene(flight: FlightFolder, approach: Approach | None) -> tuple[list[Figure]
     heights = {"colorscale": [[0, "#9fc5dd"], [1, "#27415a"]], "cmin": low[2], "cmax": high[2]}
     traces += [
         _dots("map", nothing, {"size": 1.4, **heights}),
-        _line("estimated track" if flight.truth is None else "track", _thinned(track), BLUE, 5),
-        _line("reference", _thinned(log.reference[log.airborne]), ORANGE, 3),
+        _line("estimated track" if flight.truth is None else "track", thinned(track), BLUE, 5),
+        _line("reference", thinned(log.reference[log.airborne]), ORANGE, 3),
         _line("polytope", nothing, GREEN, 3),
         _line("gust", nothing, PURPLE, 7),
         _dots("goal", flight.goals, {"size": 6, "color": GREEN, "symbol": "diamond"}),
         _dots("vehicle", nothing, {"size": 4, "color": "#111111"}),
     ]
-    bands = charts.bands(flight)
-    traces += [_line(band.name, _thinned_parts(flight, band), band.line_colour, 14) for band in bands]
+    traces += [_line(band.name, thinned_parts(flight, band), band.line_colour, 14) for band in bands]
     if log.unshielded.any():
         dropping = sample(*flight.track, log.time_s[log.unshielded])
-        traces.append(_dots("unshielded", _thinned(dropping), {"size": 3, "color": GREY}))
+        traces.append(_dots("unshielded", thinned(dropping), {"size": 3, "color": GREY}))
     # Dots for the guardian's steps would hide its line.
     if (dotted := log.uncertified & ~log.by_guardian).any():
         lost = sample(*flight.track, log.time_s[dotted])
-        traces.append(_dots("uncertified", _thinned(lost), {"size": 3, "color": RED}))
+        traces.append(_dots("uncertified", thinned(lost), {"size": 3, "color": RED}))
     if approach is not None:
         marker = {"size": 7, "color": approach.colour, "symbol": "circle-open"}
         if approach.is_contact:
@@ -163,10 +167,10 @@ def _trace(name: str, points: Array) -> Figure:
     return {"type": "scatter3d", "name": name, "meta": name, "hoverinfo": "skip", **coordinates}
 
 
-def _thinned_parts(flight: FlightFolder, band: charts.Band) -> Array:
-    parts = (_thinned(during(*flight.track, span_s)) for span_s in band.spans_s)
+def thinned_parts(flight: FlightFolder, band: charts.Band) -> Array:
+    parts = (thinned(during(*flight.track, span_s)) for span_s in band.spans_s)
     return np.vstack([np.vstack([part, np.full(3, np.nan)]) for part in parts])
 
 
-def _thinned(points: Array) -> Array:
+def thinned(points: Array) -> Array:
     return np.vstack([points[:: len(points) // _MOST_LINE_POINTS + 1], points[-1:]])

@@ -64,6 +64,8 @@ class Timeline:
     guardian_events: list[tuple[float, str]]
     guardian_outcome: str | None
     """The flight's outcome, if the guardian kept the vehicle for good."""
+    is_shadow: bool = False
+    """Somebody else flew, and t = 0 is the start of the log."""
 
     @property
     def airborne(self) -> NDArray[np.bool_]:
@@ -143,6 +145,8 @@ def read_timeline(path: Path) -> Timeline:
     rows, phase, seen = np.array(numbers).reshape(-1, _COLUMNS), np.array(phases, str), _merged(clouds)
     after_takeoff = rows[np.isin(phase, MISSION_PHASES), 0]
     zero_s = np.concatenate([after_takeoff, rows[phase == Phase.TAKEOFF, 0], rows[:, 0], [0.0]])[0]
+    if log.is_shadow and len(rows):
+        zero_s = rows[0, 0]
     counted = rows[:, 13] > 0
     if log.written_by.startswith(_UNCOUNTED_TAKEOFF):
         counted &= (rows[:, 0] >= zero_s) & (len(after_takeoff) > 0)
@@ -172,6 +176,7 @@ def read_timeline(path: Path) -> Timeline:
         learning_time_s=np.array(learning_time_s) - zero_s,
         guardian_events=[(time_s - zero_s, text) for time_s, text in guardian_events],
         guardian_outcome=guardian_outcome,
+        is_shadow=log.is_shadow,
     )
 
 
