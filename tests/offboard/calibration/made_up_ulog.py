@@ -84,13 +84,14 @@ def stand(topics, when, thrust=0.12):
 def write_log(path, topics, parameters=PARAMETERS):
     formats, subscriptions, data = [], [], []
     for number, (name, topic) in enumerate(topics.items()):
-        layout = "".join(
-            f"float{f'[{values.shape[1]}]' if values.ndim == 2 else ''} {field};"
-            for field, values in topic.fields.items()
-        )
+        layout, columns = "", []
+        for field, values in topic.fields.items():
+            kind, code = ("int64_t", "<i8") if values.dtype.kind == "i" else ("float", "<f4")
+            layout += f"{kind}{f'[{values.shape[1]}]' if values.ndim == 2 else ''} {field};"
+            columns.append(values.astype(code, order="C").view(np.uint8).reshape(len(values), -1))
         formats.append((b"F", f"{name}:uint64_t timestamp;{layout}".encode()))
         subscriptions.append((b"A", struct.pack("<BH", 0, number) + name.encode()))
-        rows = np.column_stack(list(topic.fields.values())).astype("<f4")
+        rows = np.column_stack(columns)
         for step in range(0, len(rows), round(1 / (topic.rate_hz * STEP_S))):
             header = struct.pack("<HQ", number, round((BOOT_S + step * STEP_S) * 1e6))
             data.append((step, header + rows[step].tobytes()))
