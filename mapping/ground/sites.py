@@ -127,7 +127,7 @@ def why_unfit(grid: OccupancyGrid, patch: Patch, below_m: float, needs: Needs, m
     column = _column(grid.cells, grid.origin, i, j, needs.column, floor_m, ceiling_m)
     if column == _UNFIT:
         return f"something stands within the {needs.column:.1f} m that a landing needs round it"
-    is_seen = column == _GOOD and _is_covered(patch.top_m, middle, middle, needs.pad)
+    is_seen = _is_covered(patch.top_m, middle, middle, needs.pad) and column == _GOOD
     return unseen if must_see and not is_seen else None
 
 

@@ -132,7 +132,9 @@ class Follower:
             yaw_rad=yaw_of(state.attitude),
             tracker=shield.tracker,
             on_ground=self.watch.activity is Activity.STANDING,
-            margin=self._uncertainty.at(estimator.bandwidth.filters_s, state.accuracy_m),
+            margin=self._uncertainty.at(
+                estimator.bandwidth.filters_s, state.accuracy_m, self._planning.misalignment_m
+            ),
             gust=estimator.gust if self.watch.activity in AIRBORNE else np.zeros(3),
             wind_m_s2=0.0,
             reach=Reach(course=self._course() if task is Task.GUARD else None),

@@ -307,18 +307,47 @@ def shadow(
 
 @app.command(
     epilog=_examples(
-        "calibrate --ulog flight.ulg --out mine.toml", "calibrate --connect udpin://127.0.0.1:14540 --arm"
+        "calibrate --ulog flight.ulg --out mine.toml",
+        "calibrate --connect udpin://127.0.0.1:14540 --arm",
+        "calibrate --sensor runs/shadow-20260101-120000 --out sensor.toml",
     )
 )
 def calibrate(
     connect: Connect = None,
     ulog: Annotated[Path | None, Option(metavar="FILE", help="A PX4 log with a hover in it.")] = None,
-    out: Annotated[Path, Option(metavar="FILE", help="The vehicle profile to write.")] = Path("vehicle.toml"),
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="What to write. By default vehicle.toml or sensor.toml.")
+    ] = None,
     arm: Arm = False,
     fix_parameters: FixParameters = False,
+    sensor: Annotated[
+        Path | None, Option(metavar="DIR", help="A flight's or a shadow's folder, to measure its sensors.")
+    ] = None,
 ) -> None:
-    """Measure hover thrust, thrust slope and attitude lag, from a short flight or a log."""
-    _refuse((connect is None) == (ulog is None), "give either --connect URL or --ulog FILE")
+    """Measure the vehicle's thrust and lags, or with --sensor, a sensor's rotation and clock offset."""
+    given = sum(source is not None for source in (connect, ulog, sensor))
+    _refuse(given != 1, "give either --connect URL or --ulog FILE, or for a sensor, --sensor DIR")
+    if sensor is not None:
+        _refuse(arm or fix_parameters, "--arm and --fix-parameters need --connect")
+        _calibrate_sensors(sensor, out or Path("sensor.toml"))
+    else:
+        _calibrate_vehicle(connect, ulog, out or Path("vehicle.toml"), arm, fix_parameters)
+
+
+def _calibrate_sensors(folder: Path, out: Path) -> None:
+    from offboard.calibration.profile_file import check_profile_path
+    from offboard.calibration.sensor import calibrate_sensors
+    from offboard.calibration.sensor_file import in_words, write_sensors
+
+    check_profile_path(out)
+    results = calibrate_sensors(folder)
+    write_sensors(out, results)
+    console.show_rows([*((result.title, in_words(result)) for result in results), ("table", str(out))])
+
+
+def _calibrate_vehicle(
+    connect: str | None, ulog: Path | None, out: Path, arm: bool, fix_parameters: bool
+) -> None:
     from offboard.calibration.flight import calibration_flight
     from offboard.calibration.profile_file import FITTED, NEVER_FITTED, check_profile_path, write_profile
     from offboard.calibration.ulog import calibrate_from_ulog
