@@ -11,7 +11,8 @@ from offboard.messages import Phase
 from offboard.ros2 import wire
 from offboard.ros2.complaints import Complaints
 from offboard.ros2.goals import order_of
-from offboard.ros2.node import Node, Parcel, Subscription
+from offboard.ros2.middleware.interface import Parcel
+from offboard.ros2.node import Node, Subscription
 from offboard.ros2.settings import Ros2
 from offboard.ros2.topics import Delivery
 

@@ -6,14 +6,15 @@ from contextlib import ExitStack, closing, contextmanager
 
 from offboard.commands.desk import Desk, Watcher
 from offboard.ros2.complaints import Complaints
-from offboard.ros2.environment import why_nodes_are_hidden
+from offboard.ros2.middleware.choice import find_middleware
 from offboard.ros2.settings import Ros2
 
 _PERIOD_S = 0.05
 
 
 def ros2_watcher(settings: Ros2) -> Watcher:
-    """Without the `ros2` extra it raises InputError at once."""
+    """Without a middleware it raises InputError at once."""
+    find_middleware()
     from offboard.ros2.display import Display
     from offboard.ros2.goal_listener import GoalListener
     from offboard.ros2.node import Node
@@ -28,7 +29,7 @@ def ros2_watcher(settings: Ros2) -> Watcher:
                 threads.enter_context(_repeating("reading goals", listener.listen, say))
             goals = f" Anyone on that domain can send goals, on {settings.goal_topic}." * settings.goals
             say(f"Publishing under {settings.namespace} on ROS domain {node.domain_id}.{goals}")
-            if (hidden := why_nodes_are_hidden()) is not None:
+            if (hidden := node.why_nodes_are_hidden()) is not None:
                 say(f"Warning: RViz and other nodes may not find it: {hidden[0]}; {hidden[1]}")
             yield
 

@@ -1,4 +1,4 @@
-"""Makes Cyclone DDS carry a ROS type as plain bytes. Importing this needs the `ros2` extra."""
+"""Makes Cyclone DDS carry a ROS type as plain bytes. Importing this needs cyclonedds."""
 
 import ctypes
 from dataclasses import dataclass

@@ -1,0 +1,1 @@
+"""What carries ROS 2's messages, as plain bytes: Cyclone DDS, or else this computer's own rclpy."""
