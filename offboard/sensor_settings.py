@@ -16,7 +16,7 @@ _NARROWEST_CAMERA_DEG = 30
 _WIDEST_CAMERA_DEG = 150
 _FARTHEST_D435_M = 10
 _USUAL_BEAMS = 16
-_WIDEST_BEAM_GAP_DEG = 4.0
+WIDEST_BEAM_GAP_DEG = 4.0
 _NARROWEST_LIDAR_DEG = 20.0
 _MOST_SENSORS = 8
 
@@ -38,18 +38,18 @@ class Sensor(Table):
     """For `ros2`: the topic of a depth Image, a PointCloud2, a LaserScan or Livox's CustomMsg."""
     info_topic: str | None = None
     """For `ros2`: the topic of the image's CameraInfo. By default `camera_info`, beside the image."""
-    axes: Literal["auto", "optical", "flu"] = "auto"
-    """For `ros2`: a cloud's axes. `optical` has z forward, and `auto` takes it if the frame_id says so."""
+    axes: Literal["auto", "optical", "flu", "backward"] = "auto"
+    """For `ros2`: a cloud's axes. `optical` has z forward, `backward` −x. `auto` goes by frame_id and TF."""
     stamps: Literal["header", "arrival"] = "header"
     """For `ros2`: when a frame counts as captured. `arrival` is for a driver with a clock of its own."""
     deskewed: bool = False
     """The vehicle's motion has been taken out of its clouds already, so all points hold at the stamp."""
     position: Vector = (0.12, 0.0, 0.02)
-    """Where it is mounted, m, FLU from the body's centre."""
+    """Where it is mounted, m, FLU from the body's centre. Unset, it and `rotation_deg` may come from TF."""
     rotation_deg: Vector = (0.0, 0.0, 0.0)
     """Its roll, pitch and yaw on the body. A positive pitch looks down. A simulated `mid360` has 22.5."""
     clock_offset_s: float = Field(0.0, ge=-1, le=1)
-    """Added to each frame's time stamp."""
+    """Added to each frame's time stamp. For a RealSense that stamps on arrival, 0 becomes −0.06."""
     range_m: float = Field(8.0, ge=2, le=30)
     """Readings beyond this only clear space. Lidars have 30. Past 9 m, it maps what the speed needs."""
     horizontal_fov_deg: float = Field(105.0, ge=30, le=360)
@@ -136,10 +136,10 @@ class Sensor(Table):
                 'degrees, or for a planar lidar set model = "ideal" and column_m = 1.2'
             )
         gap_deg = max(high - low for low, high in itertools.pairwise(self._beams_deg))
-        if gap_deg > _WIDEST_BEAM_GAP_DEG:
+        if gap_deg > WIDEST_BEAM_GAP_DEG:
             raise ValueError(
                 f"its {len(self._beams_deg)} beams lie up to {gap_deg:.1f}° apart, and at most "
-                f"{_WIDEST_BEAM_GAP_DEG:g}° will do; set beams to their number, or leave the outer ones out "
+                f"{WIDEST_BEAM_GAP_DEG:g}° will do; set beams to their number, or leave the outer ones out "
                 "of elevation_deg"
             )
 

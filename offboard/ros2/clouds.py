@@ -1,11 +1,18 @@
-"""Reads a PointCloud2 or a LaserScan. Each gives a cloud whose time is 0 at the message's stamp."""
+"""Reads a PointCloud2, a LaserScan or Livox's CustomMsg, as a cloud whose time is 0 at the stamp."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from constraints.kernel import Array
 from mapping.frames import PointCloud
+from offboard.ros2.axes import SENSOR_FROM_CLOUD, refuse_false_optical, sensor_from_cloud
+from offboard.ros2.livox import message as livox
+from offboard.ros2.livox.tags import specks
+from offboard.ros2.settings import BASE_FRAME_ID
+from offboard.ros2.transforms import StaticTransforms
 from offboard.ros2.wire import BadMessage, seconds_of
 from offboard.sensor_settings import Sensor
 
@@ -14,29 +21,31 @@ _TIME_FIELDS = ("t", "time", "timestamp", "offset_time", "time_stamp")
 _LONGEST_SCAN_S = 0.5
 _LEAST_FLOAT_NS = 1e6
 """Smaller floats would pass for nanoseconds whatever their unit."""
-_FIXED_FRAMES = ("map", "odom", "world", "earth", "camera_init")
-_MOST_BEHIND_SHARE = 0.05
 _PAST_RANGE = 2.0
 """A ray that met nothing ends at this many times the range."""
 
 
-def cloud_of(message: Any, sensor: Sensor) -> PointCloud:
-    fields = {field.name: field for field in message.fields}
-    if not {"x", "y", "z"} <= fields.keys():
-        raise BadMessage(f"its points have the fields {', '.join(fields) or 'none'}; send x, y and z")
+def cloud_of(message: Any, sensor: Sensor, turn: Array | None = None) -> PointCloud:
+    """`turn` takes the cloud's axes to the sensor's. By default it is found without TF."""
+    frame_id, columns = message.header.frame_id, _columns(message)
+    if turn is None:
+        turn = sensor_from_cloud(frame_id, sensor, StaticTransforms(), BASE_FRAME_ID)
     with np.errstate(over="ignore", invalid="ignore"):
-        x, y, z = (_coordinate(message, fields[name]) for name in "xyz")
-    valid = np.isfinite(x) & np.isfinite(y) & np.isfinite(z) & ((x != 0) | (y != 0) | (z != 0))
-    if _is_optical(message.header.frame_id, z[valid], sensor):
-        x, y, z = z, -x, -y
-    times = next((fields[name] for name in _TIME_FIELDS if name in fields), None)
-    if times is None or not valid.any():
-        return PointCloud(0.0, np.column_stack([x, y, z]))  # A point's place in the scan stands for its time.
-    delays_s = _delays_s(_column(message, times)[valid], seconds_of(message.header.stamp), times.name)
-    return PointCloud(0.0, np.column_stack([x[valid], y[valid], z[valid]]), delays_s)
+        x, y, z = (_coordinate(columns[name], name) for name in "xyz")
+        valid = np.isfinite(x) & np.isfinite(y) & np.isfinite(z) & ((x != 0) | (y != 0) | (z != 0))
+        points_m = _turned((x, y, z), turn)
+    refuse_false_optical(frame_id, z[valid], sensor)
+    if "tag" in columns and columns["tag"].dtype == np.uint8:
+        dropped = np.flatnonzero(valid)[specks(points_m[valid], columns["tag"][valid])]
+        valid[dropped], points_m[dropped] = False, 0.0
+    times = next((name for name in _TIME_FIELDS if name in columns), None)
+    if times is None or sensor.deskewed or not valid.any():
+        return PointCloud(0.0, points_m)  # A point's place in the scan stands for its time.
+    delays_s = _delays_s(columns[times][valid], seconds_of(message.header.stamp), times)
+    return PointCloud(0.0, points_m[valid], delays_s)
 
 
-def scan_of(message: Any, sensor: Sensor) -> PointCloud:
+def scan_of(message: Any, sensor: Sensor, turn: Array = SENSOR_FROM_CLOUD["flu"]) -> PointCloud:
     """By REP 117 only +inf says that a ray met nothing. Any other range outside the limits is no reading."""
     if not sensor.column_m:
         raise BadMessage(
@@ -57,14 +66,35 @@ def scan_of(message: Any, sensor: Sensor) -> PointCloud:
         measured, ranges_m, np.where(ranges_m == np.inf, _PAST_RANGE * sensor.range_m, np.nan)
     )
     points_m = ranges_m[:, None] * np.column_stack([np.cos(angles), np.sin(angles), np.zeros(len(angles))])
-    return PointCloud(0.0, points_m.astype(np.float32), delays_s.astype(np.float32) if len(steps) else None)
+    points_m = _turned(points_m.astype(np.float32).T, turn)
+    return PointCloud(0.0, points_m, delays_s.astype(np.float32) if len(steps) else None)
 
 
-def _coordinate(message: Any, field: Any) -> NDArray[np.float32]:
-    values = _column(message, field)
+def _columns(message: Any) -> dict[str, NDArray[Any]]:
+    """Those that are of use, by their names."""
+    if message.__msgtype__ in livox.KINDS:
+        points = livox.points_of(message)
+        return {name: points[name] for name in ("x", "y", "z", "tag", "offset_time")}
+    fields = {field.name: field for field in message.fields}
+    if not {"x", "y", "z"} <= fields.keys():
+        raise BadMessage(f"its points have the fields {', '.join(fields) or 'none'}; send x, y and z")
+    return {
+        name: _column(message, fields[name])
+        for name in ("x", "y", "z", "tag", *_TIME_FIELDS)
+        if name in fields
+    }
+
+
+def _coordinate(values: NDArray[Any], name: str) -> NDArray[np.float32]:
     if values.dtype.kind != "f":
-        raise BadMessage(f"its points' {field.name} is an integer, of unknown unit; send floats, in metres")
+        raise BadMessage(f"its points' {name} is an integer, of unknown unit; send floats, in metres")
     return values.astype(np.float32)
+
+
+def _turned(columns: Iterable[NDArray[np.float32]], turn: Array) -> NDArray[np.float32]:
+    """A product of matrices this long would wake BLAS's threads, beside the control loop."""
+    x, y, z = columns
+    return np.column_stack([a * x + b * y + c * z for a, b, c in turn.astype(np.float32)])
 
 
 def _column(message: Any, field: Any) -> NDArray[Any]:
@@ -83,23 +113,6 @@ def _column(message: Any, field: Any) -> NDArray[Any]:
             "message describes them; check its driver"
         )
     return np.ndarray((height, width), kind, message.data, field.offset, (row_step, point_step)).ravel()
-
-
-def _is_optical(frame_id: str, z: NDArray[np.float32], sensor: Sensor) -> bool:
-    if sensor.axes != "auto":
-        return sensor.axes == "optical"
-    if frame_id.rpartition("/")[2] in _FIXED_FRAMES:
-        raise BadMessage(
-            f"its points are in the fixed frame {frame_id!r}; set sensor.topic to the cloud in the sensor's "
-            'own frame, or if this is that frame, set sensor.axes = "flu"'
-        )
-    optical = "optical" in frame_id.lower()
-    if optical and np.count_nonzero(z < 0) > _MOST_BEHIND_SHARE * len(z):
-        raise BadMessage(
-            f"its frame {frame_id!r} is named as an optical one, but its points lie behind such a camera; "
-            'if x is forward, set sensor.axes = "flu"'
-        )
-    return optical
 
 
 def _delays_s(times: NDArray[Any], stamp_s: float, name: str) -> NDArray[np.float32]:

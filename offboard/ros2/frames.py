@@ -4,17 +4,25 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+from constraints.kernel import Array
 from mapping.frames import DepthImage, Frame, PointCloud
+from offboard.findings import Finding
+from offboard.ros2.axes import SENSOR_FROM_CLOUD, housing_of, sensor_from_cloud
 from offboard.ros2.clocks import RosClock
 from offboard.ros2.clouds import cloud_of, scan_of
 from offboard.ros2.images import depth_of, pinhole_of
+from offboard.ros2.mounting import mounted_by_tf
+from offboard.ros2.settings import BASE_FRAME_ID
 from offboard.ros2.topics import full_name
+from offboard.ros2.transforms import StaticTransforms
 from offboard.ros2.wire import IMAGE, LASER_SCAN, BadMessage, seconds_of
 from offboard.sensor_settings import Sensor
 
 OLDEST_S = 1.0
 NEWEST_S = -0.1
 """The ages, on arrival, between which a stamp is believed."""
+_DESKEWED_TOPICS = ("cloud_registered_body", "deskewed")
+"""What the names of FAST-LIO's, Point-LIO's and LIO-SAM's clouds without motion end in."""
 
 
 class BadStamp(BadMessage):
@@ -26,8 +34,17 @@ def info_topic_of(sensor: Sensor) -> str:
 
 
 class FrameReader:
-    def __init__(self, sensor: Sensor, clock: RosClock, px4_now_s: Callable[[], float]) -> None:
+    def __init__(
+        self,
+        sensor: Sensor,
+        clock: RosClock,
+        px4_now_s: Callable[[], float],
+        transforms: StaticTransforms | None = None,
+        base_frame_id: str = BASE_FRAME_ID,
+    ) -> None:
+        """`transforms` may still be added to. `base_frame_id` is the body's frame among them."""
         self._sensor, self._clock, self._px4_now_s = sensor, clock, px4_now_s
+        self._transforms, self._base_frame_id = transforms or StaticTransforms(), base_frame_id
         self._last_stamp_s: float | None = None
 
     def read(self, message: Any, info: Any = None) -> Frame:
@@ -41,21 +58,55 @@ class FrameReader:
             time_s = arrived_s - self._scan_period_s
         return self._stamped(frame, time_s)
 
+    def mounting(
+        self, message: Any, transforms: StaticTransforms | None = None
+    ) -> tuple[Sensor, list[Finding]]:
+        """The sensor that sent `message`, with what TF adds to its mounting, and what the user should know.
+
+        By default TF is the reader's own. Raises BadMessage.
+        """
+        transforms = transforms or self._transforms
+        turn = self._turn(message, transforms)
+        return mounted_by_tf(self._sensor, message.header.frame_id, turn, transforms, self._base_frame_id)
+
     @property
     def _scan_period_s(self) -> float:
         """0 unless the pilot takes the vehicle's motion out of each scan."""
         model = self._sensor.traits
-        return model.frame_period_s if model is not None and model.scans else 0.0
+        return (
+            model.frame_period_s if model is not None and model.scans and not self._sensor.deskewed else 0.0
+        )
+
+    def _turn(self, message: Any, transforms: StaticTransforms) -> Array:
+        """From the axes of the message's data to the sensor's."""
+        if message.__msgtype__ == IMAGE:
+            return SENSOR_FROM_CLOUD["optical"]
+        frame_id = message.header.frame_id
+        if message.__msgtype__ == LASER_SCAN and housing_of(frame_id) is None:
+            return SENSOR_FROM_CLOUD["backward" if self._sensor.axes == "backward" else "flu"]
+        return sensor_from_cloud(frame_id, self._sensor, transforms, self._base_frame_id)
 
     def _unstamped(self, message: Any, info: Any) -> Frame:
+        if message.__msgtype__ == LASER_SCAN:
+            return scan_of(message, self._sensor, self._turn(message, self._transforms))
         if message.__msgtype__ != IMAGE:
-            return (scan_of if message.__msgtype__ == LASER_SCAN else cloud_of)(message, self._sensor)
+            self._refuse_to_deskew_twice()
+            return cloud_of(message, self._sensor, self._turn(message, self._transforms))
         depth_m = depth_of(message)
         if info is None:
             raise BadMessage(
                 f"no CameraInfo comes on {info_topic_of(self._sensor)}; publish it, or set sensor.info_topic"
             )
         return DepthImage(0.0, depth_m, pinhole_of(info, message.width, message.height))
+
+    def _refuse_to_deskew_twice(self) -> None:
+        sensor = self._sensor
+        is_known = full_name(sensor.topic or "").endswith(_DESKEWED_TOPICS)
+        if is_known and sensor.scans and "deskewed" not in sensor.model_fields_set:
+            raise BadMessage(
+                "by its name the vehicle's motion is already taken out of its clouds, and doing so again "
+                "would move obstacles; set sensor.deskewed = true"
+            )
 
     def _captured_s(self, stamp_s: float, arrived_s: float) -> float:
         repeated, self._last_stamp_s = stamp_s == self._last_stamp_s, stamp_s

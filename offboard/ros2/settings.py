@@ -7,6 +7,7 @@ from pydantic import Field, field_validator
 from offboard.table import Table
 
 LAST_DOMAIN_ID = 232
+BASE_FRAME_ID = "base_link"
 
 
 class Ros2(Table):
@@ -30,6 +31,8 @@ class Ros2(Table):
     """The mission frame's name in TF. Goals must be given in it."""
     body_frame_id: str = Field("safe_ogd_body", min_length=1)
     """The body's name in TF. No other node may give this frame a parent."""
+    base_frame_id: str = BASE_FRAME_ID
+    """The frame of /tf_static at the body's centre, FLU. It gives the sensors' mountings, unless it is ""."""
 
     @field_validator("goal_topic", "namespace")
     @classmethod

@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from offboard.ros2.livox.message import KINDS as LIVOX_KINDS
 from offboard.ros2.wire import IMAGE, LASER_SCAN, POINT_CLOUD
 
-FRAME_KINDS = (IMAGE, POINT_CLOUD, LASER_SCAN)
+FRAME_KINDS = (IMAGE, POINT_CLOUD, LASER_SCAN, *LIVOX_KINDS)
 _EVERY_NODES = ("/rosout", "/parameter_events")
 _MOST_LISTED = 20
 

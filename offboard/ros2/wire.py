@@ -1,9 +1,11 @@
 """ROS 2's messages as objects and as bytes. rosbags knows their definitions."""
 
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
 from offboard.errors import InputError, missing_extra
+from offboard.ros2.livox import message as livox
 
 IMAGE = "sensor_msgs/msg/Image"
 CAMERA_INFO = "sensor_msgs/msg/CameraInfo"
@@ -24,10 +26,16 @@ class BadMessage(InputError):
 def _store() -> Any:
     """The types used here have had the same fields since Humble."""
     try:
-        from rosbags.typesys import Stores, get_typestore
+        from rosbags.typesys import Stores, get_types_from_msg, get_typestore
     except ImportError as error:
         raise missing_extra("ROS 2", "ros2") from error
-    return get_typestore(Stores.ROS2_JAZZY)
+    store = get_typestore(Stores.ROS2_JAZZY)
+    types: dict[str, Any] = {}
+    for package in livox.PACKAGES:
+        for kind, definition in livox.definitions(package).items():
+            types |= get_types_from_msg(definition, kind)
+    store.register(types)
+    return store
 
 
 def make(kind: str, /, *values: Any, **fields: Any) -> Any:
@@ -60,8 +68,11 @@ def encode(message: Any) -> bytes:
 
 
 def decode(data: bytes, kind: str) -> Any:
-    """Its arrays are views of `data`."""
+    """Its arrays are views of `data`, and so are the points of Livox's CustomMsg."""
     try:
+        if kind in livox.KINDS:
+            rest, points = livox.split(data)
+            return replace(_store().deserialize_cdr(rest, kind), points=points)
         return _store().deserialize_cdr(memoryview(data), kind)
     except Exception as error:  # The generated decoders fail in many ways on bytes that they did not expect.
         raise BadMessage(f"a message is no valid {kind}; check its publisher") from error

@@ -1,6 +1,7 @@
 """ROS 2 messages as drivers and RViz send them, and a flight's snapshots."""
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from offboard.causes import Cause
 from offboard.commands.desk import Snapshot
@@ -94,3 +95,34 @@ def snapshot(phase=Phase.HOLD, flying_to=None, obstacles=None):
         step=step, velocity=zero, attitude=np.array([0.6, 0, 0, 0.8]), status=Status(), envelope_held=True,
         goal=flying_to, route=np.array([position, [4, 2, 1.5]]), obstacles=obstacles, events=[], legs=[],
     )  # fmt: skip
+
+
+def static_transforms(*links):
+    """Each link is a parent, a child, a position, and roll, pitch and yaw in degrees."""
+    stamped = []
+    for parent, child, position, angles_deg in links:
+        xyzw = Rotation.from_euler("xyz", angles_deg, degrees=True).as_quat()
+        motion = make(
+            "geometry_msgs/msg/Transform",
+            make("geometry_msgs/msg/Vector3", *map(float, position)),
+            make("geometry_msgs/msg/Quaternion", *xyzw),
+        )
+        stamped.append(make("geometry_msgs/msg/TransformStamped", wire.header(0, parent), child, motion))
+    return over_the_wire(make(wire.TRANSFORMS, stamped))
+
+
+def livox(rows, package="livox_ros_driver2", frame_id="livox_frame", stamp_s=STAMP_S):
+    """With an object for each point, as a bag's decoder gives it. A row is x, y, z, seconds and the tag."""
+    listed = [
+        make(f"{package}/msg/CustomPoint", round(delay_s * 1e9), x, y, z, 100, int(tag), 2)
+        for x, y, z, delay_s, tag in rows
+    ]
+    return make(
+        f"{package}/msg/CustomMsg",
+        header=wire.header(stamp_s, frame_id),
+        timebase=round(stamp_s * 1e9),
+        point_num=len(listed),
+        lidar_id=192,
+        rsvd=np.zeros(3, np.uint8),
+        points=listed,
+    )

@@ -90,3 +90,20 @@ def test_a_camera_that_reports_zeros_is_told_to_set_a_model():
     assert not check_model(frames.read(image(PIXELS), camera_info()), sensor())
     (finding,) = check_model(frames.read(image(0 * PIXELS), camera_info()), sensor())
     assert (finding.level, "d435" in finding.fix) == ("warn", True)
+
+
+@pytest.mark.parametrize("model", [{"model": "mid360"}, {"model": "lidar", "elevation_deg": (-15, 15)}, {}])
+@pytest.mark.parametrize(("stamps", "time_s"), [("header", 99.8), ("arrival", 100)])
+def test_a_cloud_without_motion_holds_at_its_stamp_whatever_its_points_times(model, stamps, time_s):
+    frame = reader(deskewed=True, stamps=stamps, **model).read(cloud(TIMED, stamp_s=999.8))
+    assert (frame.time_s, frame.delays_s) == (pytest.approx(time_s), None)
+
+
+def test_fast_lios_cloud_is_refused_until_the_user_says_whether_its_motion_is_out():
+    keys, message = (
+        {"topic": "/uav/cloud_registered_body", "model": "mid360"},
+        cloud(TIMED, "body", stamp_s=1e3),
+    )
+    with pytest.raises(BadMessage, match=r"set sensor\.deskewed = true"):
+        reader(**keys).read(message)
+    assert len(reader(**keys, deskewed=True).read(message).points_m) == 2
