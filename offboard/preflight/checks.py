@@ -1,6 +1,6 @@
 """All checks before a flight. `safe-ogd check --connect` lists them, and a flight refuses on any failure."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Protocol
@@ -10,12 +10,13 @@ from offboard.control.sight import ray_spacing_deg
 from offboard.errors import InputError
 from offboard.findings import Finding
 from offboard.preflight.capabilities import describe_capabilities
+from offboard.preflight.completion import complete_sensors, named_for
 from offboard.preflight.failsafes import check_failsafes
 from offboard.preflight.link import check_identity, check_latency, check_rates, check_version, is_simulator
 from offboard.preflight.lost_companion import check_lost_companion
 from offboard.preflight.parameters import check_parameters
 from offboard.preflight.profile import check_profile
-from offboard.preflight.sensor import check_sensor
+from offboard.preflight.sensor import check_sensor, how_to_get_frames
 from offboard.preflight.vehicle import (
     check_accuracy,
     check_battery,
@@ -27,7 +28,7 @@ from offboard.px4.events import Px4Events
 from offboard.px4.link import Link, connect
 from offboard.px4.options import LinkOptions
 from offboard.px4.telemetry import Whereabouts
-from offboard.sensor_settings import Sensor, as_tables, names_of
+from offboard.sensor_settings import Sensor, as_tables
 from offboard.sensor_views import leading
 from offboard.sensors.source import Sources, open_frames
 from offboard.settings import Control, Envelope, FlightSettings, Limits, MapSettings, Mission, VehicleProfile
@@ -60,26 +61,36 @@ async def check_vehicle(
     fix_parameters: bool = False,
     options: LinkOptions = CHECK_OPTIONS,
     check_place: Callable[[Whereabouts], Finding] | None = None,
+    on_sensors: Callable[[tuple[Sensor, ...]], None] = lambda _: None,
 ) -> list[Finding]:
-    """Connects and checks. It sends no setpoint, and changes neither the mode nor the arming state."""
+    """Connects and checks. It sends no setpoint, and changes neither the mode nor the arming state.
+
+    `on_sensors` gets the sensors as their drivers have completed them, before `check_place` is called.
+    """
     options = replace(options, fix_parameters=fix_parameters)
     async with connect(url, options.connect_timeout_s, options.simulated) as link:
         events = Px4Events(link)
         await wait_until_ready(link, options.ready_timeout_s)
         findings = await check_airframe(link, settings, options)
         findings += await check_lost_companion(link, settings.limits.speed, settings.envelope.gust)
+        complaints: list[str] = []
+        heard: list[Frame] = []
+        sensors = settings.sensors
+        try:
+            with open_frames(sensors, link.clock, complaints.append, options.ros2) as frames:
+                sensors, sensing, silent = await complete_sensors(
+                    link, sensors, frames, options.ready_timeout_s
+                )
+                on_sensors(sensors)
+                sensing += await _check_sensing(link, settings, sensors, frames, options, heard, silent)
+        except InputError as error:
+            sensing = [Finding.from_error("sensor", error)]
         where = link.telemetry.whereabouts(settings.vehicle.leg_height_m)
         if check_place is not None and where is not None and not link.telemetry.missing_estimates():
             findings.append(check_place(where))
-        complaints: list[str] = []
-        heard: list[Frame] = []
-        try:
-            with open_frames(settings.sensors, link.clock, complaints.append, options.ros2) as frames:
-                findings += await _check_sensing(link, settings, settings.sensors, frames, options, heard)
-        except InputError as error:
-            findings.append(Finding.from_error("sensor", error))
+        findings += sensing
         findings += [Finding("sensor stream", "warn", text, "mend the driver") for text in complaints[:1]]
-        return [*findings, *_capabilities(link, settings, heard), await _check_arming(link, events)]
+        return [*findings, *_capabilities(link, settings, sensors, heard), await _check_arming(link, events)]
 
 
 async def wait_until_ready(link: Link, timeout_s: float) -> None:
@@ -133,21 +144,27 @@ async def check_sight(
     heard: list[Frame] = []
     return [
         *await _check_sensing(link, settings, sensors, frames, options, heard),
-        *(finding for finding in _capabilities(link, settings, heard) if finding.level == "fail"),
+        *(
+            finding
+            for finding in _capabilities(link, settings, settings.sensors, heard)
+            if finding.level == "fail"
+        ),
     ]
 
 
-def _capabilities(link: Link, settings: CheckedSettings, frames: list[Frame]) -> list[Finding]:
+def _capabilities(
+    link: Link, settings: CheckedSettings, sensors: Sequence[Sensor], frames: list[Frame]
+) -> list[Finding]:
     """None for a vehicle that cannot meet its envelope, which has failed a check already."""
     with suppress(InputError):
         check_envelope(settings.vehicle, settings.envelope, settings.limits)
         state = link.telemetry.state()
         flight = FlightSettings(
             mission=Mission(waypoints=((0.0, 0.0, 0.0),)), vehicle=settings.vehicle, limits=settings.limits,
-            envelope=settings.envelope, sensor=as_tables(settings.sensors), control=settings.control,
+            envelope=settings.envelope, sensor=as_tables(sensors), control=settings.control,
         )  # fmt: skip
-        sensor = leading(settings.sensors)
-        frames = [frame for frame in frames if frame.sensor == settings.sensors.index(sensor)]
+        sensor = leading(sensors)
+        frames = [frame for frame in frames if frame.sensor == sensors.index(sensor)]
         spacing_deg = ray_spacing_deg(frames[-1], sensor) if frames else None
         period_s = (frames[-1].time_s - frames[0].time_s) / (len(frames) - 1) if len(frames) > 1 else None
         return describe_capabilities(
@@ -174,15 +191,24 @@ async def _check_sensing(
     frames: Sources | None,
     options: LinkOptions,
     heard: list[Frame],
+    skipped: Collection[int] = (),
 ) -> list[Finding]:
     if frames is not None:
         findings = []
-        for index, (name, sensor) in enumerate(zip(names_of(sensors), sensors, strict=True)):
-            source, driver, timeout_s = frames.of(index), frames.driver_of(index), options.ready_timeout_s
-            for found in await check_sensor(
-                link, source, sensor, settings.vehicle, timeout_s, heard.append, driver
-            ):
-                findings.append(found if len(sensors) == 1 else replace(found, name=f"{found.name} ({name})"))
+        for index, sensor in enumerate(sensors):
+            if index in skipped:
+                continue
+            found = await check_sensor(
+                link,
+                frames.of(index),
+                sensor,
+                settings.vehicle,
+                options.ready_timeout_s,
+                on_frame=heard.append,
+                driver=frames.driver_of(index),
+                fix_for_silence=how_to_get_frames(sensors, index),
+            )
+            findings += named_for(found, sensors, index)
         return findings
     if settings.map.prior is not None:
         return [Finding("sensor", "ok", "none: it flies on the prior map alone")]

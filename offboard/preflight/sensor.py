@@ -1,16 +1,18 @@
 """Checks of the range sensor. A broken camera looks like open sky, so it has to see the ground."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from constraints.kernel import Array
-from mapping.frames import DepthImage, Frame
+from mapping.frames import DepthImage, Frame, PointCloud
 from offboard.findings import Finding
+from offboard.preflight.lidar_view import check_lidar_view
+from offboard.preflight.nearest import check_nearest
+from offboard.preflight.returns import GROUND_RANGE_SHARE, TILT_ERROR_DEG, Ground, rays_of
 from offboard.px4.link import Link
-from offboard.rotations import rotation_matrix
-from offboard.sensor_settings import Sensor
+from offboard.sensor_settings import Sensor, names_of
 from offboard.sensors.source import ExplainsSilence, FrameSource
 from offboard.settings import VehicleProfile
 
@@ -22,14 +24,14 @@ NEWEST_S = -0.1
 NEAREST_GROUND_M = 0.5
 """Depth cameras are blind nearer than about this."""
 LEAST_GROUND_RAYS = 20
-LOWEST_SENSOR_M = 0.05
-GROUND_RANGE_SHARE = 0.75
 LEAST_DESCENT = 0.1
-"""A ray must meet the ground within that share of the range, and fall by this much for each metre."""
+"""A ray must meet the ground within its share of the range, and fall by this much for each metre."""
 LEAST_SEEN_SHARE = 0.2
 MOST_EMPTY_SHARE = 0.5
 UNDERGROUND_M = 0.4
 MOST_UNDERGROUND_SHARE = 0.05
+BLIND_SHARE = 0.75
+"""A camera that has the ground too near in this share of its view may well return nothing."""
 
 
 async def check_sensor(
@@ -40,6 +42,7 @@ async def check_sensor(
     timeout_s: float,
     on_frame: Callable[[Frame], None] = lambda _: None,
     driver: FrameSource | None = None,
+    fix_for_silence: str | None = None,
 ) -> list[Finding]:
     """`driver` is what lies behind `source`, if that is not a driver itself."""
     frames: list[Frame] = []
@@ -60,21 +63,42 @@ async def check_sensor(
     if len(frames) < FRAMES_WANTED:
         if explaining is not None:
             return [Finding("sensor", "fail", *explaining.why_silent())]
-        fix = {
-            "realsense": "check the camera's USB 3 cable",
-            "program": "start the driver that calls drone.feed_depth or drone.feed_cloud before take-off",
-        }.get(sensor.source, f"start the driver that sends to port {sensor.port}, or change sensor.source")
+        fix = fix_for_silence or how_to_get_frames([sensor], 0)
         return [Finding("sensor", "fail", f"{len(frames)} frames arrived in {timeout_s:g} s", fix)]
     findings = [check_timing([frame.time_s for frame in frames], min(ages_s))]
     findings += check_model(frames[-1], sensor)
     if isinstance(frames[-1], DepthImage):
         findings.append(check_field_of_view(frames[-1], sensor))
-    state = link.telemetry.state()
+    state, ground = link.telemetry.state(), None
     if state is not None and np.isfinite(state.attitude).all():
         # In the air, the ground is taken to be where it was at PX4's origin.
         height_m = vehicle.leg_height_m + (0.0 if link.telemetry.status().landed else state.position[2])
         findings.append(check_ground(frames[-1], sensor, state.attitude, height_m))
+        findings.append(check_nearest(frames, sensor, state.attitude, height_m, vehicle.radius_m))
+        ground = Ground.under(sensor, state.attitude, height_m)
+    clouds = [frame for frame in frames if isinstance(frame, PointCloud)]
+    if sensor.scans and clouds and not link.clock.is_ours:  # Our simulator's view is the declared one.
+        findings.append(check_lidar_view(clouds, sensor, ground, vehicle.radius_m))
     return findings
+
+
+def how_to_get_frames(sensors: Sequence[Sensor], index: int) -> str:
+    """For one of them, whose frames the user's own driver must send."""
+    sensor = sensors[index]
+    if sensor.source == "program":
+        fix = "start the driver that calls drone.feed_depth or drone.feed_cloud before take-off"
+        if sum(other.source == "program" for other in sensors) > 1:
+            fix += f', with sensor="{names_of(sensors)[index]}"'
+        return fix
+    sharing = [
+        n for n, other in enumerate(sensors) if (other.source, other.port) == (sensor.source, sensor.port)
+    ]
+    if len(sharing) == 1:
+        return f"start the driver that sends to port {sensor.port}, or change sensor.source"
+    return (
+        f"{len(sharing)} sensors share port {sensor.port}, which serves one driver. Have it set byte 7 of "
+        f"this sensor's headers to {sharing.index(index)}, or give each driver a sensor.port of its own"
+    )
 
 
 def check_timing(stamps_s: list[float], age_s: float) -> Finding:
@@ -124,17 +148,21 @@ def check_field_of_view(image: DepthImage, sensor: Sensor) -> Finding:
 
 def check_ground(frame: Frame, sensor: Sensor, attitude: Array, height_m: float) -> Finding:
     """Judges the rays that must end on the ground, `height_m` under the body's centre, or sooner."""
-    name, fix = "sensor ground", "check its lens cap, its driver or renderer, and sensor.rotation_deg"
-    directions, ranges_m = _rays(frame)
+    name = "sensor ground"
+    fix = "check its lens cap, what else blocks its view, its driver or renderer, and sensor.rotation_deg"
+    directions, ranges_m = rays_of(frame)
     readings = ranges_m > 0
-    up_in_body = rotation_matrix(attitude)[2]
-    descent = -(directions @ _in_sensor_frame(up_in_body, sensor))
-    drop_m = max(height_m + float(up_in_body @ sensor.position), LOWEST_SENSOR_M)
+    up, drop_m = Ground.under(sensor, attitude, height_m)
+    descent = -(directions @ up)
     # Rays near the horizon are left out: a slope of a few degrees would let them pass.
     least_descent = max(drop_m / (GROUND_RANGE_SHARE * sensor.range_m), LEAST_DESCENT)
     at_ground = (descent > least_descent) & (descent < drop_m / NEAREST_GROUND_M)
     returns = readings & (ranges_m <= sensor.range_m)
-    if isinstance(frame, DepthImage) and descent.min() > drop_m / NEAREST_GROUND_M and not returns.any():
+    if isinstance(frame, DepthImage):
+        is_blind = bool(np.mean(descent > drop_m / NEAREST_GROUND_M) > BLIND_SHARE)
+    else:  # A camera's cloud has no rays to go by, but for its axis.
+        is_blind = not (sensor.scans or sensor.column_m) and -up[0] > drop_m / NEAREST_GROUND_M
+    if is_blind and (not returns.any() or returns.mean() < LEAST_SEEN_SHARE):
         detail = "it faces the ground from too near to measure it, so it may be broken"
         return Finding(name, "warn", detail, "check again with the vehicle held 1 m up")
     if not readings.any():
@@ -144,10 +172,11 @@ def check_ground(frame: Frame, sensor: Sensor, attitude: Array, height_m: float)
             return Finding(name, "ok", "the ground is out of its view, but it sees other things")
         detail = "it sees nothing, and the ground is out of its view, so it may be broken"
         return Finding(name, "warn", detail, "check again with something in front of it")
+    sunk_m = ranges_m[returns] * (descent[returns] - math.sin(math.radians(TILT_ERROR_DEG))) - drop_m
     if (
         sensor.traits is not None
         and returns.any()
-        and np.mean((ranges_m * descent - drop_m)[returns] > UNDERGROUND_M) > MOST_UNDERGROUND_SHARE
+        and np.mean(sunk_m > UNDERGROUND_M) > MOST_UNDERGROUND_SHARE
     ):
         detail = "much of what it sees lies under the ground, so it may be mounted otherwise than is set"
         return Finding(name, "warn", detail, "check sensor.rotation_deg, on level ground")
@@ -157,28 +186,3 @@ def check_ground(frame: Frame, sensor: Sensor, attitude: Array, height_m: float)
         detail = f"it sees nothing in {1 - seen:.0%} of the view where the ground must be, so it is broken"
         return Finding(name, "fail", detail, fix)
     return Finding(name, "ok", f"it sees a surface in {seen:.0%} of the view where the ground must be")
-
-
-def _rays(frame: Frame) -> tuple[Array, Array]:
-    """Unit directions in the sensor's frame, and the range read along each."""
-    if isinstance(frame, DepthImage):
-        lens = frame.pinhole
-        rows, columns = np.indices(frame.depth_m.shape).reshape(2, -1)
-        rays = np.column_stack(
-            (np.ones(len(rows)), (lens.cx - columns) / lens.fx, (lens.cy - rows) / lens.fy)
-        )
-        lengths = np.linalg.norm(rays, axis=1)
-        return rays / lengths[:, None], frame.depth_m.ravel() * lengths
-    points = frame.points_m[np.isfinite(frame.points_m).all(axis=1) & frame.points_m.any(axis=1)].astype(
-        float
-    )
-    lengths = np.linalg.norm(points, axis=1)
-    return points / lengths[:, None], lengths
-
-
-def _in_sensor_frame(vector: Array, sensor: Sensor) -> Array:
-    """Undoes the mounting's yaw, pitch and roll, in that order."""
-    for axis in (2, 1, 0):
-        half_angle = -math.radians(sensor.rotation_deg[axis]) / 2
-        vector = rotation_matrix(np.r_[math.cos(half_angle), math.sin(half_angle) * np.eye(3)[axis]]) @ vector
-    return vector

@@ -1,7 +1,7 @@
 """A flight on a PX4 that is already running: a real vehicle, or a simulator that the user has started."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
@@ -25,7 +25,7 @@ from offboard.process.preparation import prepare
 from offboard.px4.options import LinkOptions
 from offboard.px4.telemetry import Fix, Whereabouts
 from offboard.px4.tuning import tuned
-from offboard.sensor_settings import title_of
+from offboard.sensor_settings import Sensor, title_of
 from offboard.settings import FlightSettings
 
 Keys = TypeVar("Keys", bound=FlightKeys)
@@ -70,6 +70,10 @@ class ConnectedFlight(Flight):
             self._check(self.settings)
         self._url, self._options, self._seed = url, options, seed
 
+    def use_sensors(self, sensors: Sequence[Sensor]) -> None:
+        """In place of the scenario's, once their drivers have completed them."""
+        self._keys = self._keys.with_sensors(sensors)
+
     def check_place(self, where: Whereabouts) -> Finding:
         """What a flight would say of the place where the vehicle is."""
         placement = place(self._keys, where, self._prior_points)
@@ -83,7 +87,10 @@ class ConnectedFlight(Flight):
     def _fly(self) -> Summary:
         warm_up(self.settings)
         hooks = self._hooks()
-        report = asyncio.run(fly_vehicle(self._url, self._pilot_at, self._keys.sensor, self._options, hooks))
+        flight = fly_vehicle(
+            self._url, self._pilot_at, self._keys.sensor, self._options, hooks, on_sensors=self.use_sensors
+        )
+        report = asyncio.run(flight)
         return self._summarise(flown_in="connect", seed=self._seed, setup={"link": report.figures()})
 
     def _pilot_at(self, where: Whereabouts, tuning: dict[str, float]) -> Pilot:

@@ -8,9 +8,10 @@ from dataclasses import replace
 
 from offboard.commands.desk import Desk
 from offboard.errors import InputError
-from offboard.findings import refuse_failures
+from offboard.findings import Finding, refuse_failures
 from offboard.pilot.pilot import Pilot
 from offboard.preflight.checks import check_airframe, check_sight, wait_until_ready
+from offboard.preflight.completion import complete_sensors
 from offboard.preflight.vehicle import check_estimator
 from offboard.process.guardian_contact import GuardianContact
 from offboard.process.guardian_process import start_guardian
@@ -39,18 +40,28 @@ async def _read_tuning(link: Link) -> dict[str, float]:
     return {name: value for name, value in values.items() if not isinstance(value, Unread)}
 
 
+def _tell(findings: Sequence[Finding], say: Callable[[str], None]) -> None:
+    """Also those that pass, since the flight then differs from its scenario."""
+    refuse_failures(findings, say)
+    for finding in findings:
+        if finding.level == "ok":
+            say(f"Note: {finding}")
+
+
 async def fly_vehicle(
     url: str,
     make_pilot: Callable[[Whereabouts, dict[str, float]], Pilot],
     sensors: Sensor | Sequence[Sensor],
     options: LinkOptions,
     hooks: Hooks,
+    on_sensors: Callable[[tuple[Sensor, ...]], None] = lambda _: None,
 ) -> LinkReport:
     """Flies until the pilot has landed or let go.
 
     `make_pilot` is called with the vehicle's place and its tuning, once PX4's estimate is ready and before
-    anything is armed. InputError means that the flight did not begin. Any other exception in flight stops
-    the setpoints and hands over on its way out.
+    anything is armed. Before it, `on_sensors` gets the sensors as their drivers have completed them, which is
+    how the pilot must have them. InputError means that the flight did not begin. Any other exception in
+    flight stops the setpoints and hands over on its way out.
     """
     loop, interrupts = asyncio.get_running_loop(), Interrupts()
     on_message, desk = hooks.on_message, hooks.desk
@@ -71,6 +82,9 @@ async def fly_vehicle(
             with open_frames(sensors, link.clock, say_from_thread, options.ros2, desk) as frames:
                 await wait_until_ready(link, options.ready_timeout_s)
                 refuse_failures(check_estimator(link.telemetry), say)
+                completion = await complete_sensors(link, listed(sensors), frames, options.ready_timeout_s)
+                _tell(completion.findings, say)
+                on_sensors(completion.sensors)
                 tuning = await _read_tuning(link)
                 whereabouts = link.telemetry.whereabouts(options.leg_height_m)
                 assert whereabouts is not None
@@ -81,11 +95,11 @@ async def fly_vehicle(
                     refuse_failures(findings, lambda _: None)
                     hooks.on_ready()
                     await _wait_for_the_program(link, desk)
-                findings += await check_sight(link, pilot.settings, listed(sensors), frames, options)
+                findings += await check_sight(link, pilot.settings, completion.sensors, frames, options)
                 refuse_failures(findings, say)
                 safe_hooks = replace(hooks, on_message=say)
                 contact = GuardianContact(guardian, link, url, pilot, safe_hooks)
                 flight = LinkedFlight(link, events, options, safe_hooks, interrupts)
-                return await flight.fly(pilot, frames, findings, contact)
+                return await flight.fly(pilot, frames, [*completion.findings, *findings], contact)
 
     return await interrupts.run(fly())

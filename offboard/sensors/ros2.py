@@ -1,33 +1,37 @@
-"""Depth images, point clouds and laser scans from a ROS 2 topic. Importing this needs the `ros2` extra."""
+"""Depth images, point clouds and laser scans from a ROS 2 topic."""
 
 import threading
 import time
 from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from mapping.frames import Frame
+from offboard.findings import Finding
 from offboard.ros2 import wire
 from offboard.ros2.clocks import CLOCK_TOPIC, SimulatedClock, WallClock
 from offboard.ros2.complaints import Complaints
-from offboard.ros2.environment import receive_buffer_limit, why_nodes_are_hidden
+from offboard.ros2.environment import receive_buffer_limit
 from offboard.ros2.frames import BadStamp, FrameReader, info_topic_of
 from offboard.ros2.images import is_distorted
 from offboard.ros2.node import Node, Subscription
 from offboard.ros2.settings import Ros2
 from offboard.ros2.topics import FRAME_KINDS, Delivery, Offer, full_name, listing
+from offboard.ros2.transforms import STATIC_TOPIC, StaticTransforms
 from offboard.sensor_settings import Sensor
 from offboard.sensors.millimetres import in_whole_millimetres
 from offboard.sensors.stream import KEPT_FRAMES
 
 PATIENCE_S = 4.0
 """A topic that has been of no use for this long will stay so. By then the others have been found too."""
+TF_PATIENCE_S = 1.5
+"""After the first frame, TF has this long to give the mounting. Discovery takes far less."""
+_TF_MESSAGES = 100
+"""Each publisher has latched one, and all come at once."""
 _POLL_S = 0.05
 _CLOCK_POLL_S = 0.01
-_HINTS = {
-    "CompressedImage": "set sensor.topic to the uncompressed depth image",
-    "CustomMsg": "start the Livox driver with xfer_format = 0, which sends a PointCloud2",
-}
+_HINTS = {"CompressedImage": "set sensor.topic to the uncompressed depth image"}
 
 
 class RosSensor:
@@ -45,12 +49,24 @@ class RosSensor:
     ) -> None:
         for kind in (*FRAME_KINDS, wire.CAMERA_INFO):
             wire.prepare(kind)
+        self._base_frame_id = settings.base_frame_id
         self._topic, self._info_topic = full_name(sensor.topic or ""), info_topic_of(sensor)
         self._namespace, self._complaints = settings.namespace, Complaints(on_message)
         self._simulated = SimulatedClock(px4_time_of)
         clock = self._simulated if settings.use_sim_time else WallClock(px4_time_of)
-        self._reader = FrameReader(sensor, clock, lambda: px4_time_of(time.monotonic()))
+        self._flown_tf = StaticTransforms()
+        """TF until the mounting was settled. Frames are turned by it, so that they go on fitting that."""
+        self._newest_tf = StaticTransforms()
+        self._reader = FrameReader(
+            sensor, clock, lambda: px4_time_of(time.monotonic()), self._flown_tf, settings.base_frame_id
+        )
+        self._completed: tuple[Sensor, list[Finding]] | None = None
+        self._first: tuple[Any, float] | None = None
+        """The first message that was of use, and when it came."""
         self._node = Node(settings)
+        self._statics = Subscription(
+            self._node, STATIC_TOPIC, wire.TRANSFORMS, Delivery(latched=True), _TF_MESSAGES, insists=True
+        )
         self._messages: Subscription | None = None
         self._infos: Subscription | None = None
         self._ticks: Subscription | None = None
@@ -59,7 +75,6 @@ class RosSensor:
         self._info: Any = None
         self._offers: list[Offer] = []
         self._frames: deque[Frame] = deque(maxlen=KEPT_FRAMES)
-        self._has_delivered = False
         self._refused: tuple[float, str] | None = None
         """Since when no message has been of use, and why the last was not."""
         self._closing = threading.Event()
@@ -75,6 +90,10 @@ class RosSensor:
         refused = self._refused
         return refused is not None and time.monotonic() - refused[0] > PATIENCE_S
 
+    def completed(self) -> tuple[Sensor, list[Finding]] | None:
+        """With its mounting from TF. None until a frame has named its own frame, and TF has had its time."""
+        return self._completed
+
     def why_silent(self) -> tuple[str, str]:
         """The cause, with the topics that are there, and its fix."""
         refused = self._refused
@@ -85,7 +104,7 @@ class RosSensor:
         elif any(offer.topic == self._topic for offer in others):
             cause = f"{self._topic} has a publisher, but too few of its messages arrive"
             fix = "check its driver, and raise net.core.rmem_max if the messages are large"
-        elif (hidden := why_nodes_are_hidden()) is not None:
+        elif (hidden := self._node.why_nodes_are_hidden()) is not None:
             cause, fix = f"{self._topic} is not found, and {hidden[0]}", hidden[1]
         else:
             cause = f"nobody publishes {self._topic}"
@@ -105,6 +124,7 @@ class RosSensor:
                 for parcel in self._messages.take() if self._messages else ():
                     self._read(parcel.data)
                 self._subscribe()
+                self._settle_mounting()
             except wire.BadMessage as error:
                 self._refuse(str(error))
             except Exception as error:  # Whatever one message does, the next must still be read.
@@ -117,10 +137,10 @@ class RosSensor:
         if self._messages is None and kinds:
             kind = next((kind for kind in kinds if kind in FRAME_KINDS), None)
             if kind is None:
-                fix = "set sensor.topic to a depth Image, a PointCloud2 or a LaserScan"
+                fix = "set sensor.topic to a depth Image, Livox's CustomMsg, a PointCloud2 or a LaserScan"
                 raise wire.BadMessage(f"it is a {kinds[0]}; {_HINTS.get(kinds[0].rpartition('/')[2], fix)}")
-            self._refused = None
             self._messages = Subscription(self._node, self._topic, kind, Delivery(), KEPT_FRAMES, wakes=True)
+            self._refused = None
             if kind == wire.IMAGE:
                 latched = Delivery(latched=True)
                 self._infos = Subscription(self._node, self._info_topic, wire.CAMERA_INFO, latched)
@@ -134,11 +154,35 @@ class RosSensor:
             )
         for parcel in self._infos.take() if self._infos else ():
             self._info = wire.decode(parcel.data, wire.CAMERA_INFO)
+        for parcel in self._statics.take():
+            with suppress(wire.BadMessage):  # Another node's bad message is no fault of this sensor.
+                self._hear_tf(wire.decode(parcel.data, wire.TRANSFORMS))
+
+    def _hear_tf(self, message: Any) -> None:
+        self._newest_tf.add(message)
+        if self._completed is None or self._first is None:
+            self._flown_tf.add(message)
+            return
+        flown, _ = self._completed
+        newest, findings = self._reader.mounting(self._first[0], self._newest_tf)
+        if newest != flown or any(finding.level == "fail" for finding in findings):
+            self._complaints.add(
+                f"{STATIC_TOPIC} now gives another mounting for {self._topic}, which came too late to be "
+                "used. Start its publisher before safe-ogd."
+            )
+
+    def _settle_mounting(self) -> None:
+        if self._completed is None and self._first is not None:
+            message, came_s = self._first
+            is_joined = self._flown_tf.pose_of(message.header.frame_id, self._base_frame_id) is not None
+            if is_joined or not self._base_frame_id or time.monotonic() - came_s > TF_PATIENCE_S:
+                self._completed = self._reader.mounting(message)
 
     def _read(self, data: bytes) -> None:
         assert self._messages is not None
         try:
-            frame = self._reader.read(wire.decode(data, self._messages.kind), self._info)
+            message = wire.decode(data, self._messages.kind)
+            frame = self._reader.read(message, self._info)
         except wire.BadMessage as error:
             text = str(error)
             has_clock = any(offer.topic == CLOCK_TOPIC for offer in self._offers)
@@ -148,10 +192,11 @@ class RosSensor:
                 )
             self._refuse(text)
             return
-        if not self._has_delivered:
+        if self._first is None:
+            self._first = message, time.monotonic()
             self._warn_of_risks(len(data), self._messages.delivery)
         self._frames.append(in_whole_millimetres(frame))
-        self._has_delivered, self._refused = True, None
+        self._refused = None
 
     def _warn_of_risks(self, size: int, delivery: Delivery) -> None:
         if self._info is not None and is_distorted(self._info) and "rect" not in self._topic:
@@ -166,5 +211,5 @@ class RosSensor:
 
     def _refuse(self, text: str) -> None:
         self._refused = (time.monotonic() if self._refused is None else self._refused[0], text)
-        if self._has_delivered:
+        if self._first is not None:
             self._complaints.add(f"Dropped a message on {self._topic}: {text}.")

@@ -9,6 +9,7 @@ from typing import Protocol, runtime_checkable
 from mapping.frames import Frame
 from offboard.commands.desk import Desk
 from offboard.errors import InputError
+from offboard.findings import Finding
 from offboard.px4.clock import Px4Clock
 from offboard.ros2.settings import Ros2
 from offboard.sensor_settings import Sensor, listed
@@ -32,6 +33,14 @@ class ExplainsSilence(Protocol):
 
     def why_silent(self) -> tuple[str, str]:
         """The cause and its fix."""
+
+
+@runtime_checkable
+class CompletesSettings(ExplainsSilence, Protocol):
+    """A source that learns of its sensor what a scenario may leave out."""
+
+    def completed(self) -> tuple[Sensor, list[Finding]] | None:
+        """The sensor as it must be flown, and what the user should know of that. None until it can tell."""
 
 
 class _FedFrames:
@@ -99,7 +108,9 @@ def open_frames(
     with ExitStack() as stack:
         shares: dict[int, _Share] = {}
         for key, indices in groups.items():
-            source = stack.enter_context(_open(sensors[indices[0]], clock, on_message, ros2, desk))
+            source = stack.enter_context(
+                _open(sensors[indices[0]], clock, on_message, ros2=ros2, desk=desk, sharing=len(indices))
+            )
             by_name: dict[int, _Share] = {}
             for place, index in enumerate(indices):
                 name = index if key == "program" else place
@@ -109,19 +120,29 @@ def open_frames(
 
 
 def _open(
-    sensor: Sensor, clock: Px4Clock, on_message: Callable[[str], None], ros2: Ros2 | None, desk: Desk | None
+    sensor: Sensor,
+    clock: Px4Clock,
+    on_message: Callable[[str], None],
+    *,
+    ros2: Ros2 | None,
+    desk: Desk | None,
+    sharing: int,
 ) -> AbstractContextManager[FrameSource]:
     """Depth is rounded before the pilot sees it, so that a compact log still replays exactly. That of a
-    simulator which we started is left as direct mode has it.
+    simulator which we started is left as direct mode has it. `sharing` is the number of sensors served.
     """
     if sensor.source == "program":
         if desk is None:
             raise InputError('source = "program" gets its frames through safe_ogd.connect; use that')
         return nullcontext(_FedFrames(desk, clock.px4_time_of))
     if sensor.source == "realsense":
-        return closing(RealSenseCamera(clock.px4_time_of))
+        return closing(RealSenseCamera(clock.px4_time_of, sensor=sensor, on_message=on_message))
     if sensor.source == "ros2":
         from offboard.sensors.ros2 import RosSensor
 
         return closing(RosSensor(sensor, ros2 or Ros2(), clock.px4_time_of, on_message))
-    return closing(FrameReceiver(sensor.port, clock.px4_time_of, on_message, rounds_depth=not clock.is_ours))
+    return closing(
+        FrameReceiver(
+            sensor.port, clock.px4_time_of, on_message, rounds_depth=not clock.is_ours, sensors=sharing
+        )
+    )

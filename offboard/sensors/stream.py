@@ -170,7 +170,9 @@ class FrameReceiver:
         px4_time_of: Callable[[float], float],
         on_message: Callable[[str], None],
         rounds_depth: bool = False,
+        sensors: int = 1,
     ) -> None:
+        """`sensors` is how many share the port."""
         try:
             self._server = socket.create_server((LOOPBACK, port))
         except OSError as error:
@@ -182,7 +184,7 @@ class FrameReceiver:
         self._px4_time_of = px4_time_of
         self._on_message = on_message
         self._rounds_depth = rounds_depth
-        self._frames: deque[Frame] = deque(maxlen=KEPT_FRAMES)
+        self._frames: deque[Frame] = deque(maxlen=KEPT_FRAMES * sensors)
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._serve, name="sensor-stream", daemon=True)
         self._thread.start()

@@ -34,8 +34,14 @@ def check_connected(scenario: Scenario, url: str, fix_parameters: bool) -> list[
         refusals.append(Finding.from_error("scenario", error))
     cautious = scenario.model_copy(update={"limits": cautious_limits(scenario.limits)})
     options = _for_scenario(CHECK_OPTIONS, scenario)
-    check_place = None if flight is None else flight.check_place
-    checks = check_vehicle(url, without_simulated_sensor(cautious), fix_parameters, options, check_place)
+    checks = check_vehicle(
+        url,
+        without_simulated_sensor(cautious),
+        fix_parameters,
+        options,
+        check_place=None if flight is None else flight.check_place,
+        on_sensors=(lambda _: None) if flight is None else flight.use_sensors,
+    )
     try:
         findings = asyncio.run(Interrupts().run(checks))  # So that the link's rates are put back.
     except InputError as error:

@@ -73,3 +73,16 @@ def test_a_slow_link_and_no_way_to_see_are_refused(taken_for_real):
         found = check(vehicle, envelope=Envelope(latency_s=0.02), map=MapSettings())
     assert found["latency"].level == found["sensor"].level == "fail"
     assert "raise envelope.latency_s" in found["latency"].fix
+
+
+def test_each_of_two_streamed_sensors_gets_its_own_findings():
+    true = [{"model": "lidar", "elevation_deg": (-15, 15)}, {"model": "d435", "rotation_deg": (0, 90, 0)}]
+    with bench(Scenario(world="forest", goal=(0, 0, 1), sensor=true)) as vehicle:
+        vehicle.edit_frame = lambda frame: frame
+        stream = {"source": "stream", "port": vehicle.sensor_port}
+        found = check(
+            vehicle, sensor=(Sensor(model="mid360", **stream), Sensor(name="down", **true[1], **stream))
+        )
+    assert [name for name, finding in found.items() if finding.level == "fail"] == ["sensor view (1)"]
+    assert found["nearest obstacle (1)"].detail == "1.7 m ahead"
+    assert "too near" in found["sensor ground (down)"].detail

@@ -9,11 +9,10 @@ from offboard.preflight.sensor import check_field_of_view, check_ground, check_m
 from offboard.sensor_settings import Sensor
 from sitl.sdf import load_world
 from sitl.sensor.simulated import SimulatedSensor
+from tests.support.standing import LEVEL, STANDING_M, TROUBLES, frames_of
 from worlds.scenario_file import load_scenario
 
 LENS = Pinhole.from_field_of_view(128, 96, 105, 85)
-LEVEL = np.array((1.0, 0, 0, 0))
-STANDING_M = 0.227
 
 
 def image_of(value):
@@ -107,3 +106,17 @@ def test_a_lidar_that_is_mounted_otherwise_than_declared_is_noticed(declared_deg
     )
     declared = Sensor(model="mid360", rotation_deg=(0, declared_deg, 0))
     assert check_ground(cloud, declared, LEVEL, STANDING_M).level == level
+
+
+@pytest.mark.parametrize("pitch_deg", [60, 90])
+@pytest.mark.parametrize("simulation", [{}, TROUBLES])
+def test_a_camera_that_stands_over_the_ground_within_its_blind_range_is_not_refused(pitch_deg, simulation):
+    table = {"model": "d435", "position": (0, 0, -0.1), "rotation_deg": (0, pitch_deg, 0)}
+    finding = check_ground(frames_of(table, **simulation)[-1], Sensor(**table), LEVEL, STANDING_M)
+    assert finding.level == "warn" and "too near" in finding.detail
+
+
+@pytest.mark.parametrize(("height_m", "level"), [(STANDING_M, "warn"), (1.0, "fail")])
+def test_the_same_holds_for_its_empty_cloud(height_m, level):
+    empty = PointCloud(0.0, np.empty((0, 3), np.float32))
+    assert check_ground(empty, Sensor(rotation_deg=(0, 90, 0)), LEVEL, height_m).level == level

@@ -124,7 +124,7 @@ def test_a_busy_port_is_an_input_error(receiver):
 
 
 def test_the_example_in_the_docs_works_without_any_package(receiver):
-    example = code_blocks(DOCS / "sensors.md", "python")[0].replace("14650", str(receiver.port))
+    example = code_blocks(DOCS / "drivers.md", "python")[0].replace("14650", str(receiver.port))
     before_s = time.monotonic()
     subprocess.run([sys.executable, "-IS", "-c", example], check=True, timeout=30)
     image = eventually(receiver.take)

@@ -10,6 +10,7 @@ from safe_ogd.cli.connected import check_connected
 from sitl.flight import SimulatedFlight
 from tests.support.bench import bench
 from tests.support.commands import terminal
+from tests.support.flying import write_world
 from tests.support.paths import CASES
 from worlds.scenario_file import load_scenario
 
@@ -62,3 +63,12 @@ def test_ctrl_c_lands_a_watched_flight_in_direct_mode(tmp_path):
         shown.process.send_signal(signal.SIGINT)
         shown.end(1)
     assert (shown.summary()["outcome"], shown.summary()["landed"]) == ("interrupted", True)
+
+
+def test_it_says_where_each_simulated_sensor_sees_the_nearest_obstacle(tmp_path):
+    world = write_world(tmp_path / "post.sdf", (0, 3.2, 1, 0.4, 0.4, 2))
+    sensors = [{"name": "front"}, {"name": "back", "rotation_deg": [0, 0, 180], "position": [-0.12, 0, 0]}]
+    scenario = load_scenario("hover", world=world, sensor=sensors, start_yaw_deg=90)
+    found = {finding.name: finding.detail for finding in check_simulated(scenario, "hover", "direct", None)}
+    assert found["nearest obstacle (front)"] == "3.0 m ahead"
+    assert found["nearest obstacle (back)"] == "none in view within 8 m"

@@ -132,3 +132,31 @@ def test_sticks_steer_under_the_barrier_and_the_mode_switch_takes_the_vehicle_ba
         assert asyncio.run(program(vehicle, fix=True)).outcome == "mode_changed"
         assert vehicle.commander.mode is SimulatedMode.POSITION
     assert any("if the radio is lost, PX4 takes the vehicle" in line for line in lines)
+
+
+@pytest.mark.slow
+def test_two_cameras_that_the_program_feeds_by_name_are_mapped_each_by_its_mounting(tmp_path):
+    world = write_world(tmp_path / "wall.sdf", (0, 3.25, 2, 20, 0.5, 4))
+    tables = [{"name": "front"}, {"name": "left", "position": (0, 0.12, 0.02), "rotation_deg": (0, 0, 90)}]
+    lines = []
+
+    async def program(vehicle):
+        def feed(frame):
+            lens, captured_s = frame.pinhole, time.monotonic() - (vehicle.simulator.time_s - frame.time_s)
+            for name in (tables[frame.sensor]["name"], "rear"):
+                drone.feed_depth(frame.depth_m, lens.fx, lens.fy, lens.cx, lens.cy, captured_s, sensor=name)
+            return frame
+
+        fed = [table | {"source": "program"} for table in tables]
+        async with safe_ogd.connect(url=vehicle.url, arm=True, sensor=fed, on_message=lines.append) as drone:
+            vehicle.edit_frame = feed
+            await drone.takeoff()
+            for _ in range(45):
+                drone.set_velocity([0, 1.5, 0], yaw_deg=0)
+                await drone.sleep(0.1)
+            assert 1.8 < vehicle.simulator.vehicle.body["position"][1] < 2.4
+        return drone.summary
+
+    with bench(Scenario(world=world, goal=(0, 0, 1), sensor=tables, simulation=QUICK_SENSOR)) as vehicle:
+        assert asyncio.run(program(vehicle)).passed
+    assert sum("there is no sensor 'rear'; use one of front, left" in line for line in lines) == 1
