@@ -31,8 +31,9 @@ _LEAST_SECTORS = 6
 """The ground must be due in so many sectors of azimuth before its absence counts."""
 _WIDEST_SILENCE_DEG = 75
 _HUB_RADIUS_SHARE = 0.22
+"""Of the vehicle's radius: how far an x500's hub reaches to the side."""
 _HUB_HEIGHT_SHARE = 0.1
-"""Of the vehicle's radius: how far its hub reaches from the centre, sideways and up or down."""
+"""The same, above and below the centre."""
 _LIDAR_KEYS = 'model = "lidar", elevation_deg = [lowest, highest] and beams, from its data sheet'
 
 

@@ -20,9 +20,9 @@ _BODY_SPARE_M = 0.1
 """Beyond the vehicle's radius, for the noise of returns from its own guards."""
 _LOWEST_OBSTACLE_M = 0.15
 _FOOTPRINT_M = 0.15
-_NEAR_M = 0.02
+_NOISE_M = 0.02
 _NEAR_SHARE = 0.04
-"""Returns within this distance and this share of their range are of one thing."""
+"""Returns that lie within this share of their range, and the noise, are of one thing."""
 _LEAST_POINTS = 2
 """So many of them in every cloud make it more than a speck."""
 _LEAST_PIXELS = 5
@@ -88,7 +88,7 @@ def _lasting(clouds: list[Array], least: int) -> Array:
 
 
 def _reach_m(points_m: Array) -> Array:
-    return np.asarray(_NEAR_M + _NEAR_SHARE * np.linalg.norm(points_m, axis=-1))
+    return np.asarray(_NOISE_M + _NEAR_SHARE * np.linalg.norm(points_m, axis=-1))
 
 
 def _in_words(point_m: Array) -> str:

@@ -14,7 +14,7 @@ LOWEST_SENSOR_M = 0.05
 GROUND_RANGE_SHARE = 0.75
 """The ground must answer within this share of the range."""
 TILT_ERROR_DEG = 7.0
-"""The ground may lie this much otherwise than the settings say: 5° of mounting error in roll and in pitch."""
+"""How far the ground may seem tilted, for a mounting that is 5° off both in roll and in pitch."""
 
 
 class Ground(NamedTuple):

@@ -44,7 +44,10 @@ async def check_sensor(
     driver: FrameSource | None = None,
     fix_for_silence: str | None = None,
 ) -> list[Finding]:
-    """`driver` is what lies behind `source`, if that is not a driver itself."""
+    """`driver` is what lies behind `source`, if that is not a driver itself.
+
+    `fix_for_silence` is the advice if no frames come and the driver cannot say why.
+    """
     frames: list[Frame] = []
     ages_s: list[float] = []
     driver = driver or source

@@ -73,9 +73,9 @@ class FrameReader:
     def _scan_period_s(self) -> float:
         """0 unless the pilot takes the vehicle's motion out of each scan."""
         model = self._sensor.traits
-        return (
-            model.frame_period_s if model is not None and model.scans and not self._sensor.deskewed else 0.0
-        )
+        if model is None or not model.scans or self._sensor.deskewed:
+            return 0.0
+        return model.frame_period_s
 
     def _turn(self, message: Any, transforms: StaticTransforms) -> Array:
         """From the axes of the message's data to the sensor's."""

@@ -51,13 +51,11 @@ def mounted_by_tf(
     from_tf = {"position": _rounded(on_body.position_m, 4), "rotation_deg": _angles_deg(rotation)}
     taken = {key: value for key, value in from_tf.items() if key not in sensor.model_fields_set}
     sensor = sensor.model_copy(update=taken)
+    findings = _conflicts(sensor, from_tf["position"], rotation, chain)
     if taken:
         keys = " and ".join(f"{key} = {_in_words(value)}" for key, value in taken.items())
-        agreement = [Finding(NAME, "ok", f"{keys}, as {chain} has it")]
-    else:
-        agreement = []
-    conflicts = _conflicts(sensor, from_tf["position"], rotation, chain)
-    return sensor, (agreement + conflicts) or [Finding(NAME, "ok", f"{chain} agrees with the settings")]
+        findings.insert(0, Finding(NAME, "ok", f"{keys}, as {chain} has it"))
+    return sensor, findings or [Finding(NAME, "ok", f"{chain} agrees with the settings")]
 
 
 def _possible_rotations(on_body: Pose, frame_id: str, sensor_from_data: Array) -> list[Array]:

@@ -45,6 +45,7 @@ class RealSenseCamera:
     """
 
     is_hopeless = False
+    """It may come back after any silence."""
 
     def __init__(
         self,
@@ -55,10 +56,13 @@ class RealSenseCamera:
         on_message: Callable[[str], None] = lambda _: None,
     ) -> None:
         self._library = load_library()
-        self._px4_time_of, self._device, self._on_message = px4_time_of, device, on_message
+        self._px4_time_of = px4_time_of
+        self._device = device
+        self._on_message = on_message
         self._sensor = sensor or Sensor(source="realsense")
         self._frames: deque[Frame] = deque(maxlen=2)
-        self._received, self._stamp = 0, _Stamp.CAPTURE
+        self._received = 0
+        self._stamp = _Stamp.CAPTURE
         self._due_s = time.monotonic() + STARTING_S
         """When it counts as lost, unless a frame comes."""
         self._is_lost = False

@@ -4,7 +4,6 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any
 
 from mapping.frames import Frame
@@ -18,17 +17,14 @@ from offboard.ros2.images import is_distorted
 from offboard.ros2.node import Node, Subscription
 from offboard.ros2.settings import Ros2
 from offboard.ros2.topics import FRAME_KINDS, Delivery, Offer, full_name, listing
-from offboard.ros2.transforms import STATIC_TOPIC, StaticTransforms
+from offboard.ros2.transforms import STATIC_TOPIC
 from offboard.sensor_settings import Sensor
 from offboard.sensors.millimetres import in_whole_millimetres
+from offboard.sensors.ros2_mounting import LiveMounting
 from offboard.sensors.stream import KEPT_FRAMES
 
 PATIENCE_S = 4.0
 """A topic that has been of no use for this long will stay so. By then the others have been found too."""
-TF_PATIENCE_S = 1.5
-"""After the first frame, TF has this long to give the mounting. Discovery takes far less."""
-_TF_MESSAGES = 100
-"""Each publisher has latched one, and all come at once."""
 _POLL_S = 0.05
 _CLOCK_POLL_S = 0.01
 _HINTS = {"CompressedImage": "set sensor.topic to the uncompressed depth image"}
@@ -49,24 +45,21 @@ class RosSensor:
     ) -> None:
         for kind in (*FRAME_KINDS, wire.CAMERA_INFO):
             wire.prepare(kind)
-        self._base_frame_id = settings.base_frame_id
         self._topic, self._info_topic = full_name(sensor.topic or ""), info_topic_of(sensor)
         self._namespace, self._complaints = settings.namespace, Complaints(on_message)
         self._simulated = SimulatedClock(px4_time_of)
         clock = self._simulated if settings.use_sim_time else WallClock(px4_time_of)
-        self._flown_tf = StaticTransforms()
-        """TF until the mounting was settled. Frames are turned by it, so that they go on fitting that."""
-        self._newest_tf = StaticTransforms()
-        self._reader = FrameReader(
-            sensor, clock, lambda: px4_time_of(time.monotonic()), self._flown_tf, settings.base_frame_id
-        )
-        self._completed: tuple[Sensor, list[Finding]] | None = None
-        self._first: tuple[Any, float] | None = None
-        """The first message that was of use, and when it came."""
         self._node = Node(settings)
-        self._statics = Subscription(
-            self._node, STATIC_TOPIC, wire.TRANSFORMS, Delivery(latched=True), _TF_MESSAGES, insists=True
+        self._mounting = LiveMounting(self._node, settings.base_frame_id, self._warn_of_late_tf)
+        self._reader = FrameReader(
+            sensor,
+            clock,
+            lambda: px4_time_of(time.monotonic()),
+            transforms=self._mounting.transforms,
+            base_frame_id=settings.base_frame_id,
         )
+        self._first: Any = None
+        """The first message that was of use."""
         self._messages: Subscription | None = None
         self._infos: Subscription | None = None
         self._ticks: Subscription | None = None
@@ -92,7 +85,7 @@ class RosSensor:
 
     def completed(self) -> tuple[Sensor, list[Finding]] | None:
         """With its mounting from TF. None until a frame has named its own frame, and TF has had its time."""
-        return self._completed
+        return self._mounting.settled
 
     def why_silent(self) -> tuple[str, str]:
         """The cause, with the topics that are there, and its fix."""
@@ -121,10 +114,10 @@ class RosSensor:
             try:
                 self._node.wait(_POLL_S if self._ticks is None else _CLOCK_POLL_S)
                 self._take_companions()
+                self._mounting.update(self._reader, self._first)
                 for parcel in self._messages.take() if self._messages else ():
                     self._read(parcel.data)
                 self._subscribe()
-                self._settle_mounting()
             except wire.BadMessage as error:
                 self._refuse(str(error))
             except Exception as error:  # Whatever one message does, the next must still be read.
@@ -154,29 +147,6 @@ class RosSensor:
             )
         for parcel in self._infos.take() if self._infos else ():
             self._info = wire.decode(parcel.data, wire.CAMERA_INFO)
-        for parcel in self._statics.take():
-            with suppress(wire.BadMessage):  # Another node's bad message is no fault of this sensor.
-                self._hear_tf(wire.decode(parcel.data, wire.TRANSFORMS))
-
-    def _hear_tf(self, message: Any) -> None:
-        self._newest_tf.add(message)
-        if self._completed is None or self._first is None:
-            self._flown_tf.add(message)
-            return
-        flown, _ = self._completed
-        newest, findings = self._reader.mounting(self._first[0], self._newest_tf)
-        if newest != flown or any(finding.level == "fail" for finding in findings):
-            self._complaints.add(
-                f"{STATIC_TOPIC} now gives another mounting for {self._topic}, which came too late to be "
-                "used. Start its publisher before safe-ogd."
-            )
-
-    def _settle_mounting(self) -> None:
-        if self._completed is None and self._first is not None:
-            message, came_s = self._first
-            is_joined = self._flown_tf.pose_of(message.header.frame_id, self._base_frame_id) is not None
-            if is_joined or not self._base_frame_id or time.monotonic() - came_s > TF_PATIENCE_S:
-                self._completed = self._reader.mounting(message)
 
     def _read(self, data: bytes) -> None:
         assert self._messages is not None
@@ -193,7 +163,7 @@ class RosSensor:
             self._refuse(text)
             return
         if self._first is None:
-            self._first = message, time.monotonic()
+            self._first = message
             self._warn_of_risks(len(data), self._messages.delivery)
         self._frames.append(in_whole_millimetres(frame))
         self._refused = None
@@ -208,6 +178,12 @@ class RosSensor:
                 f"{self._topic} is best effort, and its messages of {size:,} bytes overflow a receive buffer "
                 f"of {limit:,.0f}, so many will be lost. Publish it reliably, or raise net.core.rmem_max."
             )
+
+    def _warn_of_late_tf(self) -> None:
+        self._complaints.add(
+            f"{STATIC_TOPIC} now gives another mounting for {self._topic}, which came too late to be used. "
+            "Start its publisher before safe-ogd."
+        )
 
     def _refuse(self, text: str) -> None:
         self._refused = (time.monotonic() if self._refused is None else self._refused[0], text)

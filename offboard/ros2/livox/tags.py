@@ -17,9 +17,10 @@ _DOUBTS = 0b1111
 """Two bits for a point that hangs between objects, and two for rain, fog and dust. The next two are left
 alone, since older lidars count their returns in them."""
 _NEIGHBOURS = 3
-_NEAR_M = 0.03
+"""With so many others near it, a point lies on a surface. The map asks for two of any point."""
+_NOISE_M = 0.03
 _NEAR_SHARE = 0.06
-"""With so many others within this distance and this share of its range, a point lies on a surface."""
+"""Of its range: about two gaps between a Mid-360's rays in one scan."""
 _CELL_RAD = math.radians(6)
 _BLINDING = 8
 """So many doubtful points in a cell, of a Mid-360's 34 rays, may hide whatever lies behind them."""
@@ -34,7 +35,7 @@ def specks(points_m: NDArray[np.float32], tags: NDArray[Any]) -> Mask:
     tree = cKDTree(points_m, balanced_tree=False, compact_nodes=False)
     apart_m = tree.query(points_m[doubted], k=[_NEIGHBOURS + 1])[0][:, 0]  # The first is the point itself.
     ranges_m = np.linalg.norm(points_m[doubted].astype(float), axis=1)
-    is_speck[doubted] = apart_m > _NEAR_M + _NEAR_SHARE * ranges_m
+    is_speck[doubted] = apart_m > _NOISE_M + _NEAR_SHARE * ranges_m
     cells = _cells_of(points_m)
     lost = np.bincount(cells, is_speck)
     is_blinded = (lost >= _BLINDING) & (lost > np.bincount(cells, ~is_speck))

@@ -75,6 +75,7 @@ def test_a_slow_link_and_no_way_to_see_are_refused(taken_for_real):
     assert "raise envelope.latency_s" in found["latency"].fix
 
 
+@pytest.mark.slow
 def test_each_of_two_streamed_sensors_gets_its_own_findings():
     true = [{"model": "lidar", "elevation_deg": (-15, 15)}, {"model": "d435", "rotation_deg": (0, 90, 0)}]
     with bench(Scenario(world="forest", goal=(0, 0, 1), sensor=true)) as vehicle:

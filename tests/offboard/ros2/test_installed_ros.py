@@ -17,6 +17,7 @@ from offboard.ros2.node import Subscription
 from offboard.ros2.settings import Ros2
 from offboard.ros2.watcher import ros2_watcher
 from offboard.sensor_settings import Sensor
+from offboard.sensors import ros2_mounting
 from offboard.sensors.ros2 import RosSensor
 from tests.support import ros_fake_rclpy
 from tests.support.ros_domain import BEST_EFFORT, LATCHED, RELIABLE, Neighbour, eventually
@@ -95,3 +96,11 @@ def test_an_rclpy_that_was_built_for_another_python_is_named(monkeypatch, tmp_pa
     monkeypatch.setattr(platform, "machine", lambda: "aarch64")
     with pytest.raises(InputError, match=r"does not load in this Python .*--system-site-packages"):
         find_middleware()
+
+
+def test_with_no_tf_the_settings_hold_once_it_has_had_its_time(other, monkeypatch):
+    monkeypatch.setattr(ros2_mounting, "TF_PATIENCE_S", 0.3)
+    began_s = time.monotonic()
+    with listen("/livox/lidar", []) as source:
+        flown, findings = eventually(source.completed, lambda: other.send("/livox/lidar", livox([])))
+    assert time.monotonic() - began_s > 0.3 and (flown.position, findings) == (Sensor().position, [])
