@@ -1,4 +1,4 @@
-"""Depth images, point clouds and laser scans from a ROS 2 topic. Importing this needs the `ros2` extra."""
+"""Depth images, point clouds and laser scans from a ROS 2 topic."""
 
 import threading
 import time
@@ -7,27 +7,27 @@ from collections.abc import Callable
 from typing import Any
 
 from mapping.frames import Frame
+from offboard.findings import Finding
 from offboard.ros2 import wire
 from offboard.ros2.clocks import CLOCK_TOPIC, SimulatedClock, WallClock
 from offboard.ros2.complaints import Complaints
-from offboard.ros2.environment import receive_buffer_limit, why_nodes_are_hidden
+from offboard.ros2.environment import receive_buffer_limit
 from offboard.ros2.frames import BadStamp, FrameReader, info_topic_of
 from offboard.ros2.images import is_distorted
 from offboard.ros2.node import Node, Subscription
 from offboard.ros2.settings import Ros2
 from offboard.ros2.topics import FRAME_KINDS, Delivery, Offer, full_name, listing
+from offboard.ros2.transforms import STATIC_TOPIC
 from offboard.sensor_settings import Sensor
 from offboard.sensors.millimetres import in_whole_millimetres
+from offboard.sensors.ros2_mounting import LiveMounting
 from offboard.sensors.stream import KEPT_FRAMES
 
 PATIENCE_S = 4.0
 """A topic that has been of no use for this long will stay so. By then the others have been found too."""
 _POLL_S = 0.05
 _CLOCK_POLL_S = 0.01
-_HINTS = {
-    "CompressedImage": "set sensor.topic to the uncompressed depth image",
-    "CustomMsg": "start the Livox driver with xfer_format = 0, which sends a PointCloud2",
-}
+_HINTS = {"CompressedImage": "set sensor.topic to the uncompressed depth image"}
 
 
 class RosSensor:
@@ -49,8 +49,17 @@ class RosSensor:
         self._namespace, self._complaints = settings.namespace, Complaints(on_message)
         self._simulated = SimulatedClock(px4_time_of)
         clock = self._simulated if settings.use_sim_time else WallClock(px4_time_of)
-        self._reader = FrameReader(sensor, clock, lambda: px4_time_of(time.monotonic()))
         self._node = Node(settings)
+        self._mounting = LiveMounting(self._node, settings.base_frame_id, self._warn_of_late_tf)
+        self._reader = FrameReader(
+            sensor,
+            clock,
+            lambda: px4_time_of(time.monotonic()),
+            transforms=self._mounting.transforms,
+            base_frame_id=settings.base_frame_id,
+        )
+        self._first: Any = None
+        """The first message that was of use."""
         self._messages: Subscription | None = None
         self._infos: Subscription | None = None
         self._ticks: Subscription | None = None
@@ -59,7 +68,6 @@ class RosSensor:
         self._info: Any = None
         self._offers: list[Offer] = []
         self._frames: deque[Frame] = deque(maxlen=KEPT_FRAMES)
-        self._has_delivered = False
         self._refused: tuple[float, str] | None = None
         """Since when no message has been of use, and why the last was not."""
         self._closing = threading.Event()
@@ -75,6 +83,10 @@ class RosSensor:
         refused = self._refused
         return refused is not None and time.monotonic() - refused[0] > PATIENCE_S
 
+    def completed(self) -> tuple[Sensor, list[Finding]] | None:
+        """With its mounting from TF. None until a frame has named its own frame, and TF has had its time."""
+        return self._mounting.settled
+
     def why_silent(self) -> tuple[str, str]:
         """The cause, with the topics that are there, and its fix."""
         refused = self._refused
@@ -85,7 +97,7 @@ class RosSensor:
         elif any(offer.topic == self._topic for offer in others):
             cause = f"{self._topic} has a publisher, but too few of its messages arrive"
             fix = "check its driver, and raise net.core.rmem_max if the messages are large"
-        elif (hidden := why_nodes_are_hidden()) is not None:
+        elif (hidden := self._node.why_nodes_are_hidden()) is not None:
             cause, fix = f"{self._topic} is not found, and {hidden[0]}", hidden[1]
         else:
             cause = f"nobody publishes {self._topic}"
@@ -102,6 +114,7 @@ class RosSensor:
             try:
                 self._node.wait(_POLL_S if self._ticks is None else _CLOCK_POLL_S)
                 self._take_companions()
+                self._mounting.update(self._reader, self._first)
                 for parcel in self._messages.take() if self._messages else ():
                     self._read(parcel.data)
                 self._subscribe()
@@ -117,10 +130,10 @@ class RosSensor:
         if self._messages is None and kinds:
             kind = next((kind for kind in kinds if kind in FRAME_KINDS), None)
             if kind is None:
-                fix = "set sensor.topic to a depth Image, a PointCloud2 or a LaserScan"
+                fix = "set sensor.topic to a depth Image, Livox's CustomMsg, a PointCloud2 or a LaserScan"
                 raise wire.BadMessage(f"it is a {kinds[0]}; {_HINTS.get(kinds[0].rpartition('/')[2], fix)}")
-            self._refused = None
             self._messages = Subscription(self._node, self._topic, kind, Delivery(), KEPT_FRAMES, wakes=True)
+            self._refused = None
             if kind == wire.IMAGE:
                 latched = Delivery(latched=True)
                 self._infos = Subscription(self._node, self._info_topic, wire.CAMERA_INFO, latched)
@@ -138,7 +151,8 @@ class RosSensor:
     def _read(self, data: bytes) -> None:
         assert self._messages is not None
         try:
-            frame = self._reader.read(wire.decode(data, self._messages.kind), self._info)
+            message = wire.decode(data, self._messages.kind)
+            frame = self._reader.read(message, self._info)
         except wire.BadMessage as error:
             text = str(error)
             has_clock = any(offer.topic == CLOCK_TOPIC for offer in self._offers)
@@ -148,10 +162,11 @@ class RosSensor:
                 )
             self._refuse(text)
             return
-        if not self._has_delivered:
+        if self._first is None:
+            self._first = message
             self._warn_of_risks(len(data), self._messages.delivery)
         self._frames.append(in_whole_millimetres(frame))
-        self._has_delivered, self._refused = True, None
+        self._refused = None
 
     def _warn_of_risks(self, size: int, delivery: Delivery) -> None:
         if self._info is not None and is_distorted(self._info) and "rect" not in self._topic:
@@ -164,7 +179,13 @@ class RosSensor:
                 f"of {limit:,.0f}, so many will be lost. Publish it reliably, or raise net.core.rmem_max."
             )
 
+    def _warn_of_late_tf(self) -> None:
+        self._complaints.add(
+            f"{STATIC_TOPIC} now gives another mounting for {self._topic}, which came too late to be used. "
+            "Start its publisher before safe-ogd."
+        )
+
     def _refuse(self, text: str) -> None:
         self._refused = (time.monotonic() if self._refused is None else self._refused[0], text)
-        if self._has_delivered:
+        if self._first is not None:
             self._complaints.add(f"Dropped a message on {self._topic}: {text}.")
