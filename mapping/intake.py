@@ -22,7 +22,7 @@ from mapping.sensing.picture import Picture, picture_of
 from mapping.sensing.sighting import Sighting
 from mapping.sensing.specks import Specks
 
-_DUSTY_SHARE = 0.02
+_DUSTY_SHARE = 0.03
 _BLINDING_SHARE = 0.055
 """Of the picture's cells. With more specks than this, they begin to pass for surfaces."""
 _KEPT_M = 1.5
@@ -78,6 +78,7 @@ class Intake:
         self.newest: Sighting | None = None
         """Its newest sound frame."""
         self.report = SensorReport(settings.mount)
+        self._misaligned: str | None = None
         self._told: Alignment | None = None
         self._findings: dict[str, str] = {}
 
@@ -93,7 +94,7 @@ class Intake:
             picture = self._picture(sighting)
             if picture is not None and conditions.maps:
                 self._align(picture, conditions)
-            defect = verdict.defect_of(self.aligner.alignment)
+            defect = self._misaligned
             if self._specks.share > _BLINDING_SHARE:
                 defect = "dust or rain blinds it"
             if defect is None and conditions.maps:
@@ -126,6 +127,7 @@ class Intake:
         if not self.aligner.add(picture.sighting, picture.hits, conditions.margin.accuracy_m):
             return
         alignment = self.aligner.alignment
+        self._misaligned = verdict.defect_of(alignment)
         if (errors := verdict.errors_in_words(alignment)) or "alignment" in self._findings:
             self.report = replace(self.report, mount=alignment.mount, room_m=verdict.room_m(alignment))
         if errors and (self._told is None or verdict.is_news(alignment, self._told)):

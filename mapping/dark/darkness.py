@@ -12,6 +12,7 @@ from mapping.sensing.evidence import mark_hits
 from mapping.sensing.picture import Picture
 
 _BALL = np.array([[0, 0, 0], *np.eye(3), *-np.eye(3)])
+_NOTABLE_PLACES = 25
 _OUTLINE_RAD = math.radians(2.5)
 """The thing may reach this far beyond the places that were found."""
 
@@ -21,7 +22,7 @@ class Darkness:
         self._grid, self._silhouettes, self._standing = grid, Silhouettes(grid), StandingThings(range_m)
 
     def look(self, picture: Picture) -> Array | None:
-        """Call it after the frame is fused. Gives the nearest place that it has marked."""
+        """Call it after the frame is fused. Gives the nearest place, if it has marked more than a scrap."""
         places = np.concatenate([self._silhouettes.places(picture), self._standing.places(picture)])
         if not len(places):
             return None
@@ -34,4 +35,4 @@ class Darkness:
                 grid.cells, grid.changed, grid.origin, grid.seen_s, sighting.frame.time_s,
                 -grid.origin.astype(np.float64), np.eye(3), points, 0, math.inf, True,
             )  # fmt: skip
-        return np.asarray(places[distances_m.argmin()])
+        return np.asarray(places[distances_m.argmin()]) if len(places) >= _NOTABLE_PLACES else None

@@ -23,15 +23,15 @@ def write_sensors(path: Path, results: Sequence[SensorCalibration]) -> None:
     write_new(path, lines)
 
 
-def in_words(result: SensorCalibration) -> str:
+def in_words(result: SensorCalibration) -> list[str]:
     declared, measured = result.declared, result.measured
     if measured is None:
-        return f"not measured: {result.why_unmeasured}"
+        return [f"not measured: {result.why_unmeasured}"]
     (rotation, rotation_error), (clock, clock_error) = _values(measured)
-    return (
-        f"{rotation} {rotation_error}, declared {list(declared.rotation_deg)}\n"
-        f"{clock} {clock_error}, declared {declared.clock_offset_s:g}"
-    )
+    return [
+        f"{rotation} {rotation_error}, declared {list(declared.rotation_deg)}",
+        f"{clock} {clock_error}, declared {declared.clock_offset_s:g}",
+    ]
 
 
 def _lines(result: SensorCalibration) -> list[str]:

@@ -29,8 +29,10 @@ def ray_spacing_deg(frame: Frame, sensor: Sensor) -> float | None:
     """The widest angle between neighbouring rays. A scan that does not repeat has none."""
     if isinstance(frame, DepthImage):
         return math.degrees(1 / min(frame.pinhole.fx, frame.pinhole.fy))
+    if sensor.traits is not None:
+        return None
     points = frame.points_m[np.isfinite(frame.points_m).all(axis=1) & frame.points_m.any(axis=1)]
-    if sensor.traits is not None or len(points) < _LEAST_NEIGHBOURS:
+    if len(points) < _LEAST_NEIGHBOURS:
         return None
     rays = points / np.linalg.norm(points, axis=1, keepdims=True)
     return math.degrees(float(np.median(np.linalg.norm(np.diff(rays, axis=0), axis=1))))

@@ -1,14 +1,19 @@
 """The sensors' frames in a bag, on PX4's clock. They pass the checks that those from a live topic do."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 from mapping.frames import Frame
 from offboard.errors import InputError
+from offboard.findings import Finding
+from offboard.preflight.completion import named_for
 from offboard.ros2 import wire
 from offboard.ros2.frames import FrameReader, info_topic_of
+from offboard.ros2.settings import BASE_FRAME_ID
 from offboard.ros2.topics import FRAME_KINDS, full_name
+from offboard.ros2.transforms import STATIC_TOPIC, StaticTransforms
 from offboard.sensor_settings import Sensor, title_of
 from offboard.sensors.millimetres import in_whole_millimetres
 from offboard.shadow.bag import Bag
@@ -50,15 +55,37 @@ def with_topics(sensors: Sequence[Sensor], bag: Bag) -> list[Sensor]:
 
 class BagFrames:
     def __init__(
-        self, bag: Bag, sensors: Sequence[Sensor], clock: BagClock, span_s: tuple[float, float]
+        self,
+        bag: Bag,
+        sensors: Sequence[Sensor],
+        clock: BagClock,
+        span_s: tuple[float, float],
+        base_frame_id: str = BASE_FRAME_ID,
     ) -> None:
         """Each sensor has its topic. Only what was received within `span_s` of PX4's clock is read."""
         self._bag, self._sensors, self._clock, self._span_s = bag, sensors, clock, span_s
-        self._now_s = 0.0
+        self._now_s, self._base_frame_id, self._transforms = 0.0, base_frame_id, StaticTransforms()
+        for record in bag.records({STATIC_TOPIC} if bag.kinds.get(STATIC_TOPIC) == wire.TRANSFORMS else ()):
+            with suppress(wire.BadMessage):
+                self._transforms.add(bag.decode(record))
+
+    def mounted(self) -> tuple[list[Sensor], list[Finding]]:
+        """The sensors with what the bag's TF adds to their mountings. Call `refuse_useless` first."""
+        sensors, findings = list(self._sensors), []
+        for index, sensor in enumerate(self._sensors):
+            for record in self._bag.records({sensor.topic or ""}):
+                with suppress(wire.BadMessage):
+                    sensors[index], found = self._reader(sensor).mounting(self._bag.decode(record))
+                    findings += named_for(found, sensors, index)
+                    break
+        return sensors, findings
+
+    def _reader(self, sensor: Sensor) -> FrameReader:
+        return FrameReader(sensor, self._clock, lambda: self._now_s, self._transforms, self._base_frame_id)
 
     def __iter__(self) -> Iterator[Arrival]:
         bag, sensors = self._bag, self._sensors
-        readers = [FrameReader(sensor, self._clock, lambda: self._now_s) for sensor in sensors]
+        readers = [self._reader(sensor) for sensor in sensors]
         info_topics = [info_topic_of(sensor) for sensor in sensors]
         infos: dict[str, Any] = {}
         wanted = {topic for topic in info_topics if bag.kinds.get(topic) == wire.CAMERA_INFO}

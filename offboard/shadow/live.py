@@ -14,6 +14,7 @@ from offboard.log.writer import SHADOW
 from offboard.mission.keys import FlightKeys
 from offboard.pilot.warm_up import warm_up
 from offboard.preflight.checks import CHECK_OPTIONS, check_sight, wait_until_ready
+from offboard.preflight.completion import complete_sensors
 from offboard.preflight.link import FASTER_LINK, check_identity, check_latency, check_rates, check_version
 from offboard.preflight.vehicle import check_estimator
 from offboard.process.connected import without_simulated_sensor
@@ -97,7 +98,10 @@ class LiveShadow(Shadow):
     async def _check_sensors(self, link: Link, frames: Sources | None) -> None:
         if frames is None:
             return
-        for finding in await check_sight(link, self._settings, self._keys.sensors, frames, CHECK_OPTIONS):
+        completion = await complete_sensors(link, self._keys.sensors, frames, CHECK_OPTIONS.ready_timeout_s)
+        self._use_sensors(completion.sensors)
+        checked = await check_sight(link, self._settings, completion.sensors, frames, CHECK_OPTIONS)
+        for finding in (*completion.findings, *checked):
             if finding.level != "ok":
                 self._complaints.append(str(finding))
 

@@ -44,10 +44,13 @@ class RecordedShadow(Shadow):
             opened, span_s = Bag(bag), (self._samples.time_s.item(0), self._samples.time_s.item(-1))
             keys = keys.with_sensors(with_topics(keys.sensors, opened))
             clock = bag_clock.tie_clocks(opened, log, span_s, bag_offset_s)
-            self._frames = BagFrames(opened, keys.sensors, clock, span_s)
+            self._frames = BagFrames(opened, keys.sensors, clock, span_s, keys.ros2.base_frame_id)
             self._frames.refuse_useless()
+            sensors, findings = self._frames.mounted()
+            keys = keys.with_sensors(sensors)
             source = f"{ulog} and {bag}, tied by {clock.method}"
             doubts = list(bag_clock.doubts_about(clock, opened, span_s))
+            doubts += [str(finding) for finding in findings if finding.level != "ok"]
         super().__init__(keys, prior_points, source, seconds)
         self._warnings += doubts
         first = next((sample for sample in self._samples if sample.status.estimate_valid), None)

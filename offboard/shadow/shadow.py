@@ -1,7 +1,7 @@
 """What every shadow has, wherever its states come from: settings, a follower and an output folder."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from constraints.kernel import Array
@@ -13,7 +13,7 @@ from offboard.preflight.frame import place
 from offboard.process.planner_thread import Finished
 from offboard.process.preparation import prepare
 from offboard.px4.telemetry import Fix, Whereabouts
-from offboard.sensor_settings import title_of
+from offboard.sensor_settings import Sensor, title_of
 from offboard.settings import FlightSettings
 from offboard.shadow.follower import Follower, Log
 from offboard.shadow.summary import SUMMARY_FILE, Ending, ShadowSummary, summarise
@@ -71,6 +71,12 @@ class Shadow(ABC):
     @abstractmethod
     def _follow(self) -> Ending:
         """Drive the follower from `_begin` until `_ending` gives one, or its states run out."""
+
+    def _use_sensors(self, sensors: Sequence[Sensor]) -> None:
+        """In place of the scenario's, once their drivers have completed them."""
+        self._keys = self._keys.with_sensors(sensors)
+        self._settings = self._settings.model_copy(update={"sensor": self._keys.sensor})
+        self._save("scenario.toml", self._keys.to_toml())
 
     def _place(self, where: Whereabouts) -> None:
         """Ties the mission's frame to PX4's, as a flight would."""

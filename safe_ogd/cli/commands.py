@@ -342,7 +342,8 @@ def _calibrate_sensors(folder: Path, out: Path) -> None:
     check_profile_path(out)
     results = calibrate_sensors(folder)
     write_sensors(out, results)
-    console.show_rows([*((result.title, in_words(result)) for result in results), ("table", str(out))])
+    rows = [(result.title, line) for result in results for line in in_words(result)]
+    console.show_rows([*rows, ("table", str(out))])
 
 
 def _calibrate_vehicle(

@@ -21,7 +21,7 @@ def connected_flight(
     options = _for_scenario(LinkOptions(arm, fix_parameters), scenario)
     with naming(source):
         _refuse_faults(scenario)
-        return ConnectedFlight(scenario, url, options, _sample_world, scenario.seed, desk)
+        return ConnectedFlight(scenario, url, options, sample_prior_world, scenario.seed, desk)
 
 
 def check_connected(scenario: Scenario, url: str, fix_parameters: bool) -> list[Finding]:
@@ -64,7 +64,7 @@ def _refuse_faults(scenario: Scenario) -> None:
         raise InputError("faults are only injected into simulators that safe-ogd starts; remove [[fault]]")
 
 
-def _sample_world(reference: str, spacing_m: float) -> Array:
+def sample_prior_world(reference: str, spacing_m: float) -> Array:
     """Only a prior map in SDF needs the simulator's reader of worlds."""
     from sitl.sdf import sample_world
 

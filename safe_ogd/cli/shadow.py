@@ -13,7 +13,7 @@ from offboard.shadow.recorded import RecordedShadow
 from offboard.shadow.shadow import Shadow
 from offboard.shadow.summary import ShadowSummary
 from safe_ogd.cli import console
-from safe_ogd.cli.connected import _sample_world
+from safe_ogd.cli.connected import sample_prior_world
 from worlds.scenario import Scenario
 
 _MOST_ROWS = 12
@@ -29,7 +29,7 @@ def shadow_of(
     bag_offset_s: float | None,
     seconds: float | None,
 ) -> Shadow:
-    prior_points = load_prior(scenario.map.prior, _sample_world)
+    prior_points = load_prior(scenario.map.prior, sample_prior_world)
     if ulog is not None:
         return RecordedShadow(scenario, prior_points, ulog, bag, bag_offset_s, seconds)
     return LiveShadow(scenario, prior_points, str(url), seconds)

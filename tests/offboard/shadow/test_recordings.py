@@ -10,6 +10,8 @@ import pytest
 from offboard.calibration.ulog import calibrate_from_ulog
 from offboard.calibration.ulog_file import open_log
 from offboard.errors import InputError
+from offboard.log.format import FRAME, decode_frame
+from offboard.log.reader import LogReader
 from offboard.sensor_settings import Sensor
 from offboard.shadow import bag_clock
 from offboard.shadow.bag import Bag
@@ -118,6 +120,28 @@ def test_each_sensor_gets_the_frames_of_its_own_topic(flown, tmp_path):
     (cloud,) = [arrival.frame for arrival in arrivals if arrival.frame.sensor == 1]
     assert cloud.points_m.tolist() == [[3, 0, 0], [4, 1, 0]] and cloud.time_s == pytest.approx(BOOT_S + 1)
     assert len(arrivals) == len(flown.frames) + 1
+
+
+def test_a_bags_tf_turns_an_ousters_cloud_and_gives_its_mounting(flown, tmp_path):
+    table = ros_messages.points([(axis, "<f4") for axis in "xyz"], x=[-3], y=[0], z=[0])
+    stamp_s = UTC_AT_BOOT_S + BOOT_S + 1
+    scan = stamp_s + 0.1, "/points", ros_messages.cloud(table, "os_lidar", stamp_s=stamp_s)
+    links = ros_messages.static_transforms(
+        ("base_link", "os_sensor", (0, 0, 0.2), (0, 10, 0)), ("os_sensor", "os_lidar", (0, 0, 0), (0, 0, 180))
+    )
+    ulog, ouster = write_ulog(tmp_path / "a.ulg", flown), {"model": "lidar", "elevation_deg": [-22.5, 22.5]}
+    keys = load_commanded(None, sensor=ouster | {"topic": "/points"})
+    with pytest.raises(InputError, match="toward the Ouster's connector"):
+        RecordedShadow(keys, None, ulog, write_bag(tmp_path / "bare", flown, others=[scan]))
+    bag = write_bag(tmp_path / "bag", flown, others=[(stamp_s - 1, "/tf_static", links), scan])
+    RecordedShadow(keys, None, ulog, bag).run(tmp_path, print)
+    log = LogReader(tmp_path / "flight.mcap")
+    (frame,) = (decode_frame(log.parse(entry)) for entry in log.entries() if entry.topic == FRAME)
+    assert frame.points_m[0] == pytest.approx([3, 0, 0], abs=1e-5)
+    assert (
+        log.settings.sensor.rotation_deg == pytest.approx((0, 10, 0))
+        and log.settings.sensor.position[2] == 0.2
+    )
 
 
 def test_the_command_prints_its_summary_and_leaves_its_folder(flown, run, tmp_path):
