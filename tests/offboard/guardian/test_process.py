@@ -37,6 +37,12 @@ from tests.support.paths import ROOT
 ODOMETRY, TO_PX4 = STREAMS["ODOMETRY"][0], {"target_system": 1, "target_component": 1}
 
 
+@pytest.fixture(scope="module", autouse=True)
+def compiled_kernels():
+    """Compiling in mid-flight stops the rig's clock but not the guardian's, to which all would be stale."""
+    Crew().fly_until(Stage.CRUISE, then_s=0.5).fall_silent(0.5)
+
+
 class Rig:
     """Time passes only when the test lets it."""
 
@@ -78,6 +84,7 @@ class Rig:
     async def fly_until(self, stage, then_s=0.0):
         end_s = np.inf
         while self.simulator.time_s < end_s:
+            assert self.simulator.time_s < 120, f"still in {self.pilot.stage}"
             await self.tick()
             for flown in self.guardian.take_steps():
                 self.pilot.follow(flown)
