@@ -8,7 +8,7 @@ import numpy as np
 from offboard.audit.model import length
 from offboard.audit.poses import Pose, Poses, on_body
 from offboard.audit.records import Array
-from offboard.audit.views import CloudView, ImageView, View, bins_of
+from offboard.audit.views import BINS, COLUMNS, CloudView, ImageView, View, bins_of
 from offboard.log import format as wire
 from offboard.sensor_settings import Sensor
 from offboard.settings import FlightSettings
@@ -19,6 +19,9 @@ _OWN_BODY_M = 0.1
 """Returns from within this of the vehicle's radius are its own body."""
 _AGREEING_SHARE = 0.03
 """Neighbouring returns confirm each other if their ranges differ by less than this share."""
+_DUST_RANGE_M = 5.0
+_SPECK_BINS = 3
+_SAME_SURFACE_SHARE = 0.08
 _MOST_RETURNS = 3000
 """Of each frame, evenly spread. The next frame gives others."""
 _POSES_A_SCAN = 11
@@ -48,7 +51,7 @@ def measure(frame: LoggedFrame, poses: Poses, sensor: Sensor, settings: FlightSe
             return None
         pose, pinhole = Pose(sweep.eye[0], sweep.axes[0]), frame.message.pinhole[:]
         local = _returns_of_image(decoded.depth_m, pinhole, frame.number, must_agree=model is not None)
-        local = local[length(local - body) > own_m]
+        local = _without_specks(local[length(local - body) > own_m])
         view = ImageView(sensor, pose, decoded.depth_m, pinhole)
         return Measurement(_placed(local, pose, sensor, settings), view)
 
@@ -72,7 +75,7 @@ def measure(frame: LoggedFrame, poses: Poses, sensor: Sensor, settings: FlightSe
         order = np.argsort(bins + ranges_m / (2 * ranges_m.max(initial=0)))
         bins, ranges_m = bins[order], ranges_m[order]
         agrees = (bins[2:] == bins[:-2]) & (ranges_m[2:] - ranges_m[:-2] < _AGREEING_SHARE * ranges_m[:-2])
-        local = local.take(order[1:-1][agrees], axis=0)
+        local = _without_specks(local.take(order[1:-1][agrees], axis=0))
     stride = len(local) // _MOST_RETURNS + 1
     return Measurement(_placed(local[frame.number % stride :: stride], pose, sensor, settings), cloud_view)
 
@@ -89,6 +92,21 @@ def _returns_of_image(depth_m: Array, pinhole: list[float], number: int, must_ag
     y = x * (cx - np.arange(left + 1, width - 1, stride)) / fx
     z = x * (cy - np.arange(top, height, stride))[:, None] / fy
     return np.column_stack([x[is_return], y[is_return], z[is_return]])
+
+
+def _without_specks(local: Array) -> Array:
+    """A near return counts if its surface goes on through the next few bins, in any one direction."""
+    bins, ranges_m = bins_of(local), length(local)
+    nearest_m, farthest_m = np.full(BINS, np.inf), np.zeros(BINS)
+    np.minimum.at(nearest_m, bins, ranges_m)
+    np.maximum.at(farthest_m, bins, ranges_m)
+    doubted = np.flatnonzero(ranges_m < _DUST_RANGE_M)
+    for step in (1, -1, COLUMNS, -COLUMNS):
+        others = (bins[doubted] + step * np.arange(1, _SPECK_BINS + 1)[:, None]) % BINS
+        own_m = ranges_m[doubted]
+        gaps_m = np.minimum(np.abs(nearest_m[others] - own_m), np.abs(farthest_m[others] - own_m))
+        doubted = doubted[(gaps_m > _SAME_SURFACE_SHARE * own_m).any(axis=0)]
+    return np.delete(local, doubted, axis=0)
 
 
 def _seen_from(pose: Pose, points: Array, sweep: Pose, places: Array) -> Array:

@@ -14,8 +14,9 @@ from offboard.sensor_settings import Sensor
 _WIDEST_IMAGE = 160
 _FARTHEST_M = 100.0
 _BIN_RAD = math.radians(3)
-_COLUMNS = round(math.tau / _BIN_RAD)
-_ROWS = _COLUMNS // 2 + 1
+COLUMNS = round(math.tau / _BIN_RAD)
+_ROWS = COLUMNS // 2 + 1
+BINS = _ROWS * COLUMNS
 _COLUMN_ROUNDING_M = 0.2
 """The map rounds both a planar lidar's ray and its column to whole voxels."""
 
@@ -55,7 +56,7 @@ class ImageView(View):
 
 class CloudView(View):
     def __init__(self, sensor: Sensor, pose: Pose, bins: NDArray[np.int64], ranges_m: Array) -> None:
-        farthest_m = np.zeros(_ROWS * _COLUMNS, ranges_m.dtype)
+        farthest_m = np.zeros(BINS, ranges_m.dtype)
         np.maximum.at(farthest_m, bins, ranges_m)
         super().__init__(sensor, pose, farthest_m)
 
@@ -83,4 +84,4 @@ def bins_of(local: Array) -> NDArray[np.int64]:
     """A number for each point's elevation and azimuth."""
     x, y, z = local.T
     row = np.rint(np.arctan2(z, np.sqrt(x * x + y * y)) / _BIN_RAD).astype(int) + _ROWS // 2
-    return np.asarray(row * _COLUMNS + np.rint(np.arctan2(y, x) / _BIN_RAD).astype(int) % _COLUMNS)
+    return np.asarray(row * COLUMNS + np.rint(np.arctan2(y, x) / _BIN_RAD).astype(int) % COLUMNS)

@@ -33,6 +33,8 @@ VERSION = 4
 and there is no guardian. Up to 3, there is one sensor, and its frames are placed as declared."""
 FLIGHT_LOG, GUARDIAN_LOG = "flight.mcap", "guardian.mcap"
 """The guardian writes the second, in the same format, once it keeps the vehicle for good."""
+FLIGHT, SHADOW = "flight", "shadow"
+"""The kinds of log. In the second, somebody else flew."""
 HEADER = "safe-ogd"
 """The name of the metadata record that holds the format's version, the settings and the writer."""
 FIRST_WRITER = "0.1.0"

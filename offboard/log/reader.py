@@ -18,7 +18,6 @@ from zstandard import ZstdError
 from offboard.errors import InputError
 from offboard.input_files import validate
 from offboard.log import format as wire
-from offboard.log.writer import SHADOW
 from offboard.settings import FlightSettings
 
 _BROKEN_OFF = (McapError, ZstdError, struct.error, ValueError, OverflowError, MemoryError)
@@ -47,7 +46,7 @@ class LogReader:
             raise InputError(f"{path}: was written by a newer safe-ogd; upgrade to read it")
         self.written_by = self.header.get("written_by", wire.FIRST_WRITER)
         self.settings = validate(FlightSettings, settings, str(path))
-        self.is_shadow = self.header.get("kind") == SHADOW
+        self.is_shadow = self.header.get("kind") == wire.SHADOW
 
     def refuse_shadow(self, lacks: str) -> None:
         """`lacks` is what the caller needs, and only a flight of ours has."""

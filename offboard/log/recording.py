@@ -15,8 +15,8 @@ from mapping.frames import DepthImage, Frame
 from mapping.requests import Plan
 from offboard.commands.orders import Order
 from offboard.control.learning.experience import Experience
-from offboard.log.format import EMERGENCY_STOP, GUARDIAN_LOST, JOB, STOP
-from offboard.log.writer import FLIGHT, LogWriter
+from offboard.log.format import EMERGENCY_STOP, FLIGHT, GUARDIAN_LOST, JOB, STOP
+from offboard.log.writer import LogWriter
 from offboard.messages import ControlStep, State, Status
 from offboard.pilot.briefing import GuardianStep
 from offboard.settings import FlightSettings

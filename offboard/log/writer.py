@@ -19,9 +19,6 @@ from offboard.pilot.briefing import GuardianStep
 from offboard.settings import FlightSettings
 from offboard.version import pilot_version
 
-FLIGHT = "flight"
-SHADOW = "shadow"
-"""The kind of a log whose flight was flown by somebody else."""
 _CHUNK_BYTES = 256 * 1024
 _CHUNK_NS = 500_000_000
 _MOST_PRIOR_POINTS_SHOWN = 200_000
@@ -36,7 +33,7 @@ class LogWriter:
         settings: FlightSettings,
         prior_points: Array | None,
         plain: bool = False,
-        kind: str = FLIGHT,
+        kind: str = wire.FLIGHT,
     ) -> None:
         """A `plain` log has no views and no compression, and so is quick to write and to read."""
         compression = CompressionType.NONE if plain else CompressionType.ZSTD

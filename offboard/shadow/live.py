@@ -8,9 +8,8 @@ from contextlib import closing
 
 from constraints.kernel import Array
 from offboard.errors import InputError
-from offboard.log.format import FLIGHT_LOG
+from offboard.log.format import FLIGHT_LOG, SHADOW
 from offboard.log.recording import FlightLog
-from offboard.log.writer import SHADOW
 from offboard.mission.keys import FlightKeys
 from offboard.pilot.warm_up import warm_up
 from offboard.preflight.checks import CHECK_OPTIONS, check_sight, wait_until_ready

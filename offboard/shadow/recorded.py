@@ -7,8 +7,8 @@ from pathlib import Path
 from constraints.kernel import Array
 from offboard.calibration.ulog_file import open_log
 from offboard.errors import InputError
-from offboard.log.format import FLIGHT_LOG
-from offboard.log.writer import SHADOW, LogWriter
+from offboard.log.format import FLIGHT_LOG, SHADOW
+from offboard.log.writer import LogWriter
 from offboard.mission.keys import FlightKeys
 from offboard.process.interrupts import on_signals
 from offboard.process.planner_thread import Finished

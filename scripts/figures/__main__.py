@@ -30,6 +30,7 @@ SECTIONS: dict[str, Callable[[Run], Section]] = {
     "Speed": flights.speed_table,
     "Another plant": flights.hummingbird,
     "The map's errors": measurements.map_errors,
+    "A sensor's calibration": measurements.calibrated_sensors,
     "The paper's pendulum": measurements.pendulum,
     "Computation": measurements.computation,
     "A long flight": measurements.long_flight,

@@ -20,6 +20,7 @@ _FLIGHTS = {
     "gusts": 32,
     "landings": 120,
     "quick": 12,
+    "sensor-errors": 48,
     "stalls": 96,
     "towns": 36,
     "vibration": 12,
@@ -28,6 +29,7 @@ _HEADLINES = {
     "camera": "New forests with a simulated RealSense D435, vibration and visual odometry",
     "gnss": "New forests with GNSS, which often ends over the 0.3 m from the goal that count as arriving",
     "towns": "New towns with roofs, pits, slopes and wires",
+    "sensor-errors": "Forests and towns with a misaligned sensor, dust, dark things and rotors in view",
     "fast": "A racer with a lidar, at up to 15 m/s",
 }
 _HEADER = (

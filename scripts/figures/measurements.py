@@ -3,7 +3,7 @@
 from importlib.util import find_spec
 
 from offboard.preflight.capabilities import narrowest_gap_m
-from scripts import mapping_errors
+from scripts import mapping_errors, sensor_calibration
 from scripts.figures.run import NotFlown, Run, Section, on_all_cores, others_file, printed_by, table
 from sitl.flight import SimulatedFlight
 from worlds.scenario_file import load_scenario
@@ -53,6 +53,21 @@ and judges the map 3 m short of them. A point of a rod is missed if no occupied 
 last two columns are for the free space before the rods.
 
 {mapping_errors.tabulate(measured)}
+""")
+
+
+def calibrated_sensors(run: Run) -> Section:
+    draws = range(run.size(20, 100))
+    misses = {
+        model: on_all_cores(sensor_calibration.measure, [(model, draw) for draw in draws])
+        for model in sensor_calibration.MODELS
+    }
+    return Section(f"""
+`scripts.sensor_calibration` flies through new forests in direct mode, in turbulence of up to 3 m/s², with
+vibration, and with visual odometry, Gazebo's position and GNSS in turn. Each angle of the mounting is up to
+5° off, and the stamps up to 60 ms. [`calibrate --sensor`](calibration.md#the-sensor) gets the first 15 s.
+
+{sensor_calibration.tabulate(misses)}
 """)
 
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import math
 import subprocess
 import sys
 import time
@@ -13,6 +14,8 @@ import pytest
 from pyulog import ULog
 
 import safe_ogd
+from offboard.calibration.sensor import calibrate_sensors
+from offboard.calibration.sensor_file import in_words
 from scripts import benchmark_learning
 from scripts.process_faults import strike, strike_at_random
 from scripts.quadrotor import SCENARIOS
@@ -179,6 +182,28 @@ def test_each_sensor_flies_the_forest(in_gazebo, installation, keys):
         pytest.skip("needs Gazebo's Ogre 2 renderer")
     summary, _ = in_gazebo(**keys)
     assert summary.passed and summary.landed and summary.depth == keys["simulation"]["depth"]
+
+
+@pytest.mark.parametrize(("model", "depth"), [("d435", "rendered"), ("mid360", "raycast")])
+def test_a_tilt_and_a_delay_are_noticed_in_flight_and_calibrated_from_it(
+    in_gazebo, installation, tmp_path, model, depth
+):
+    if depth == "rendered" and not installation.can_render:
+        pytest.skip("needs Gazebo's Ogre 2 renderer")
+    errors = {"depth": depth, "mount_error_deg": [0, 4, 0], "stamp_error_s": 0.03}
+    summary, _ = in_gazebo(sensor={"model": model}, simulation=errors, goal=[10, 10, 1.5])
+    assert summary.passed and happened(summary, "its mounting is about") and happened(summary, "ms late")
+    (result,) = calibrate_sensors(tmp_path)
+    print(in_words(result))
+    mount = result.measured.mount
+    assert math.dist(np.subtract(mount.rotation_deg, result.declared.rotation_deg), [0, 4, 0]) < 1
+    assert mount.clock_offset_s == pytest.approx(-0.03, abs=0.008)
+
+
+def test_a_second_sensor_takes_over(gazebo_stack):
+    flown = Flown("front_camera_lost", "gazebo", gazebo_stack)
+    print(flown.summary)
+    assert EXPECTED["front_camera_lost"](flown)
 
 
 @pytest.mark.parametrize("name", ["brick_under_goal", "deck_edge_in_wind", "past_tower"])
