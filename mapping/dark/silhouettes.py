@@ -74,7 +74,9 @@ class Silhouettes:
     def _owed_m(self, picture: Picture, radius: int, inset: int) -> Floats:
         """From how far away something must have answered in each cell of a deep silence, or else +inf."""
         eye, rotation = picture.sighting.position, picture.sighting.world_from_sensor
-        deep = _surrounded(np.isnan(picture.nearest), radius, picture.wraps)
+        silent = np.isnan(picture.nearest)
+        silent[: picture.ragged_rows] = silent[len(silent) - picture.ragged_rows :] = False
+        deep = _surrounded(silent, radius, picture.wraps)
         owed_m = np.full(deep.shape, np.inf, np.float32)
         for view in self._views:
             _note_hidden(owed_m, deep, picture.lens, eye, rotation, view.surfaces)

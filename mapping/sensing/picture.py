@@ -1,7 +1,7 @@
 """A frame reduced to the nearest return in each direction. Cameras and lidars are alike from here on."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from mapping.sensing.scan import BIN_RAD, COLUMNS, bin_of, bin_returns, own_bins
 from mapping.sensing.sighting import Sighting
 
 _WIDEST_IMAGE = 160
+_RAGGED_ROWS = 3
+"""The edges of a scan that does not repeat wobble by about 6°."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,8 +30,10 @@ class Picture:
     """The returns in range, in the sensor's frame."""
     own: Mask
     """The cells in which the vehicle's own body has answered."""
-    strays: int = 0
-    """How many of a lidar's near returns no neighbour has confirmed."""
+    strays: Array = field(default_factory=lambda: np.empty((0, 3)))
+    """A lidar's near returns that no neighbour has confirmed."""
+    ragged_rows: int = 0
+    """So many rows at the top and at the bottom are not swept all round by every scan."""
 
     @property
     def wraps(self) -> bool:
@@ -92,7 +96,8 @@ def _of_scan(
         azimuths = np.abs(np.arctan2(turns[:, :, 1] @ rays.T, turns[:, :, 0] @ rays.T)).max(axis=0)
         unseen = unseen | (azimuths > math.radians(model.horizontal_fov_deg / 2) - BIN_RAD / 2)
     nearest[unseen.reshape(nearest.shape) & np.isnan(nearest)] = 0.0
-    return Picture(sighting, np.array([0.0, lowest_rad, 0.0, 0.0]), nearest, hits, own, strays)
+    lens, ragged_rows = np.array([0.0, lowest_rad, 0.0, 0.0]), 0 if model.beams_deg else _RAGGED_ROWS
+    return Picture(sighting, lens, nearest, hits, own, strays, ragged_rows)
 
 
 @kernel

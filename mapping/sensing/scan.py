@@ -106,8 +106,8 @@ def own_bins(points: Floats, lowest_rad: float, rows: int, body: Array, body_m: 
 
 
 @kernel
-def bin_returns(points: Array, lowest_rad: float, rows: int, range_m: float) -> tuple[Floats, Array, int]:
-    """The nearest confirmed return in each bin or NaN, all those in range, and the count of near strays."""
+def bin_returns(points: Array, lowest_rad: float, rows: int, range_m: float) -> tuple[Floats, Array, Array]:
+    """The nearest confirmed return in each bin or NaN, all those in range, and the near strays."""
     ranges, places = np.empty(len(points)), np.empty((len(points), 2), np.int64)
     newest, earlier = np.full((rows + 2, COLUMNS), -1), np.empty(len(points), np.int64)
     for n in range(len(points)):
@@ -118,18 +118,18 @@ def bin_returns(points: Array, lowest_rad: float, rows: int, range_m: float) -> 
         ranges[n], places[n, 0], places[n, 1] = math.sqrt(x * x + y * y + z * z), row, column
         earlier[n], newest[row, column] = newest[row, column], n
     nearest = np.full((rows + 2, COLUMNS), np.nan, np.float32)
-    hits, count, strays = np.empty(points.shape), 0, 0
+    hits, count, strays = np.empty(points.shape), 0, np.zeros(len(points), np.bool_)
     for n in range(len(points)):
         row, column = places[n, 0], places[n, 1]
         if ranges[n] <= range_m:
             if not _is_confirmed(n, row, column, ranges, newest, earlier):
-                strays += ranges[n] < DUST_RANGE_M
+                strays[n] = ranges[n] < DUST_RANGE_M
                 continue
             hits[count, 0], hits[count, 1], hits[count, 2] = points[n, 0], points[n, 1], points[n, 2]
             count += 1
         if not nearest[row, column] < ranges[n]:
             nearest[row, column] = ranges[n]
-    return nearest[1:-1].copy(), hits[:count], strays
+    return nearest[1:-1].copy(), hits[:count], points[strays]
 
 
 @kernel

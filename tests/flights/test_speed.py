@@ -46,6 +46,7 @@ def test_a_stop_from_full_speed_is_certified_and_on_track():
     summary, _, _ = fly("fast", **SHORT, fault=[{"kind": "interrupt", "t": AT_SPEED_S}])
     assert (summary.outcome, summary.collided, summary.uncertified_steps) == ("interrupted", False, 0)
     assert summary.peak_speed_m_s > 12 and summary.tracking_error_max_m < 0.2
+    assert not happened(summary, "dust") and not happened(summary, "returns nothing")
 
 
 @pytest.mark.parametrize(
