@@ -50,4 +50,11 @@ def test_a_case_flies_the_same_with_a_real_sensor(name, model):
 @pytest.mark.parametrize("seed", [6, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (40, 49))])
 def test_a_look_at_a_hidden_goal_is_not_taken_from_behind_a_trunk(seed):
     flown = Flown("hidden_goal", seed=seed)
-    assert flown.lands() and flown.steps[-1].time_s < 45
+    assert flown.lands() and flown.summary.flight_time_s < 35
+
+
+@pytest.mark.slow
+def test_most_flights_to_a_hidden_goal_are_down_within_45_s():
+    flights = [Flown("hidden_goal", seed=seed) for seed in range(16)]
+    assert all(flown.lands() for flown in flights)
+    assert sum(flown.steps[-1].time_s > 45 for flown in flights) <= 2
