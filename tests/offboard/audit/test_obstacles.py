@@ -118,8 +118,15 @@ def test_a_return_must_keep_the_radius_and_the_allowance_but_for_its_noise(tmp_p
 @each_sensor
 def test_a_lone_return_counts_only_for_a_sensor_that_has_no_strays(tmp_path, kind):
     hover = Hover(tmp_path, kind)
+    hover.see(7.5, lone_m=5.5)
+    assert (hover.certify(east_m=6.0).intrusion() is None) == ("model" in SENSORS[kind])
+
+
+@each_sensor
+def test_a_near_one_may_be_dust_unless_the_view_of_its_cloud_is_unknown(tmp_path, kind):
+    hover = Hover(tmp_path, kind)
     hover.see(6.0, lone_m=2.0)
-    assert (hover.certify().intrusion() is None) == ("model" in SENSORS[kind])
+    assert (hover.certify().intrusion() is None) == (kind not in ("ideal cloud", "planar cloud"))
 
 
 @each_sensor
@@ -247,7 +254,7 @@ def test_the_motion_is_taken_out_of_a_scan(tmp_path, has_delays):
     hover.speed = 10.0
     hover.wait(0.2)
     delays_s = np.linspace(0, 0.1, 500, dtype=np.float32)
-    points = np.outer(5 - (0.5 + 10 * delays_s), [0, 1, 0]).astype(np.float32)
+    points = np.outer(7 - (0.5 + 10 * delays_s), [0, 1, 0]).astype(np.float32)
     hover.plan(PointCloud(hover.time_s - 0.15, points, delays_s if has_delays else None))
-    assert hover.certify(north_m=5.01).intrusion() is None
-    assert hover.certify(north_m=5.03).intrusion().point == pytest.approx([0, 5, 2], abs=1e-3)
+    assert hover.certify(north_m=7.01).intrusion() is None
+    assert hover.certify(north_m=7.03).intrusion().point == pytest.approx([0, 7, 2], abs=1e-3)
