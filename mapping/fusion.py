@@ -14,7 +14,7 @@ from mapping.sensing.evidence import Floats, mark_hits
 from mapping.sensing.models import SensorModel
 from mapping.sensing.no_return import fill_silence, least_within
 from mapping.sensing.picture import Picture
-from mapping.sensing.scan import BIN_RAD, rays_of_bins
+from mapping.sensing.scan import BIN_RAD
 from mapping.sensing.sighting import Sighting
 
 _GRAZING_RAD = math.radians(18)
@@ -57,15 +57,19 @@ def fuse_picture(
             picture.lens, range_m / VOXEL_M, sure_m / VOXEL_M,
         )  # fmt: skip
     mark_hits(
-        grid.cells, grid.changed, grid.origin, grid.seen_s, sighting.frame.time_s, eye, rotation,
-        picture.hits, 0, math.inf if model is None else model.precise_m, model is not None,
-    )  # fmt: skip
+        grid,
+        picture.hits,
+        position=sighting.position,
+        rotation=rotation,
+        time_s=sighting.frame.time_s,
+        precise_m=math.inf if model is None else model.precise_m,
+        once=model is not None,
+    )
 
 
 def _clear_ranges(picture: Picture, model: SensorModel) -> Floats:
     """How far each of a lidar's bins is clear."""
     nearest, rotation = picture.nearest, picture.sighting.world_from_sensor
-    rays = rays_of_bins(float(picture.lens[1]), len(nearest))
     patch = round(math.radians(model.patch_deg) / BIN_RAD)
     nearby = least_within(nearest, patch, True)
     nearby = np.where(nearby <= _NEAR_M, nearby, least_within(nearest, _FAR_PATCH, True))
@@ -77,7 +81,7 @@ def _clear_ranges(picture: Picture, model: SensorModel) -> Floats:
         np.minimum(clear_to[edge], inward, out=clear_to[edge], where=np.isnan(nearest[edge]))
     at_edge = np.isnan(nearest) & (clear_to < np.inf)
     at_edge[patch:-patch] = False
-    steepness = np.arcsin(np.minimum(np.abs(rays[at_edge] @ rotation[2]), 1.0))
+    steepness = np.arcsin(np.minimum(np.abs(picture.directions[at_edge] @ rotation[2]), 1.0))
     shares = np.sin(steepness - math.radians(model.patch_deg)) / np.sin(np.maximum(steepness, _GRAZING_RAD))
     clear_to[at_edge] *= shares * (steepness > _GRAZING_RAD)
     np.minimum(clear_to, np.maximum(least_within(nearest, 1, True), _FAR_M), out=clear_to)
@@ -99,22 +103,17 @@ def fuse_points(
     """
     cloud, column = sighting.frame, round(column_m / VOXEL_M)
     assert isinstance(cloud, PointCloud)
-    eye = sighting.position / VOXEL_M - grid.origin
+    eye, rotation = sighting.position / VOXEL_M - grid.origin, sighting.world_from_sensor
     points = cloud.points_m[np.isfinite(cloud.points_m).all(axis=1)].astype(np.float64)
     distance = np.linalg.norm(points, axis=1)
     outside = (np.linalg.norm(points - sighting.body_in_sensor_frame, axis=1) > body_m) & (distance > 0)
     points, distance = points[outside], distance[outside]
     shares = np.minimum(1.0, range_m / distance)
     if column and 0 < (height_m := sighting.position[2] - floor_m) < math.inf:
-        drops_m = -points @ sighting.world_from_sensor[2]
+        drops_m = -points @ rotation[2]
         shares = np.minimum(shares, height_m / np.maximum(drops_m, height_m))
     ends = points * shares[:, None]
-    clear_rays(
-        grid.cells, grid.changed, grid.origin, eye, ends @ sighting.world_from_sensor.T / VOXEL_M, column
-    )
+    clear_rays(grid.cells, grid.changed, grid.origin, eye, ends @ rotation.T / VOXEL_M, column)
     hits: Array = points[shares == 1.0]
-    mark_hits(
-        grid.cells, grid.changed, grid.origin, grid.seen_s, cloud.time_s, eye, sighting.world_from_sensor,
-        hits, column, math.inf, False,
-    )  # fmt: skip
+    mark_hits(grid, hits, position=sighting.position, rotation=rotation, time_s=cloud.time_s, column=column)
     return hits

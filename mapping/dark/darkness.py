@@ -26,13 +26,10 @@ class Darkness:
         places = np.concatenate([self._silhouettes.places(picture), self._standing.places(picture)])
         if not len(places):
             return None
-        grid, sighting = self._grid, picture.sighting
-        distances_m = np.linalg.norm(places - sighting.position, axis=1)
+        time_s = picture.sighting.frame.time_s
+        distances_m = np.linalg.norm(places - picture.sighting.position, axis=1)
         radii_m = np.maximum(_OUTLINE_RAD * distances_m, VOXEL_M)
         points = (places[:, None] + radii_m[:, None, None] * _BALL).reshape(-1, 3)
         for _ in range(2):  # As repeated hits, which no silence clears.
-            mark_hits(
-                grid.cells, grid.changed, grid.origin, grid.seen_s, sighting.frame.time_s,
-                -grid.origin.astype(np.float64), np.eye(3), points, 0, math.inf, True,
-            )  # fmt: skip
+            mark_hits(self._grid, points, position=np.zeros(3), rotation=np.eye(3), time_s=time_s, once=True)
         return np.asarray(places[distances_m.argmin()]) if len(places) >= _NOTABLE_PLACES else None

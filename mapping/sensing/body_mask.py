@@ -11,7 +11,7 @@ from constraints.kernel import Array, kernel
 from mapping.grid import Index
 from mapping.sensing.evidence import Floats
 from mapping.sensing.mount import Mount
-from mapping.sensing.picture import Picture, ray_of
+from mapping.sensing.picture import Picture
 
 _FADING = 0.9
 _LEAST_OFTEN = 1.2
@@ -62,7 +62,7 @@ class BodyMask:
         """Finds each disc's cells, and pairs of cells that face each other across its outline."""
         mount, rim = self._mount, max(round(_RIM_RAD / picture.cell_rad), 1)
         self._answered = np.zeros(picture.nearest.shape, np.float32)
-        x, y, z = np.moveaxis(_rays(picture.lens, *picture.nearest.shape) @ mount.body_from_sensor.T, -1, 0)
+        x, y, z = np.moveaxis(picture.directions @ mount.body_from_sensor.T, -1, 0)
         discs, pairs = [], [np.empty((0, 5), np.int64)]
         for centre in np.subtract(self._rotors.centres, mount.position).reshape(-1, 3):
             along = centre[2] / np.where(z == 0, 1e-9, z)
@@ -78,15 +78,6 @@ class BodyMask:
                 across = outside[tuple((facing + 3 * rim).T)]
                 pairs.append(np.column_stack([np.full(len(cells), number), cells, facing])[across])
         self._outline = np.concatenate(pairs)
-
-
-@kernel
-def _rays(lens: Array, rows: int, columns: int) -> Array:
-    rays = np.empty((rows, columns, 3))
-    for row in range(rows):
-        for column in range(columns):
-            rays[row, column, 0], rays[row, column, 1], rays[row, column, 2] = ray_of(lens, row, column)
-    return rays
 
 
 @kernel

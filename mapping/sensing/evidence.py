@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from constraints.kernel import Array, kernel
-from mapping.grid import BLOCK, OCCUPIED, SUSPECT, VOXEL_M, Cells, Index
+from mapping.grid import BLOCK, OCCUPIED, SUSPECT, VOXEL_M, Cells, Index, OccupancyGrid
 
 Floats = NDArray[np.float32]
 
@@ -41,8 +41,33 @@ def count_miss(cells: Cells, changed: Index, origin: Index, i: int, j: int, k: i
         note_change(changed, origin, i, j, k)
 
 
-@kernel
 def mark_hits(
+    grid: OccupancyGrid,
+    points: Array,
+    *,
+    position: Array,
+    rotation: Array,
+    time_s: float,
+    column: int = 0,
+    precise_m: float = math.inf,
+    once: bool = False,
+) -> None:
+    """One return is enough to make a voxel occupied, however often it was seen free.
+
+    The points are in the frame of a sensor with that position and rotation. With `once`, all the returns in a
+    voxel count as one hit, since a false patch of pixels has many. Returns from beyond `precise_m` scatter
+    over several voxels, so they never add up. Nor does the part of a `column` above its return quite reach
+    the most, since the obstacle may end lower.
+    """
+    eye = position / VOXEL_M - grid.origin
+    _mark_hits(
+        grid.cells, grid.changed, grid.origin, grid.seen_s, time_s, eye, rotation, points, column, precise_m,
+        once,
+    )  # fmt: skip
+
+
+@kernel
+def _mark_hits(
     cells: Cells,
     changed: Index,
     origin: Index,
@@ -55,12 +80,6 @@ def mark_hits(
     precise_m: float,
     once: bool,
 ) -> None:
-    """One return is enough to make a voxel occupied, however often it was seen free.
-
-    With `once`, all the returns in a voxel count as one hit, since a false patch of pixels has many. Returns
-    from beyond `precise_m` scatter over several voxels, so they never add up. Nor does the part of a `column`
-    above its return quite reach the most, since the obstacle may end lower.
-    """
     places, before = np.empty((len(points), 3), np.int64), np.zeros(len(points), np.int8)
     for n in range(len(points)):
         x, y, z = points[n, 0] / VOXEL_M, points[n, 1] / VOXEL_M, points[n, 2] / VOXEL_M

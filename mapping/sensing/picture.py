@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from mapping.grid import Mask
 from mapping.sensing.depth_image import confirmed_only, pool_pixels
 from mapping.sensing.evidence import Floats
 from mapping.sensing.models import SensorModel
-from mapping.sensing.scan import BIN_RAD, COLUMNS, bin_of, bin_returns, own_bins, rays_of_bins, without_motion
+from mapping.sensing.scan import BIN_RAD, COLUMNS, bin_of, bin_returns, own_bins, without_motion
 from mapping.sensing.sighting import Sighting
 
 _WIDEST_IMAGE = 160
@@ -43,6 +44,11 @@ class Picture:
     @property
     def cell_rad(self) -> float:
         return BIN_RAD if self.wraps else float(1 / self.lens[0])
+
+    @property
+    def directions(self) -> Array:
+        """The unit vector through the middle of each cell."""
+        return _directions(tuple(self.lens.tolist()), *self.nearest.shape)
 
 
 def picture_of(
@@ -84,7 +90,8 @@ def _of_scan(
     is_own, own = own_bins(raw, lowest_rad, rows, sighting.body_in_sensor_frame, body_m)
     points = without_motion(cloud, is_own, sweep, sighting.position, rotation)
     nearest, hits, strays = bin_returns(points, lowest_rad, rows, range_m)
-    rays, unseen = rays_of_bins(lowest_rad, rows).reshape(-1, 3), own.ravel()
+    lens = (0.0, lowest_rad, 0.0, 0.0)
+    rays, unseen = _directions(lens, rows, COLUMNS).reshape(-1, 3), own.ravel()
     # Silence says nothing of a direction that was out of view for a part of the scan.
     turns = np.eye(3)[None] if sweep is None else rotation.T @ sweep.rotations
     if sweep is not None:
@@ -96,8 +103,23 @@ def _of_scan(
         azimuths = np.abs(np.arctan2(turns[:, :, 1] @ rays.T, turns[:, :, 0] @ rays.T)).max(axis=0)
         unseen = unseen | (azimuths > math.radians(model.horizontal_fov_deg / 2) - BIN_RAD / 2)
     nearest[unseen.reshape(nearest.shape) & np.isnan(nearest)] = 0.0
-    lens, ragged_rows = np.array([0.0, lowest_rad, 0.0, 0.0]), 0 if model.beams_deg else _RAGGED_ROWS
-    return Picture(sighting, lens, nearest, hits, own, strays, ragged_rows)
+    ragged_rows = 0 if model.beams_deg else _RAGGED_ROWS
+    return Picture(sighting, np.array(lens), nearest, hits, own, strays, ragged_rows)
+
+
+@lru_cache(maxsize=16)
+def _directions(lens: tuple[float, ...], rows: int, columns: int) -> Array:
+    rays = _rays(np.array(lens), rows, columns)
+    return np.asarray(rays / np.linalg.norm(rays, axis=2, keepdims=True))
+
+
+@kernel
+def _rays(lens: Array, rows: int, columns: int) -> Array:
+    rays = np.empty((rows, columns, 3))
+    for row in range(rows):
+        for column in range(columns):
+            rays[row, column, 0], rays[row, column, 1], rays[row, column, 2] = ray_of(lens, row, column)
+    return rays
 
 
 @kernel

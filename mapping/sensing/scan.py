@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
@@ -64,16 +63,6 @@ def _moved(points: Floats, left_out: Mask, shares: Array, shifts: Array, turns: 
                 moved[count, axis] += (1 - abs(along - pose)) * (turned + shifts[pose, axis])
         count += 1
     return moved[:count]
-
-
-@cache
-def rays_of_bins(lowest_rad: float, rows: int) -> Array:
-    """The unit vector through the middle of each."""
-    up = lowest_rad + (np.arange(rows)[:, None] + 0.5) * BIN_RAD
-    around = (np.arange(COLUMNS) + 0.5) * BIN_RAD - math.pi
-    return np.stack(
-        np.broadcast_arrays(np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up)), -1
-    )
 
 
 @kernel

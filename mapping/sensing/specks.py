@@ -10,7 +10,7 @@ from constraints.kernel import Array, kernel
 from mapping.grid import Index, Mask, OccupancyGrid
 from mapping.sensing.evidence import Floats
 from mapping.sensing.no_return import DUST_RANGE_M, tolerance_m
-from mapping.sensing.picture import Picture, project, ray_of
+from mapping.sensing.picture import Picture, project
 
 _WIDEST_RAD = math.radians(4)
 _MOST_CELLS = 5
@@ -50,31 +50,24 @@ class Specks:
         self._earlier.append(points)
         is_real = (stayed >= _STAYING_FRAMES) | self._grid.is_occupied(points)
         small.flat[cells[is_real]] = False
-        up = picture.sighting.world_from_sensor[2].copy()
-        self._shares.append(_share_in_the_air(small, picture.strays, picture.lens, up))
+        self._shares.append(_share_in_the_air(small, picture))
         if not small.any():
             return picture
         hits = np.delete(picture.hits, rows[small.flat[cells]], axis=0)
         return replace(picture, nearest=np.where(small, np.float32(silence), picture.nearest), hits=hits)
 
 
-@kernel
-def _share_in_the_air(specks: Mask, strays: Array, lens: Array, up: Array) -> float:
+def _share_in_the_air(specks: Mask, picture: Picture) -> float:
     """Specks and strays for each cell, in the directions that cannot graze the ground."""
-    found, cells = 0, 0
-    for row in range(specks.shape[0]):
-        for column in range(specks.shape[1]):
-            x, y, z = ray_of(lens, row, column)
-            if not _may_graze(x, y, z, up):
-                found, cells = found + specks[row, column], cells + 1
-    for x, y, z in strays:
-        found += not _may_graze(x, y, z, up)
-    return found / max(cells, 1)
+    up, strays = picture.sighting.world_from_sensor[2], picture.strays
+    cells = _is_in_the_air(picture.directions.reshape(-1, 3) @ up)
+    found = np.count_nonzero(specks.ravel() & cells)
+    found += np.count_nonzero(_is_in_the_air(strays @ up / np.linalg.norm(strays, axis=1)))
+    return int(found) / max(int(cells.sum()), 1)
 
 
-@kernel
-def _may_graze(x: float, y: float, z: float, up: Array) -> bool:
-    return bool(-_GRAZING_SINE * math.sqrt(x * x + y * y + z * z) < up[0] * x + up[1] * y + up[2] * z < 0)
+def _is_in_the_air(sines: Array) -> Mask:
+    return (sines >= 0) | (sines <= -_GRAZING_SINE)
 
 
 @kernel

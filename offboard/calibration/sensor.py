@@ -74,7 +74,7 @@ def _one_pass(log: LogReader, index: int, mount: Mount) -> tuple[Alignment, int]
     intake = intake_settings(settings, sensor, Uncertainty(settings).least)
     tracker, track, queue = StateTracker(settings), Track(2 * MEMORY_S), FrameQueue(sensor)
     aligner, posed_s, motions = Aligner(mount, intake.range_m, track), -math.inf, 0
-    queue.hear(SensorReport(mount))
+    queue.report = SensorReport(mount)
     for entry in log.entries():
         if entry.topic == wire.FRAME and (message := log.parse(entry)).sensor == index:
             queue.add(wire.decode_frame(message))

@@ -61,9 +61,6 @@ class FrameQueue:
         self._added_s = frame.time_s
         self._frames.append(_Waiting(frame, *span_s))
 
-    def hear(self, report: SensorReport) -> None:
-        self.report = report
-
     def has_frame(self, measured_s: float) -> bool:
         """A frame waits until an estimate from after its stamp, or its whole scan, has come."""
         if not self._frames:

@@ -102,9 +102,8 @@ class SimulatedSensor:
     def with_faults(self, frame: Frame | None, t: float) -> Frame | None:
         """What is left of a frame `t` seconds after take-off. A frozen picture keeps getting fresh stamps."""
         cloud = self._faults.active("sensor_dust", t)
-        self._around.set_dust(
-            self._simulation.dust if cloud is None else size_of(cloud)
-        )  # For the next frame.
+        # The dust shows from the next frame on.
+        self._around.dust = self._simulation.dust if cloud is None else size_of(cloud)
         if frame is None or self._faults.active("sensor_stop", t):
             return None
         if self._last is not None and self._faults.active("sensor_freeze", t):

@@ -59,9 +59,6 @@ class Surroundings:
         self._body = _body_of(outline) if simulation.sees_itself else None
         self._on_body, self._reach_m = Mounting(sensor).at(np.zeros(3), np.eye(4)[0]), outline.scale
 
-    def set_dust(self, share: float) -> None:
-        self.dust = share
-
     def cast(self, eye: Eye, rays: Singles, limit: float) -> Singles:
         """As `Eye.cast`, and NaN where a ray ends on something dark."""
         lengths = eye.cast(self._world, rays, limit)

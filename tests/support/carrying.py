@@ -72,7 +72,7 @@ class Carried:
                 self.grid.follow(state.position)
                 self.intake.aligner.forget_before(state.time_s)
                 self.intake.take(sighting, Conditions(MARGIN, sure_m=sure_m))
-                queue.hear(self.intake.report)
+                queue.report = self.intake.report
                 self.sightings.append(sighting)
                 self.defects.append(self.intake.report.defect)
         self.report = self.intake.report
