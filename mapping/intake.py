@@ -8,6 +8,7 @@ import numpy as np
 from constraints.kernel import Array
 from mapping.alignment import verdict
 from mapping.alignment.aligner import Aligner, Alignment
+from mapping.alignment.recent_frames import RecentFrames
 from mapping.alignment.track import Track
 from mapping.dark.darkness import Darkness
 from mapping.fusion import fuse_picture, fuse_points
@@ -26,6 +27,8 @@ _DUSTY_SHARE = 0.03
 _BLINDING_SHARE = 0.055
 """Of the picture's cells. With more specks than this, they begin to pass for surfaces."""
 _KEPT_M = 1.5
+_CONFIRMING_MOTIONS = 3
+"""So many in a row must show a defect. While little is known, a single one can turn the estimate by 20°."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,16 +78,32 @@ class Intake:
         self._mask = BodyMask(settings.rotors, settings.mount, settings.range_m)
         self._specks, self._darkness = Specks(grid), Darkness(grid, settings.range_m)
         self.aligner = Aligner(settings.mount, settings.range_m, track)
+        self._recent = RecentFrames(track)
         self.newest: Sighting | None = None
         """Its newest sound frame."""
         self.report = SensorReport(settings.mount)
         self._misaligned: str | None = None
+        self._motions_amiss = 0
         self._told: Alignment | None = None
         self._findings: dict[str, str] = {}
 
     def forget(self) -> None:
         """What it has seen no longer lines up with the world."""
         self._darkness = Darkness(self._grid, self.settings.range_m)
+        self._recent.clear()
+
+    def forget_before(self, time_s: float) -> None:
+        """Call it with each new time, so that it keeps nothing whose poses the track has lost."""
+        self.aligner.forget_before(time_s)
+        self._recent.forget_before(time_s)
+
+    def map_again(self, mount: Mount, conditions: Conditions) -> list[tuple[Sighting, Array]]:
+        """Places its recent frames by `mount`, and gives each with the hits that it has mapped."""
+        self._darkness = Darkness(self._grid, self.settings.range_m)
+        return [
+            (sighting, self._fuse(sighting, picture, conditions))
+            for sighting, picture in self._recent.placed_by(mount)
+        ]
 
     def take(self, sighting: Sighting, conditions: Conditions) -> Array | None:
         """Gives the hits that it has mapped, in the sensor's frame."""
@@ -99,6 +118,7 @@ class Intake:
                 defect = "dust or rain blinds it"
             if defect is None and conditions.maps:
                 hits = self._fuse(sighting, picture, conditions)
+                self._recent.add(sighting, picture)
         if defect is None:
             self.newest = sighting
         newest_s = -math.inf if self.newest is None else self.newest.frame.time_s
@@ -120,6 +140,7 @@ class Intake:
         if np.any(self._mask.opaque & ~was_opaque):
             self._findings["rotors"] = "the rotors block a part of its view, which is now masked"
             self._grid.forget_beyond(sighting.body_position, _KEPT_M)
+            self._recent.clear()
         return picture
 
     def _align(self, picture: Picture, conditions: Conditions) -> None:
@@ -127,7 +148,11 @@ class Intake:
         if not self.aligner.add(picture.sighting, picture.hits, conditions.margin.accuracy_m):
             return
         alignment = self.aligner.alignment
-        self._misaligned = verdict.defect_of(alignment)
+        defect = verdict.defect_of(alignment)
+        self._motions_amiss = 0 if defect is None else self._motions_amiss + 1
+        if 0 < self._motions_amiss < _CONFIRMING_MOTIONS:
+            return
+        self._misaligned = defect
         if (errors := verdict.errors_in_words(alignment)) or "alignment" in self._findings:
             self.report = replace(self.report, mount=alignment.mount, room_m=verdict.room_m(alignment))
         if errors and (self._told is None or verdict.is_news(alignment, self._told)):

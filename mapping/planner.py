@@ -10,6 +10,7 @@ from constraints.polytope import Polytope
 from constraints.stopping import BRISK_M_S
 from mapping.alignment.aligner import MEMORY_S
 from mapping.alignment.track import Track
+from mapping.alignment.verdict import place_apart
 from mapping.climbing.nodding import Nodder
 from mapping.climbing.presumption import presume_floor, presume_walls
 from mapping.corridor import Corridor
@@ -68,6 +69,8 @@ class Planner:
         self._goal_look = GoalLook(self._navigator)
         self._track = Track(2 * MEMORY_S)
         self._intakes = [Intake(sensor, grid, self._track) for sensor in settings.sensors]
+        self._mapped_by = tuple(sensor.mount for sensor in settings.sensors)
+        """The mounts by which the map's oldest frames were placed."""
         self._nodder = Nodder(grid) if settings.unseen_blocked and not settings.is_planar else None
         self._overlooked_s = self._floored_s = self._sought_s = -math.inf
         self._stood_at: Array | None = None
@@ -110,15 +113,13 @@ class Planner:
         settings, position = self._settings, request.stopping_path[0]
         if request.task is not Task.WATCH:
             self.grid.follow(position)
-        if request.realign:
-            self.grid.forget_beyond(position, _KEPT_AFTER_RESET_M)
-            self._navigator.field.forget()
-            self._heights.forget()
         self._track.extend(request.poses)
         for intake in self._intakes:
-            intake.aligner.forget_before(request.time_s)
+            intake.forget_before(request.time_s)
             if request.realign:
                 intake.forget()
+        if request.realign or any(map(place_apart, self._mapped_by, request.mounts)):
+            self._map_again(request)
         if request.task is Task.CLIMB:
             self._declare_column(request)
         for strike in request.strikes:
@@ -134,17 +135,27 @@ class Planner:
             if ground_m + _OVER_GROUND_M + _LOWER_GROUND_M < self._navigator.box[0][2] + VOXEL_M:
                 self._navigator.reach_down_to(ground_m + _OVER_GROUND_M)
 
+    def _map_again(self, request: Request) -> None:
+        """After PX4's heading or a sensor's mount has been corrected, the map no longer fits the frames."""
+        self.grid.forget_beyond(request.stopping_path[0], _KEPT_AFTER_RESET_M)
+        self._navigator.field.forget()
+        self._heights.forget()
+        self._mapped_by = request.mounts
+        mapped = [
+            pair
+            for index, mount in enumerate(request.mounts)
+            for pair in self._intakes[index].map_again(mount, _conditions(request, index))
+        ]
+        for sighting, hits in sorted(mapped, key=lambda pair: pair[0].frame.time_s):
+            self._add_surfaces(sighting, hits)
+
     def _take(self, sighting: Sighting, request: Request) -> None:
-        intake = self._intakes[sighting.frame.sensor]
-        conditions = Conditions(
-            margin=request.margin,
-            ground_m=request.ground_m,
-            on_ground=request.on_ground,
-            maps=not request.on_ground and request.task is not Task.WATCH,
-            sure_m=request.sure_m[sighting.frame.sensor],
-        )
-        hits = intake.take(sighting, conditions)
-        if hits is not None and not intake.settings.column_m:
+        index = sighting.frame.sensor
+        if (hits := self._intakes[index].take(sighting, _conditions(request, index))) is not None:
+            self._add_surfaces(sighting, hits)
+
+    def _add_surfaces(self, sighting: Sighting, hits: Array) -> None:
+        if not self._intakes[sighting.frame.sensor].settings.column_m:
             self._heights.add(sighting.frame.time_s, sighting.position, sighting.world_from_sensor, hits)
             if self._presumes():
                 presume_walls(self.grid, sighting, hits)
@@ -377,6 +388,16 @@ class Planner:
             ground_m=ground_m,
             assumed=request.task is Task.DESCEND_BLIND,
         )
+
+
+def _conditions(request: Request, sensor: int) -> Conditions:
+    return Conditions(
+        margin=request.margin,
+        ground_m=request.ground_m,
+        on_ground=request.on_ground,
+        maps=not request.on_ground and request.task is not Task.WATCH,
+        sure_m=request.sure_m[sensor],
+    )
 
 
 def _down_to(site: Array, start: Array) -> Array:

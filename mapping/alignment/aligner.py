@@ -57,9 +57,12 @@ class _Keyframe(NamedTuple):
 
 
 class Aligner:
-    def __init__(self, mount: Mount, range_m: float, track: Track, memory_s: float = MEMORY_S) -> None:
-        """`mount` is as declared. The track must reach back a little farther than `memory_s`."""
-        self._mount, self._range_m, self._memory_s = mount, _RANGE_SHARE * range_m, memory_s
+    def __init__(self, mount: Mount, range_m: float, track: Track, stride_s: float = _STRIDE_S) -> None:
+        """`mount` is as declared. The track must reach back a little farther than MEMORY_S.
+
+        It compares frames that lie at least `stride_s` apart. Less costs more, and tells a little more.
+        """
+        self._mount, self._range_m, self._stride_s = mount, _RANGE_SHARE * range_m, stride_s
         self._hand_eye = HandEye(mount, track)
         self._last: _Keyframe | None = None
         self.motions: deque[Motion] = deque()
@@ -74,7 +77,7 @@ class Aligner:
         if last is not None and stamp_s - last.stamp_s < _LONGEST_STRIDE_S:
             turned = np.abs(sighting.world_from_sensor - last.rotation).max() > _TURNED_RAD
             moved = turned or math.dist(sighting.position, last.position) > _MOVED_M
-            if stamp_s - last.stamp_s < _STRIDE_S or not moved:
+            if stamp_s - last.stamp_s < self._stride_s or not moved:
                 return False
         patches = patches_of(hits, self._range_m)
         self._last = _Keyframe(stamp_s, sighting.position, sighting.world_from_sensor, patches)
@@ -96,8 +99,8 @@ class Aligner:
 
     def forget_before(self, time_s: float) -> None:
         """What the older motions have told is kept, but can no longer be revised."""
-        if self.motions and self.motions[0].stamps_s[0] < time_s - self._memory_s:
-            old = [motion for motion in self.motions if motion.stamps_s[0] < time_s - self._memory_s / 2]
+        if self.motions and self.motions[0].stamps_s[0] < time_s - MEMORY_S:
+            old = [motion for motion in self.motions if motion.stamps_s[0] < time_s - MEMORY_S / 2]
             self._settled, _ = self._hand_eye.improve(self._settled, old, self._belief.mean)
             self.motions = deque(list(self.motions)[len(old) :])
 

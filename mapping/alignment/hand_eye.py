@@ -24,7 +24,8 @@ _JITTER_M = 0.008
 _DRIFT_M_PER_ROOT_M = 0.018
 _DRIFT_PER_ROOT_S = 0.3
 """A factor on the accuracy that it reports."""
-_JITTER_RAD = math.radians(0.2)
+_JITTER_RAD = math.radians(0.05)
+_WANDER_RAD_S = math.radians(0.55)
 _TURN_SHARE = 0.01
 _OUTLIER_CHI2 = 16.0
 
@@ -135,8 +136,9 @@ def _weights(motions: Sequence[Motion]) -> Array:
     for (older_s, newer_s), measured, accuracy_m in motions:
         drift_m2 = _DRIFT_M_PER_ROOT_M**2 * math.hypot(*measured.shift.tolist())
         drift_m2 += (_DRIFT_PER_ROOT_S * accuracy_m) ** 2 * (newer_s - older_s)
-        turned_rad2 = 3 - float(measured.turn.trace())
-        variances.append([_JITTER_M**2 + drift_m2, _JITTER_RAD**2 + _TURN_SHARE**2 * turned_rad2])
+        wander_rad2 = _TURN_SHARE**2 * (3 - float(measured.turn.trace()))
+        wander_rad2 += (_WANDER_RAD_S * (newer_s - older_s)) ** 2
+        variances.append([_JITTER_M**2 + drift_m2, _JITTER_RAD**2 + wander_rad2])
     information = np.array([motion.measured.information for motion in motions])
     return np.linalg.solve(np.eye(6) + information * np.repeat(variances, 3, axis=1)[:, None], information)
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from mapping.alignment.aligner import Alignment
+from mapping.sensing.mount import Mount
 
 _NOTABLE_RAD = math.radians(1.0)
 _NOTABLE_S = 0.008
@@ -27,6 +28,14 @@ def is_turned(alignment: Alignment) -> bool:
 
 def is_out_of_step(alignment: Alignment) -> bool:
     return abs(alignment.clock_s) > max(_NOTABLE_S, _NOTABLE_DEVIATIONS * alignment.clock_deviation_s)
+
+
+def place_apart(one: Mount, other: Mount) -> bool:
+    """Frames that are placed by the one do not fit a map that was made by the other."""
+    cosine = (np.trace(one.body_from_sensor.T @ other.body_from_sensor) - 1) / 2
+    return (
+        bool(cosine < math.cos(_NOTABLE_RAD)) or abs(one.clock_offset_s - other.clock_offset_s) > _NOTABLE_S
+    )
 
 
 def agrees(alignment: Alignment) -> bool:
@@ -59,7 +68,7 @@ def errors_in_words(alignment: Alignment) -> list[str]:
         words.append(f"its mounting is about {degrees:.0f}° off (rotation_deg = [{angles}])")
     if is_out_of_step(alignment):
         late = "late" if alignment.clock_s < 0 else "early"
-        offset = f"clock_offset_s = {alignment.mount.clock_offset_s:.3f}"
+        offset = f"clock_offset_s = {round(alignment.mount.clock_offset_s, 3) + 0.0:g}"
         words.append(f"its stamps are about {1000 * abs(alignment.clock_s):.0f} ms {late} ({offset})")
     return words
 

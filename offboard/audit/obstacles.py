@@ -27,6 +27,9 @@ _SILENT_FRAMES = 4
 _FRAMES_A_PLAN = 3
 _WAITING_FRAMES = 6
 """The planner takes the newest few of so many."""
+_CORRECTED_DEG = 0.5
+_CORRECTED_S = 0.004
+"""Once the flight has corrected a sensor's mounting or clock by more, its earlier returns are misplaced."""
 
 
 class Intrusion(NamedTuple):
@@ -109,11 +112,12 @@ class ObstacleCheck:
         return None
 
     def _plans(self) -> Iterator[tuple[float, list[list[Measurement]] | None]]:
-        """Each plan's time and each sensor's frames in it, or None after a gap."""
+        """Each plan's time and each sensor's frames in it, or None after a gap or a corrected mounting."""
         log, has_gap, sensors = self._log, False, range(len(self._log.settings.sensors))
         frames = [deque[LoggedFrame](maxlen=_WAITING_FRAMES) for _ in sensors]
         offered: list[list[LoggedFrame]] = [[] for _ in sensors]
         newest_s = [-math.inf for _ in sensors]
+        placed_by: wire.Message | None = None
         for entry in log.entries():
             if entry.topic == wire.FRAME:
                 frame = log.parse(entry)
@@ -130,6 +134,8 @@ class ObstacleCheck:
                     [frame for frame in offered[n] if before_s[n] < frame.message.time_s <= newest_s[n]]
                     for n in sensors
                 ]
+                if placed_by is None or _is_corrected(plan, placed_by):
+                    has_gap, placed_by = has_gap or placed_by is not None, plan
                 yield plan.asked_s, None if has_gap else [self._measure(plan, n, taken[n]) for n in sensors]
                 has_gap = False
         yield math.inf, None
@@ -188,6 +194,12 @@ class ObstacleCheck:
             past_m = self._views[number].seen_past_m(points[open_rows])
             doubts[open_rows] += np.select([past_m == np.inf, past_m > _NOISE_M], [1, _SILENT_FRAMES])
         return doubts < _SILENT_FRAMES
+
+
+def _is_corrected(plan: wire.Message, earlier: wire.Message) -> bool:
+    turns_deg = np.subtract(plan.rotations_deg, earlier.rotations_deg)
+    shifts_s = np.subtract(plan.clock_offsets_s, earlier.clock_offsets_s)
+    return bool(np.any(np.abs(turns_deg) > _CORRECTED_DEG) or np.any(np.abs(shifts_s) > _CORRECTED_S))
 
 
 def _in_box(points: Array, low: Array, high: Array) -> Mask:

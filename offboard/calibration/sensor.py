@@ -23,6 +23,7 @@ from offboard.shield.estimate.tracker import StateTracker
 from offboard.shield.uncertainty import Uncertainty
 
 _MOST_PASSES = 5
+_STRIDE_S = 0.15
 _SETTLED_RAD = math.radians(0.2)
 _SETTLED_S = 0.002
 """A pass that changes less than this is the last."""
@@ -73,8 +74,8 @@ def _one_pass(log: LogReader, index: int, mount: Mount) -> tuple[Alignment, int]
     settings, sensor = log.settings, log.settings.sensors[index]
     intake = intake_settings(settings, sensor, Uncertainty(settings).least)
     tracker, track, queue = StateTracker(settings), Track(2 * MEMORY_S), FrameQueue(sensor)
-    aligner, posed_s, motions = Aligner(mount, intake.range_m, track), -math.inf, 0
-    queue.report = SensorReport(mount)
+    aligner, posed_s, motions = Aligner(mount, intake.range_m, track, _STRIDE_S), -math.inf, 0
+    queue.hear(SensorReport(mount))
     for entry in log.entries():
         if entry.topic == wire.FRAME and (message := log.parse(entry)).sensor == index:
             queue.add(wire.decode_frame(message))

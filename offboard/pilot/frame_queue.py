@@ -9,15 +9,13 @@ import numpy as np
 
 from mapping.frames import Frame, PointCloud
 from mapping.intake import SensorReport
-from mapping.sensing.scan import Sweep
-from mapping.sensing.sighting import Sighting
+from mapping.sensing.sighting import Sighting, pose_times_s, sighting_of
 from offboard.control.sight import ray_spacing_deg
 from offboard.sensor_settings import Sensor
 from offboard.sensor_views import mount_of
 from offboard.shield.estimate.tracker import StateTracker
 
 _FRAMES_A_JOB = 3
-_POSES_A_SCAN = 7
 _TIMED_FRAMES = 9
 
 
@@ -61,6 +59,9 @@ class FrameQueue:
         self._added_s = frame.time_s
         self._frames.append(_Waiting(frame, *span_s))
 
+    def hear(self, report: SensorReport) -> None:
+        self.report = report
+
     def has_frame(self, measured_s: float) -> bool:
         """A frame waits until an estimate from after its stamp, or its whole scan, has come."""
         if not self._frames:
@@ -77,15 +78,10 @@ class FrameQueue:
         return sightings[-_FRAMES_A_JOB:]
 
     def _sighting(self, waiting: _Waiting, tracker: StateTracker) -> Sighting | None:
-        (frame, first_s, last_s), mount = waiting, self.report.mount
-        count, stamp_s = _POSES_A_SCAN if last_s > first_s else 1, frame.time_s + mount.clock_offset_s
-        poses = [
-            tracker.pose_at(stamp_s + delay_s) for delay_s in np.linspace(first_s, last_s, count).tolist()
-        ]
+        frame, span_s, mount = waiting.frame, (waiting.first_s, waiting.last_s), self.report.mount
+        poses = [tracker.pose_at(time_s) for time_s in pose_times_s(frame, span_s, mount).tolist()]
         known = [pose for pose in poses if pose is not None]
-        if len(known) < count:
+        if len(known) < len(poses):
             return None
-        eyes = np.array([position + rotation @ mount.position for position, rotation in known])
-        rotations = np.array([rotation @ mount.body_from_sensor for _, rotation in known])
-        sweep = Sweep(first_s, last_s, eyes, rotations) if count > 1 else None
-        return Sighting(frame, eyes[count // 2], rotations[count // 2], known[count // 2][0], sweep)
+        positions, rotations = map(np.array, zip(*known, strict=True))
+        return sighting_of(frame, span_s, mount, positions, rotations)

@@ -244,7 +244,7 @@ class PlanningJobs:
                 for text in report.findings
                 if text not in queue.report.findings
             ]
-            queue.report = report
+            queue.hear(report)
         sighted = self._sighted(self.planned_s)
         if self._asked_for is not Task.WATCH and self.sensor_age_s(self.planned_s) <= SENSOR_SILENCE_S:
             for index, queue in enumerate(self._queues):

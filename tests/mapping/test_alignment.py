@@ -7,8 +7,9 @@ import pytest
 
 from mapping.alignment.hand_eye import corrected
 from mapping.alignment.patches import patches_of
+from mapping.intake import Conditions
 from mapping.sensing.mount import Mount
-from tests.support.carrying import Carried, straight, weaving, world_of
+from tests.support.carrying import MARGIN, Carried, straight, weaving, world_of
 
 YARD = world_of(shed=((9, 3, 1.5), (3, 3, 3)), wall=((7, -3.5, 1.5), (10, 0.2, 3)))
 
@@ -25,6 +26,18 @@ def test_a_wrong_mounting_and_clock_are_named_corrected_and_given_room(model):
     assert mount.clock_offset_s == pytest.approx(-0.04, abs=0.004)
     assert found.has_found("its mounting is about") and found.has_found("ms late")
     assert 0.01 < found.report.room_m < 0.1 and not any(found.defects)
+
+
+@pytest.mark.parametrize("model", ["d435", "mid360"])
+def test_recent_frames_are_mapped_again_where_they_belong(model):
+    found = carried(model, seconds=3, mount_error_deg=[3, -4, 2], stamp_error_s=0.04)
+    lowest_m = found.free()[:, 2].min()
+    found.grid.forget_beyond(np.array([0, 0, 1.5]), 0.1)
+    mapped = found.intake.map_again(found.report.mount, Conditions(MARGIN))
+    assert len(mapped) > 6 and mapped[0][0].frame.time_s < 0.5
+    ground = found.occupied()[(np.abs(found.occupied()[:, :2] - [3.5, 0]) < 1.5).all(axis=1)]
+    assert len(ground) > 300 and np.abs(ground[:, 2]).max() < 0.15
+    assert found.free()[:, 2].min() > lowest_m + 0.15
 
 
 def test_a_sensor_that_is_as_declared_is_left_so():

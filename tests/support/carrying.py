@@ -70,9 +70,9 @@ class Carried:
                 track.extend(tracker.poses_since(posed_s))
                 posed_s = state.time_s
                 self.grid.follow(state.position)
-                self.intake.aligner.forget_before(state.time_s)
+                self.intake.forget_before(state.time_s)
                 self.intake.take(sighting, Conditions(MARGIN, sure_m=sure_m))
-                queue.report = self.intake.report
+                queue.hear(self.intake.report)
                 self.sightings.append(sighting)
                 self.defects.append(self.intake.report.defect)
         self.report = self.intake.report

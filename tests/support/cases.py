@@ -76,6 +76,7 @@ EXPECTED = {
     "home_altitude_null": lands_under_its_goal,
     "inspect_over_post": lambda f: lands_under_its_goal(f) and f.track("cruise")[:, 2].min() > 19.5,
     "land_off_goal": lands_under_its_goal,
+    "lidar_tilted_up": lambda f: f.lands() and f.summary.min_clearance_m > 0.35,
     "lidar_and_down_camera": lambda f: lands_under_its_goal(f) and f.steps[-1].time_s < 16,
     "lidar_low_wall": lambda f: f.is_uncovered("under the scan plane"),
     "lidar_tilts_over_wall": Flown.lands,

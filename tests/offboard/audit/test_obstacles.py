@@ -75,13 +75,13 @@ class Hover:
         points[len(points) // 2] = lone_m or range_m, 0, 0
         return PointCloud(self.time_s - age_s, points.astype(np.float32))
 
-    def plan(self, *frames, task="travel", is_sound=True):
+    def plan(self, *frames, task="travel", is_sound=True, **mounts):
         for frame in frames:
             self.log.records.append((wire.FRAME, wire.encode_frame(frame)))
         if frames and is_sound:
             self._newest_s = frames[-1].time_s
         self.log.add(wire.JOB)
-        self.log.add(wire.PLAN, asked_s=self.time_s, task=task, newest_frame_s=self._newest_s)
+        self.log.add(wire.PLAN, asked_s=self.time_s, task=task, newest_frame_s=self._newest_s, **mounts)
         self.planned_s = self.time_s
         self.wait(0.1)
 
@@ -206,6 +206,16 @@ def test_a_reset_of_the_heading_voids_what_was_seen(tmp_path, turn_deg, is_annou
     hover.yaw_rad, hover.resets = math.radians(turn_deg), int(is_announced)
     hover.wait(0.01)
     hover.plan()
+    assert (hover.certify().intrusion() is None) == is_forgotten
+
+
+@pytest.mark.parametrize(
+    ("pitch_deg", "offset_s", "is_forgotten"), [(0.4, 0.003, False), (0.6, 0.0, True), (0.0, -0.005, True)]
+)
+def test_a_corrected_mounting_voids_what_was_seen(tmp_path, pitch_deg, offset_s, is_forgotten):
+    hover = Hover(tmp_path)
+    hover.plan(hover.frame(2.0), rotations_deg=[0, 0, 0], clock_offsets_s=[0])
+    hover.plan(rotations_deg=[0, pitch_deg, 0], clock_offsets_s=[offset_s])
     assert (hover.certify().intrusion() is None) == is_forgotten
 
 
