@@ -9,8 +9,13 @@ from tests.support.paths import CASES
 from worlds.scenario_file import load_scenario
 
 MORE_SEEDS = [pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2)]
-SLOW = {"dust_light", "own_rotors_in_view", "stamp60_no_site"}
-"""The tests of mapping show the same in less time. The gate flies them."""
+SLOW = {
+    "camera_pitched_down", "climb_by_wall", "dust_light", "fence_circle", "gps_goal", "heavy_lidar",
+    "hidden_goal", "hidden_goal_aside", "inspect_over_post", "land_off_goal", "lidar_tilted_up",
+    "over_wall_high", "own_rotors_in_view", "past_tower", "plan_skips", "prior_overrides_blocked",
+    "shaft_climb", "stamp60_no_site",
+}  # fmt: skip
+"""These are the longest. The gate flies them too."""
 WITH_HEIGHT = [
     "bollard_planner_fault", "brick_under_goal", "climb_by_wall", "deck_edge_in_wind", "gap_over_post",
     "land_off_goal", "over_wall_high", "past_tower", "pit_descent", "roof_to_street", "shaft_climb",
