@@ -58,7 +58,7 @@ class Silhouettes:
         eye, rotation = picture.sighting.position, picture.sighting.world_from_sensor
         radius = max(round(_LEAST_RADIUS_RAD / picture.cell_rad), 1)
         inset = max(round(_INSET_RAD / picture.cell_rad), 2)
-        places = self._in_front(picture, self._owed_m(picture, radius, inset))
+        places = self.in_front(picture, self._owed_m(picture, radius, inset))
         last = self._views[-1].picture.sighting if self._views else None
         if (
             last is None
@@ -85,7 +85,8 @@ class Silhouettes:
         _note_enclosed(owed_m, deep, picture.nearest, radius + inset, picture.wraps)
         return owed_m
 
-    def _in_front(self, picture: Picture, owed_m: Floats) -> Array:
+    def in_front(self, picture: Picture, owed_m: Floats) -> Array:
+        """The first places on the rays of those cells that are owed a reading."""
         grid, eye, rotation = self._grid, picture.sighting.position, picture.sighting.world_from_sensor
         cells = np.argwhere(owed_m < np.inf)
         cells = cells[:: len(cells) // _MOST_RAYS + 1].copy()

@@ -6,18 +6,15 @@ from collections import deque
 import numpy as np
 
 from constraints.kernel import Array, kernel
+from mapping.dark.bearings import BEARING_RAD, BEARINGS, LEAST_DROP_M, Bearings, point_on
 from mapping.dark.lens import Triple, is_inside, seen_at
 from mapping.grid import VOXEL_M, Index
 from mapping.sensing.evidence import Floats
 from mapping.sensing.picture import Picture
-from mapping.sensing.scan import angle_of
 
-_BEARINGS = 360
-_BEARING_RAD = math.tau / _BEARINGS
 _RANGE_SHARE = 0.75
-_LEAST_DROP_M = 0.5
 _FLATTEST = 0.2
-"""A foot lies within that share of the range, that far under the sensor, and down at least this slope."""
+"""A foot lies within that share of the range, and down at least this slope."""
 _UPRIGHT_M = 0.2
 _BESIDE_M = 0.4
 """A return that is higher by the first, within the second, shows that the ground ends at a visible thing."""
@@ -47,10 +44,10 @@ class StandingThings:
         self._earlier: deque[tuple[Array, Array]] = deque(maxlen=_KEPT_FRAMES)
         """The eye and the feet of each frame."""
 
-    def places(self, picture: Picture) -> Array:
-        """Points up the front of each thing."""
+    def pillars(self, picture: Picture, bearings: Bearings) -> Array:
+        """Along the front of each thing: rows of x, y, and the heights of a pillar's base and its top."""
         eye, rotation = picture.sighting.position, picture.sighting.world_from_sensor
-        feet = _feet(picture.hits, picture.nearest, picture.lens, eye, rotation, self._farthest_m)
+        feet = _feet(*bearings, picture.nearest, picture.lens, eye, rotation, self._farthest_m)
         confirming, has_moved = np.zeros(len(feet)), np.zeros(len(feet), bool)
         radii_m = _SAME_FOOT_M + _SAME_FOOT_SHARE * np.linalg.norm(feet[:, :3] - eye, axis=1)
         for old_eye, old_feet in self._earlier if len(feet) else ():
@@ -61,28 +58,40 @@ class StandingThings:
                 has_moved | (agrees & (math.dist(eye, old_eye) > _MOVED_M)),
             )
         self._earlier.append((eye, feet))
-        stacks = [
-            np.linspace([x, y, z + 2 * VOXEL_M], [x, y, top_m], round((top_m - z) / VOXEL_M))
-            for x, y, z, top_m in feet[(confirming >= _CONFIRMING_FRAMES) & has_moved].tolist()
-        ]
-        return np.concatenate([np.empty((0, 3)), *stacks])
+        return np.asarray(feet[(confirming >= _CONFIRMING_FRAMES) & has_moved] + [0, 0, 2 * VOXEL_M, 0])
+
+
+def pillars_over(bases: Array, picture: Picture) -> Array:
+    """Each reaches as high as the silence over its base."""
+    pose = picture.sighting.position, picture.sighting.world_from_sensor
+    tops_m = [_silent_up_to_m(picture.nearest, picture.lens, *pose, (x, y, z)) for x, y, z in bases.tolist()]
+    return np.column_stack([bases, tops_m])
 
 
 @kernel
-def _feet(hits: Array, nearest: Floats, lens: Array, eye: Array, r: Array, farthest_m: float) -> Array:
+def _feet(
+    runs_m: Array,
+    heights_m: Array,
+    newest: Index,
+    earlier: Index,
+    ends: Index,
+    nearest: Floats,
+    lens: Array,
+    eye: Array,
+    r: Array,
+    farthest_m: float,
+) -> Array:
     """Rows of x, y and z, and the height up to which the silence over each goes on."""
-    runs_m, heights_m, newest, earlier, ends = _by_bearing(hits, r)
-    feet, count = np.empty((_BEARINGS, 4)), 0
-    for bearing in range(_BEARINGS):
+    feet, count = np.empty((BEARINGS, 4)), 0
+    for bearing in range(BEARINGS):
         end = ends[bearing]
         if (
             end < 0
             or runs_m[end] > farthest_m
-            or -heights_m[end] < max(_LEAST_DROP_M, _FLATTEST * runs_m[end])
+            or -heights_m[end] < max(LEAST_DROP_M, _FLATTEST * runs_m[end])
         ):
             continue
-        run_m, angle = runs_m[end] + VOXEL_M / 2, (bearing + 0.5) * _BEARING_RAD - math.pi
-        foot = eye[0] + run_m * math.cos(angle), eye[1] + run_m * math.sin(angle), eye[2] + heights_m[end]
+        foot = point_on(eye, bearing, runs_m[end] + VOXEL_M / 2, heights_m[end])
         top_m = _silent_up_to_m(nearest, lens, eye, r, foot)
         if top_m > foot[2] + _LEAST_HEIGHT_M and _is_notch(runs_m, heights_m, newest, earlier, bearing, end):
             feet[count, 0], feet[count, 1], feet[count, 2], feet[count, 3] = foot[0], foot[1], foot[2], top_m
@@ -91,41 +100,16 @@ def _feet(hits: Array, nearest: Floats, lens: Array, eye: Array, r: Array, farth
 
 
 @kernel
-def _by_bearing(hits: Array, r: Array) -> tuple[Array, Array, Index, Index, Index]:
-    """The level distance and the height of each return, from the sensor.
-
-    Those under it are chained by their bearing: each bearing's newest, and the one before each. Last comes
-    each bearing's farthest. −1 is none.
-    """
-    runs_m, heights_m, earlier = np.empty(len(hits)), np.empty(len(hits)), np.empty(len(hits), np.int64)
-    newest, ends = np.full(_BEARINGS, -1), np.full(_BEARINGS, -1)
-    for n in range(len(hits)):
-        x, y, z = hits[n, 0], hits[n, 1], hits[n, 2]
-        heights_m[n] = r[2, 0] * x + r[2, 1] * y + r[2, 2] * z
-        if heights_m[n] >= 0:
-            continue
-        east, north = r[0, 0] * x + r[0, 1] * y + r[0, 2] * z, r[1, 0] * x + r[1, 1] * y + r[1, 2] * z
-        runs_m[n], bearing = (
-            math.sqrt(east * east + north * north),
-            int((angle_of(north, east) + math.pi) / _BEARING_RAD) % _BEARINGS,
-        )
-        earlier[n], newest[bearing] = newest[bearing], n
-        if ends[bearing] < 0 or runs_m[n] > runs_m[ends[bearing]]:
-            ends[bearing] = n
-    return runs_m, heights_m, newest, earlier, ends
-
-
-@kernel
 def _is_notch(runs_m: Array, heights_m: Array, newest: Index, earlier: Index, bearing: int, end: int) -> bool:
     run_m = runs_m[end]
     behind_m = run_m + _BEHIND_M + _BEHIND_SHARE * run_m
     for side in (-1, 1):
         has_ground, step = False, 0
-        while not has_ground or step * _BEARING_RAD * run_m < _BESIDE_M:
-            cos, sin = math.cos(step * _BEARING_RAD), math.sin(step * _BEARING_RAD)
+        while not has_ground or step * BEARING_RAD * run_m < _BESIDE_M:
+            cos, sin = math.cos(step * BEARING_RAD), math.sin(step * BEARING_RAD)
             if behind_m * sin > _WIDEST_M * cos:
                 return False
-            n = newest[(bearing + side * step) % _BEARINGS]
+            n = newest[(bearing + side * step) % BEARINGS]
             while n >= 0:
                 apart_m = math.hypot(runs_m[n] * cos - run_m, runs_m[n] * sin)
                 rise_m = heights_m[n] - heights_m[end]

@@ -3,6 +3,9 @@
 import numpy as np
 import pytest
 
+from mapping.dark.pillars import Pillars
+from mapping.grid import OccupancyGrid, voxel_of
+from mapping.sensing.evidence import FREE, HIT, MOST_OCCUPIED, mark_hits
 from tests.support.carrying import Carried, climbing, straight, weaving, world_of
 from tests.support.scenes import value_at
 
@@ -34,6 +37,27 @@ def test_a_dark_post_against_the_sky_is_mapped_over_its_foot(model):
     marked = carried(model, world, straight, seconds=2.5, dark=["post"]).occupied(above_m=0.5)
     assert np.abs(marked[:, 1] - 0.3).max() < 0.6 and np.median(np.abs(marked[:, 0] - 5.35)) < 0.4
     assert marked[:, 2].max() > 3 and np.linalg.norm(marked - [5.35, 0.3, 1.5], axis=1).min() < 0.2
+
+
+@pytest.mark.parametrize(("model", "rotation_deg"), [("d435", [0, -15, 0]), ("mid360", [0, 8, 0])])
+def test_a_dark_post_whose_foot_is_under_the_view_is_found_by_the_ground_that_it_hides(model, rotation_deg):
+    """Seen head-on, it is mapped too near: on the line of sight."""
+    world = world_of(post=((4.5, 0, 4), (0.5, 0.5, 8)))
+    sensor = {"model": model, "rotation_deg": rotation_deg}
+    marked = Carried(world, straight, 2, sensor=sensor, simulation={"dark": ["post"]}).occupied(above_m=0.5)
+    ahead = marked[(np.abs(marked[:, 2] - 1.5) < 0.05) & (np.abs(marked[:, 1]) < 0.2), 0]
+    assert np.any((ahead > 3) & (ahead < 4.6)) and marked[:, 2].max() > 3 and np.abs(marked[:, 1]).max() < 0.7
+
+
+def test_a_pillar_falls_once_rays_have_passed_its_base():
+    grid = OccupancyGrid()
+    pillars = Pillars(grid)
+    points = pillars.add(np.array([[2, 0, 0.2], [3, 0, 0.2]]), np.array([3.0, 3.0]))
+    for _ in range(2):
+        mark_hits(grid, points, position=np.zeros(3), rotation=np.eye(3), time_s=0.0, once=True)
+    grid.cells[tuple(voxel_of(np.array([2, 0, 0.2])) - grid.origin)] = FREE
+    pillars.fell()
+    assert (value_at(grid, (2, 0, 2.5)), value_at(grid, (3, 0, 2.5))) == (HIT, MOST_OCCUPIED)
 
 
 def test_a_dark_beam_across_the_view_is_found_by_the_wall_that_it_hides():
