@@ -3,8 +3,6 @@
 import math
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from constraints.kernel import Array
 from mapping.alignment import verdict
 from mapping.alignment.aligner import Aligner, Alignment
@@ -26,7 +24,6 @@ from mapping.sensing.specks import Specks
 _DUSTY_SHARE = 0.03
 _BLINDING_SHARE = 0.055
 """Of the picture's cells. With more specks than this, they begin to pass for surfaces."""
-_KEPT_M = 1.5
 _CONFIRMING_MOTIONS = 3
 """So many in a row must show a defect. While little is known, a single one can turn the estimate by 20°."""
 
@@ -75,10 +72,12 @@ class Intake:
     def __init__(self, settings: IntakeSettings, grid: OccupancyGrid, track: Track) -> None:
         self.settings, self._grid = settings, grid
         self.health = SensorHealth(grid, settings.range_m, settings.model)
-        self._mask = BodyMask(settings.rotors, settings.mount, settings.range_m)
+        baseline_m = 0.0 if settings.model is None else settings.model.baseline_m
+        self.mask = BodyMask(settings.rotors, settings.mount, settings.range_m, baseline_m)
         self._specks, self._darkness = Specks(grid), Darkness(grid, settings.range_m)
         self.aligner = Aligner(settings.mount, settings.range_m, track)
         self._recent = RecentFrames(track)
+        self._mapped_by, self._mapped_masked = settings.mount, self.mask.is_opaque
         self.newest: Sighting | None = None
         """Its newest sound frame."""
         self.report = SensorReport(settings.mount)
@@ -97,9 +96,15 @@ class Intake:
         self.aligner.forget_before(time_s)
         self._recent.forget_before(time_s)
 
+    def is_outdated(self, mount: Mount) -> bool:
+        """Its part of the map was made by another mount, or through rotors that have proved opaque."""
+        return verdict.place_apart(self._mapped_by, mount) or self.mask.is_opaque != self._mapped_masked
+
     def map_again(self, mount: Mount, conditions: Conditions) -> list[tuple[Sighting, Array]]:
         """Places its recent frames by `mount`, and gives each with the hits that it has mapped."""
         self._darkness = Darkness(self._grid, self.settings.range_m)
+        self.mask.remount(mount)
+        self._mapped_by, self._mapped_masked = mount, self.mask.is_opaque
         return [
             (sighting, self._fuse(sighting, picture, conditions))
             for sighting, picture in self._recent.placed_by(mount)
@@ -127,20 +132,17 @@ class Intake:
         return hits
 
     def _picture(self, sighting: Sighting) -> Picture | None:
-        """With the body masked and the dust taken out."""
-        settings, was_opaque = self.settings, self._mask.opaque
+        """With the dust taken out."""
+        settings = self.settings
         if (picture := picture_of(sighting, settings.model, settings.range_m, settings.body_m)) is None:
             return None
         picture = self._specks.taken_out_of(picture, 0.0 if settings.model is None else math.nan)
         if self._specks.share > _DUSTY_SHARE:
             self._findings["dust"] = "it sees dust or rain, which is left out of the map"
-        if settings.model is None:
-            return picture
-        picture = self._mask.applied_to(picture)
-        if np.any(self._mask.opaque & ~was_opaque):
+        if settings.model is not None:
+            self.mask.learn(picture)
+        if self.mask.is_opaque and not settings.rotors.are_opaque:
             self._findings["rotors"] = "the rotors block a part of its view, which is now masked"
-            self._grid.forget_beyond(sighting.body_position, _KEPT_M)
-            self._recent.clear()
         return picture
 
     def _align(self, picture: Picture, conditions: Conditions) -> None:
@@ -166,6 +168,8 @@ class Intake:
         if picture is None:
             floor_m = conditions.ground_m + GROUND_LAYER_M
             return fuse_points(grid, sighting, settings.range_m, settings.body_m, settings.column_m, floor_m)
+        if settings.model is not None:
+            picture = self.mask.applied_to(picture)
         fuse_picture(grid, picture, settings.range_m, settings.model, conditions.sure_m)
         if settings.model is not None and (place := self._darkness.look(picture)) is not None:
             x, y, z = (round(coordinate) for coordinate in place.tolist())

@@ -10,7 +10,6 @@ from constraints.polytope import Polytope
 from constraints.stopping import BRISK_M_S
 from mapping.alignment.aligner import MEMORY_S
 from mapping.alignment.track import Track
-from mapping.alignment.verdict import place_apart
 from mapping.climbing.nodding import Nodder
 from mapping.climbing.presumption import presume_floor, presume_walls
 from mapping.corridor import Corridor
@@ -69,8 +68,6 @@ class Planner:
         self._goal_look = GoalLook(self._navigator)
         self._track = Track(2 * MEMORY_S)
         self._intakes = [Intake(sensor, grid, self._track) for sensor in settings.sensors]
-        self._mapped_by = tuple(sensor.mount for sensor in settings.sensors)
-        """The mounts by which the map's oldest frames were placed."""
         self._nodder = Nodder(grid) if settings.unseen_blocked and not settings.is_planar else None
         self._overlooked_s = self._floored_s = self._sought_s = -math.inf
         self._stood_at: Array | None = None
@@ -118,7 +115,7 @@ class Planner:
             intake.forget_before(request.time_s)
             if request.realign:
                 intake.forget()
-        if request.realign or any(map(place_apart, self._mapped_by, request.mounts)):
+        if request.realign or any(map(Intake.is_outdated, self._intakes, request.mounts)):
             self._map_again(request)
         if request.task is Task.CLIMB:
             self._declare_column(request)
@@ -136,11 +133,10 @@ class Planner:
                 self._navigator.reach_down_to(ground_m + _OVER_GROUND_M)
 
     def _map_again(self, request: Request) -> None:
-        """After PX4's heading or a sensor's mount has been corrected, the map no longer fits the frames."""
+        """Once PX4's heading, or a sensor's mount or mask, has been corrected, the map is wrong."""
         self.grid.forget_beyond(request.stopping_path[0], _KEPT_AFTER_RESET_M)
         self._navigator.field.forget()
         self._heights.forget()
-        self._mapped_by = request.mounts
         mapped = [
             pair
             for index, mount in enumerate(request.mounts)
@@ -256,9 +252,8 @@ class Planner:
             return route, navigator.gaze
         leading = self._intakes[request.leading]
         if may_nod and self._nodder is not None and leading.newest is not None and request.sight is not None:
-            view = View(
-                replace(leading.newest, world_from_sensor=request.steady_view), leading.settings.model
-            )
+            steady = replace(leading.newest, world_from_sensor=request.steady_view)
+            view = View(steady, leading.settings.model, leading.mask)
             nod = self._nodder.route(
                 request.time_s, lead, navigator.unshaped, request.margin, view, request.speed_m_s
             )

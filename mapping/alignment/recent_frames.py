@@ -1,4 +1,4 @@
-"""Some frames of the last few seconds, from which the map is made again once a mount has been corrected."""
+"""Some frames of the last few seconds, from which the map is made again once its faults are known."""
 
 from collections import deque
 from collections.abc import Iterator
@@ -19,6 +19,8 @@ class RecentFrames:
         self._kept: deque[tuple[Sighting, Picture | None]] = deque()
 
     def add(self, sighting: Sighting, picture: Picture | None) -> None:
+        if self._kept and _shape_of(self._kept[-1][1]) != _shape_of(picture):
+            self.clear()
         if not self._kept or sighting.frame.time_s - self._kept[-1][0].frame.time_s > _STRIDE_S:
             self._kept.append((sighting, picture))
 
@@ -36,3 +38,7 @@ class RecentFrames:
             poses = self._track.at(pose_times_s(old.frame, span_s, mount))
             sighting = sighting_of(old.frame, span_s, mount, *poses)
             yield sighting, None if picture is None else replace(picture, sighting=sighting)
+
+
+def _shape_of(picture: Picture | None) -> tuple[int, ...]:
+    return () if picture is None else picture.nearest.shape

@@ -63,9 +63,13 @@ class StandingThings:
 
 def pillars_over(bases: Array, picture: Picture) -> Array:
     """Each reaches as high as the silence over its base."""
-    pose = picture.sighting.position, picture.sighting.world_from_sensor
-    tops_m = [_silent_up_to_m(picture.nearest, picture.lens, *pose, (x, y, z)) for x, y, z in bases.tolist()]
-    return np.column_stack([bases, tops_m])
+    eye, rotation = picture.sighting.position, picture.sighting.world_from_sensor
+    return np.column_stack([bases, _tops_m(bases, picture.nearest, picture.lens, eye, rotation)])
+
+
+@kernel
+def _tops_m(bases: Array, nearest: Floats, lens: Array, eye: Array, r: Array) -> Array:
+    return np.array([_silent_up_to_m(nearest, lens, eye, r, (base[0], base[1], base[2])) for base in bases])
 
 
 @kernel

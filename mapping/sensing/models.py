@@ -41,6 +41,8 @@ class SensorModel:
     """It gathers a point cloud over the whole frame period."""
     beams_deg: tuple[float, ...] = ()
     """The elevations of a lidar whose beams keep theirs. Gaps between them are never scanned."""
+    baseline_m: float = 0.0
+    """A stereo camera's second imager sits this far to the right. What either cannot see returns nothing."""
 
     @property
     def elevations_rad(self) -> tuple[float, float]:
@@ -68,6 +70,7 @@ SENSOR_MODELS: dict[str, SensorModel] = {
         frame_period_s=1 / 15,
         latency_s=0.06,
         scans=False,
+        baseline_m=0.05,
     ),
     "mid360": SensorModel(
         horizontal_fov_deg=360.0,

@@ -8,6 +8,7 @@ import numpy as np
 from constraints.kernel import Array
 from mapping.frames import DepthImage
 from mapping.grid import VOXEL_M, Mask
+from mapping.sensing.body_mask import BodyMask
 from mapping.sensing.models import SensorModel
 from mapping.sensing.sighting import Sighting
 
@@ -48,6 +49,7 @@ class View:
 
     sighting: Sighting
     model: SensorModel | None
+    mask: BodyMask
 
     @property
     def position(self) -> Array:
@@ -59,11 +61,14 @@ class View:
         The view of a lidar with no `model` is unknown, and is taken to hold everything.
         """
         sighting, model = self.sighting, self.model
-        x, y, z = ((points - sighting.position) @ sighting.world_from_sensor).T
+        local = (points - sighting.position) @ sighting.world_from_sensor
+        x, y, z = local.T
         frame, all_round = sighting.frame, np.ones(len(x), bool)
         if isinstance(frame, DepthImage):
             lens = frame.pinhole
-            return np.abs(y) * lens.fx < x * lens.cx, np.abs(z) * lens.fy < x * lens.cy
+            return np.abs(y) * lens.fx < x * lens.cx, (np.abs(z) * lens.fy < x * lens.cy) & ~self.mask.hides(
+                local
+            )
         if model is None or not model.scans:
             return all_round, all_round
         is_ahead = np.abs(np.arctan2(y, x)) <= math.radians(model.horizontal_fov_deg / 2)

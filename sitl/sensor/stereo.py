@@ -16,7 +16,7 @@ from sitl.sensor.mounting import Eye
 FARTHEST_M = 16.0
 _FADING_FROM_M = 10.0
 """Beyond this ever fewer pixels find a match, and beyond the farthest none."""
-_BASELINE_M = 0.05
+_BASELINE_M = SENSOR_MODELS["d435"].baseline_m
 _LEAST_NOISE_M = 0.001
 _NOISE_BLOCK = 4
 """Half of the noise's variance is shared by blocks of this many pixels a side, like a matching window."""

@@ -31,13 +31,18 @@ def test_a_wrong_mounting_and_clock_are_named_corrected_and_given_room(model):
 @pytest.mark.parametrize("model", ["d435", "mid360"])
 def test_recent_frames_are_mapped_again_where_they_belong(model):
     found = carried(model, seconds=3, mount_error_deg=[3, -4, 2], stamp_error_s=0.04)
-    lowest_m = found.free()[:, 2].min()
+    assert not found.intake.is_outdated(found.report.mount)
+    assert found.intake.is_outdated(found.intake.settings.mount)
     found.grid.forget_beyond(np.array([0, 0, 1.5]), 0.1)
     mapped = found.intake.map_again(found.report.mount, Conditions(MARGIN))
-    assert len(mapped) > 6 and mapped[0][0].frame.time_s < 0.5
+    sighting, hits = mapped[0]
+    assert len(mapped) > 6 and sighting.frame is found.sightings[0].frame
+    before_m, now_m = (
+        np.quantile(seen.in_world(hits)[:, 2], 0.02) for seen in (found.sightings[0], sighting)
+    )
+    assert before_m < -0.25 and now_m > -0.15
     ground = found.occupied()[(np.abs(found.occupied()[:, :2] - [3.5, 0]) < 1.5).all(axis=1)]
     assert len(ground) > 300 and np.abs(ground[:, 2]).max() < 0.15
-    assert found.free()[:, 2].min() > lowest_m + 0.15
 
 
 def test_a_sensor_that_is_as_declared_is_left_so():

@@ -71,6 +71,9 @@ class Carried:
                 posed_s = state.time_s
                 self.grid.follow(state.position)
                 self.intake.forget_before(state.time_s)
+                if self.intake.is_outdated(queue.report.mount):
+                    self.grid.forget_beyond(state.position, 1.5)
+                    self.intake.map_again(queue.report.mount, Conditions(MARGIN, sure_m=sure_m))
                 self.intake.take(sighting, Conditions(MARGIN, sure_m=sure_m))
                 queue.hear(self.intake.report)
                 self.sightings.append(sighting)

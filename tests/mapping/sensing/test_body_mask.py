@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 
 from mapping.grid import UNKNOWN
-from tests.support.carrying import Carried, straight, world_of
+from tests.support.carrying import Carried, straight, weaving, world_of
 from tests.support.scenes import value_at
 
 WALL = world_of(wall=((6, 0, 4), (0.2, 30, 8)))
-BEHIND_A_ROTOR, BETWEEN_THE_ROTORS = (3.5, 2.2, 2.8), (3.5, 0, 2.8)
+BEHIND_A_ROTOR, UNDER_THE_ROTORS = (3.5, 2.2, 2.8), (3.5, 0, 1.4)
+BEHIND_A_ROTOR_FOR_THE_RIGHT_IMAGER = (3.5, -0.5, 2.8)
 
 
 def hovering(time_s):
@@ -30,13 +31,21 @@ def test_rotors_within_the_blind_range_are_masked_once_a_surface_ends_at_their_o
     found = Carried(WALL, hovering, 0.8, sensor={"model": "d435"}, simulation={"sees_itself": sees_itself})
     assert found.has_found("rotors block") == sees_itself
     assert (value_at(found.grid, BEHIND_A_ROTOR) == UNKNOWN) == sees_itself
-    assert value_at(found.grid, BETWEEN_THE_ROTORS) < UNKNOWN
+    assert (value_at(found.grid, BEHIND_A_ROTOR_FOR_THE_RIGHT_IMAGER) == UNKNOWN) == sees_itself
+    assert value_at(found.grid, UNDER_THE_ROTORS) < UNKNOWN
+
+
+def test_rotors_are_found_in_a_view_that_is_tilted_otherwise_than_declared():
+    simulation = {"sees_itself": True, "mount_error_deg": [4, -5, 3]}
+    assert Carried(WALL, weaving, 3, sensor={"model": "d435"}, simulation=simulation).has_found(
+        "rotors block"
+    )
 
 
 def test_declared_rotors_are_masked_against_the_sky_too():
     found = Carried(world_of(), hovering, 0.5, sensor={"model": "d435", "mask_rotors": True})
     assert value_at(found.grid, BEHIND_A_ROTOR) == UNKNOWN
-    assert value_at(found.grid, BETWEEN_THE_ROTORS) < UNKNOWN
+    assert value_at(found.grid, UNDER_THE_ROTORS) < UNKNOWN
 
 
 def test_what_returns_through_the_rotors_counts():
