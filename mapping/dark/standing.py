@@ -127,14 +127,13 @@ def _is_notch(runs_m: Array, heights_m: Array, newest: Index, earlier: Index, be
 
 @kernel
 def _silent_up_to_m(nearest: Floats, lens: Array, eye: Array, r: Array, foot: Triple) -> float:
-    """A thin thing may fill only the cell beside. Where the view ends over the sensor, the thing goes on."""
+    """A thin thing may fill only the cell beside. A tall one goes on where the view ends."""
     height_m, columns = foot[2] + 3 * VOXEL_M, nearest.shape[1]
     while height_m < eye[2] + _HIGHEST_M:
         v, u, reading_m = seen_at(lens, eye, r, (foot[0], foot[1], height_m))
         if not is_inside(nearest, v, u) or nearest[int(v), int(u)] == 0:
-            return (
-                float(eye[2] + _HIGHEST_M) if height_m > foot[2] + 2 * _LEAST_HEIGHT_M else height_m - VOXEL_M
-            )
+            goes_on = height_m > min(foot[2] + 2 * _LEAST_HEIGHT_M, eye[2] - _LEAST_HEIGHT_M)
+            return float(eye[2] + _HIGHEST_M) if goes_on else height_m - VOXEL_M
         row, column = nearest[int(v)], int(u)
         if not (np.isnan(row[column]) or np.isnan(row[column - 1]) or np.isnan(row[(column + 1) % columns])):
             break

@@ -49,6 +49,14 @@ def test_a_dark_post_whose_foot_is_under_the_view_is_found_by_the_ground_that_it
     assert np.any((ahead > 3) & (ahead < 4.6)) and marked[:, 2].max() > 3 and np.abs(marked[:, 1]).max() < 0.7
 
 
+def test_such_a_post_goes_on_behind_masked_rotors():
+    world = world_of(post=((4.5, -0.6, 4), (0.5, 0.5, 8)))
+    sensor = {"model": "d435", "rotation_deg": [0, -15, 0], "mask_rotors": True}
+    marked = Carried(world, straight, 2, sensor=sensor, simulation={"dark": ["post"]}).occupied(above_m=0.5)
+    nearest = marked[marked[:, 0] < marked[:, 0].min() + 0.3]
+    assert nearest[:, 2].max() > 3
+
+
 def test_a_pillar_falls_once_rays_have_passed_its_base():
     grid = OccupancyGrid()
     pillars = Pillars(grid)
