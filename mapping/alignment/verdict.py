@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mapping.alignment.aligner import Alignment
-from mapping.sensing.mount import Mount
+from mapping.sensing.mount import Mount, degrees_between
 
 _NOTABLE_RAD = math.radians(1.0)
 _NOTABLE_S = 0.008
@@ -32,10 +32,8 @@ def is_out_of_step(alignment: Alignment) -> bool:
 
 def place_apart(one: Mount, other: Mount) -> bool:
     """Frames that are placed by the one do not fit a map that was made by the other."""
-    cosine = (np.trace(one.body_from_sensor.T @ other.body_from_sensor) - 1) / 2
-    return (
-        bool(cosine < math.cos(_NOTABLE_RAD)) or abs(one.clock_offset_s - other.clock_offset_s) > _NOTABLE_S
-    )
+    turned_rad = math.radians(degrees_between(one.body_from_sensor, other.body_from_sensor))
+    return turned_rad > _NOTABLE_RAD or abs(one.clock_offset_s - other.clock_offset_s) > _NOTABLE_S
 
 
 def agrees(alignment: Alignment) -> bool:

@@ -64,7 +64,9 @@ def _owed_m(nearest: Floats, lens: Array, eye: Array, r: Array, ground: Array, e
         if not (_NARROWEST <= width <= _WIDEST and abs(right[0] - left[0]) < 2 * _LEVEL_M):
             continue
         near_m, far_m = max(right[1], left[1]), min(right[2], left[2])
-        for bearing in range(first, first + width * (near_m < far_m)):
+        if near_m >= far_m:
+            continue
+        for bearing in range(first, first + width):
             point = point_on(eye, bearing, (near_m + far_m) / 2, (right[0] + left[0]) / 2)
             v, u, reading_m = seen_at(lens, eye, r, point)
             if is_inside(nearest, v, u) and np.isnan(nearest[int(v), int(u)]):

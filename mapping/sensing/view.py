@@ -66,9 +66,8 @@ class View:
         frame, all_round = sighting.frame, np.ones(len(x), bool)
         if isinstance(frame, DepthImage):
             lens = frame.pinhole
-            return np.abs(y) * lens.fx < x * lens.cx, (np.abs(z) * lens.fy < x * lens.cy) & ~self.mask.hides(
-                local
-            )
+            is_tall_enough = (np.abs(z) * lens.fy < x * lens.cy) & ~self.mask.hides(local)
+            return np.abs(y) * lens.fx < x * lens.cx, is_tall_enough
         if model is None or not model.scans:
             return all_round, all_round
         is_ahead = np.abs(np.arctan2(y, x)) <= math.radians(model.horizontal_fov_deg / 2)

@@ -134,9 +134,13 @@ class ObstacleCheck:
                     [frame for frame in offered[n] if before_s[n] < frame.message.time_s <= newest_s[n]]
                     for n in sensors
                 ]
-                if placed_by is None or _is_corrected(plan, placed_by):
-                    has_gap, placed_by = has_gap or placed_by is not None, plan
-                yield plan.asked_s, None if has_gap else [self._measure(plan, n, taken[n]) for n in sensors]
+                is_corrected = placed_by is not None and _is_corrected(plan, placed_by)
+                if placed_by is None or is_corrected:
+                    placed_by = plan
+                if has_gap or is_corrected:
+                    yield plan.asked_s, None
+                else:
+                    yield plan.asked_s, [self._measure(plan, n, taken[n]) for n in sensors]
                 has_gap = False
         yield math.inf, None
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from constraints.kernel import Array
+from mapping.sensing.mount import degrees_between
 from offboard.ros2.transforms import StaticTransforms
 from offboard.ros2.wire import BadMessage
 from offboard.sensor_settings import Sensor
@@ -34,11 +35,6 @@ def housing_of(frame_id: str) -> str | None:
     """For an Ouster's `os_lidar`, whose x points at the connector: `os_sensor`, whose x points away."""
     match = _OUSTER_FRAME.fullmatch(frame_id)
     return None if match is None else f"{match[1]}sensor"
-
-
-def degrees_between(one: Array, other: Array) -> float:
-    """Of two rotation matrices."""
-    return math.degrees(math.acos(np.clip((np.trace(one.T @ other) - 1) / 2, -1, 1)))
 
 
 def sensor_from_cloud(

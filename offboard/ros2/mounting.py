@@ -8,8 +8,9 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from constraints.kernel import Array
+from mapping.sensing.mount import degrees_between
 from offboard.findings import Finding
-from offboard.ros2.axes import CLEARLY_DEG, SENSOR_FROM_CLOUD, degrees_between, housing_of, is_named_optical
+from offboard.ros2.axes import CLEARLY_DEG, SENSOR_FROM_CLOUD, housing_of, is_named_optical
 from offboard.ros2.transforms import Pose, StaticTransforms
 from offboard.sensor_settings import Sensor
 from offboard.sensor_views import mount_of
