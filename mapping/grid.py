@@ -32,7 +32,7 @@ PINNED = 127
 """From a prior map or a fence. No reading clears it."""
 
 BLOCK = 4
-"""The time of the newest hit is kept for each cube of this many voxels a side."""
+"""For each cube of this many voxels a side, it keeps the newest hit's time and whether a thing is dark."""
 
 _TILE = 32
 _FLOOR_STRIDE = 4
@@ -86,6 +86,7 @@ class OccupancyGrid:
         self.origin: Index = np.zeros(3, np.int64)
         """The index of cells[0, 0, 0]."""
         self.seen_s = np.full(self._shape // BLOCK, -np.inf, np.float32)
+        self._holds_dark = np.zeros(self._shape // BLOCK, np.bool_)
         self.changed: Index = no_change()
         """Lowest and highest index at which an obstacle has come or gone since `take_changes`."""
         self._placed = False
@@ -109,6 +110,7 @@ class OccupancyGrid:
             self._remember(tile)
         scroll(self.cells, origin - self.origin, UNKNOWN)
         scroll(self.seen_s, (origin - self.origin) // BLOCK, -math.inf)
+        scroll(self._holds_dark, (origin - self.origin) // BLOCK, False)
         self.origin, self._placed = origin, True
         for tile in sorted(after - before):
             self._restore(tile)
@@ -200,11 +202,24 @@ class OccupancyGrid:
         self.touch_all()
         return bool(suspects.any())
 
+    def note_dark(self, points: Array) -> None:
+        """The obstacles at these points return nothing."""
+        self._holds_dark[tuple(self.indices_of(points).T // BLOCK)] = True
+
+    def indices_of(self, points: Array) -> Index:
+        """Into `cells`, of those points that the grid covers."""
+        voxels = voxel_of(points) - self.origin
+        return np.asarray(voxels[((voxels >= 0) & (voxels < self._shape)).all(axis=1)])
+
     def forget_beyond(self, point: Array, radius_m: float) -> None:
-        """Drop what the sensor has seen, but for a cube round `point`."""
+        """Drop what the sensor has seen, but for a cube round `point` and for dark things.
+
+        Any other obstacle shows again when it is looked at. A dark one might then pass for open space.
+        """
         kept, _ = self.view(voxel_of(point - radius_m), voxel_of(point + radius_m) + 1)
         saved = kept.copy()
-        self.cells[self.cells != PINNED] = UNKNOWN
+        is_dark = self._holds_dark.repeat(BLOCK, axis=0).repeat(BLOCK, axis=1).repeat(BLOCK, axis=2)
+        self.cells[self.cells < np.where(is_dark, np.int8(OCCUPIED), np.int8(PINNED))] = UNKNOWN
         kept[:] = saved
         self._remembered.clear()
         self.touch_all()

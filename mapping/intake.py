@@ -1,6 +1,7 @@
 """The way of one sensor's frames into the map, and all that is remembered of that sensor."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from constraints.kernel import Array
@@ -21,6 +22,8 @@ from mapping.sensing.picture import Picture, picture_of
 from mapping.sensing.sighting import Sighting
 from mapping.sensing.specks import Specks
 
+_KEPT_M = 1.5
+"""So much of the map round the vehicle is kept when it is made again."""
 _DUSTY_SHARE = 0.03
 _BLINDING_SHARE = 0.055
 """Of the picture's cells. With more specks than this, they begin to pass for surfaces."""
@@ -87,8 +90,7 @@ class Intake:
         self._findings: dict[str, str] = {}
 
     def forget(self) -> None:
-        """What it has seen no longer lines up with the world."""
-        self._darkness = Darkness(self._grid, self.settings.range_m)
+        """Its recent frames no longer line up with the world, so they are not mapped again."""
         self._recent.clear()
 
     def forget_before(self, time_s: float) -> None:
@@ -102,7 +104,7 @@ class Intake:
 
     def map_again(self, mount: Mount, conditions: Conditions) -> list[tuple[Sighting, Array]]:
         """Places its recent frames by `mount`, and gives each with the hits that it has mapped."""
-        self._darkness = Darkness(self._grid, self.settings.range_m)
+        self._darkness.forget_frames()
         self.mask.remount(mount)
         self._mapped_by, self._mapped_masked = mount, self.mask.is_opaque
         return [
@@ -177,3 +179,12 @@ class Intake:
                 "dark", f"something near ({x}, {y}, {z}) returns nothing, and is avoided"
             )
         return picture.hits
+
+
+def map_again(
+    grid: OccupancyGrid, position: Array, sensors: Sequence[tuple[Intake, Mount, Conditions]]
+) -> list[tuple[Sighting, Array]]:
+    """Makes the map again from all recent frames. Gives each with the hits that it mapped, oldest first."""
+    grid.forget_beyond(position, _KEPT_M)
+    mapped = [pair for intake, mount, conditions in sensors for pair in intake.map_again(mount, conditions)]
+    return sorted(mapped, key=lambda pair: pair[0].frame.time_s)

@@ -23,7 +23,7 @@ from mapping.ground.overlook import Overlook
 from mapping.ground.search import SEARCH_M, Moment, SiteSearch
 from mapping.ground.sites import GROUND_LAYER_M, Needs, Site
 from mapping.ground.way_down import WayDown, site_under
-from mapping.intake import Conditions, Intake
+from mapping.intake import Conditions, Intake, map_again
 from mapping.lanes.choice import Dash
 from mapping.lanes.search import ROOMY_M
 from mapping.looking import faces_away, needs_a_look, passes_unseen
@@ -34,7 +34,6 @@ from mapping.sensing.sighting import Sighting
 from mapping.sensing.view import Sight, View
 from mapping.sliding import way_and_gaze
 
-_KEPT_AFTER_RESET_M = 1.5
 _GAZE_AHEAD_M = 1.2
 _COLUMN_AHEAD_M = 3
 """The take-off column is marked clear up to this far above the vehicle."""
@@ -134,15 +133,10 @@ class Planner:
 
     def _map_again(self, request: Request) -> None:
         """Once PX4's heading, or a sensor's mount or mask, has been corrected, the map is wrong."""
-        self.grid.forget_beyond(request.stopping_path[0], _KEPT_AFTER_RESET_M)
         self._navigator.field.forget()
         self._heights.forget()
-        mapped = [
-            pair
-            for index, mount in enumerate(request.mounts)
-            for pair in self._intakes[index].map_again(mount, _conditions(request, index))
-        ]
-        for sighting, hits in sorted(mapped, key=lambda pair: pair[0].frame.time_s):
+        sensors = [(own, request.mounts[n], _conditions(request, n)) for n, own in enumerate(self._intakes)]
+        for sighting, hits in map_again(self.grid, request.stopping_path[0], sensors):
             self._add_surfaces(sighting, hits)
 
     def _take(self, sighting: Sighting, request: Request) -> None:

@@ -23,8 +23,12 @@ _OUTLINE_RAD = math.radians(2.5)
 
 class Darkness:
     def __init__(self, grid: OccupancyGrid, range_m: float) -> None:
-        self._grid, self._silhouettes, self._standing = grid, Silhouettes(grid), StandingThings(range_m)
-        self._pillars = Pillars(grid)
+        self._grid, self._range_m, self._pillars = grid, range_m, Pillars(grid)
+        self.forget_frames()
+
+    def forget_frames(self) -> None:
+        """Later frames are not compared with those so far. What it has marked stays, and can still fall."""
+        self._silhouettes, self._standing = Silhouettes(self._grid), StandingThings(self._range_m)
 
     def look(self, picture: Picture) -> Array | None:
         """Call it after the frame is fused. Gives the nearest place, if it has marked more than a scrap."""
@@ -39,6 +43,7 @@ class Darkness:
         points = np.concatenate([columns, _with_outline(balls, _BALL, eye)])
         for _ in range(2):  # As repeated hits, which no silence clears.
             mark_hits(self._grid, points, position=np.zeros(3), rotation=np.eye(3), time_s=time_s, once=True)
+        self._grid.note_dark(points)
         is_notable = len(columns) / len(_RING) + len(balls) >= _NOTABLE_PLACES
         return np.asarray(places[np.linalg.norm(places - eye, axis=1).argmin()]) if is_notable else None
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from constraints.kernel import Array, kernel
-from mapping.grid import BLOCK, OCCUPIED, PINNED, SUSPECT, VOXEL_M, Cells, Index, OccupancyGrid, voxel_of
+from mapping.grid import BLOCK, OCCUPIED, PINNED, SUSPECT, VOXEL_M, Cells, Index, OccupancyGrid
 
 Floats = NDArray[np.float32]
 
@@ -43,8 +43,7 @@ def count_miss(cells: Cells, changed: Index, origin: Index, i: int, j: int, k: i
 
 def doubt_hits(grid: OccupancyGrid, points: Array) -> None:
     """The voxels of these points count as hit only once, so that silence may clear them."""
-    voxels = voxel_of(points) - grid.origin
-    inside = tuple(voxels[((voxels >= 0) & (voxels < grid.cells.shape)).all(axis=1)].T)
+    inside = tuple(grid.indices_of(points).T)
     counts = grid.cells[inside]
     grid.cells[inside] = np.where(counts == PINNED, counts, np.minimum(counts, HIT))
 

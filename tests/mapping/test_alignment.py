@@ -7,9 +7,8 @@ import pytest
 
 from mapping.alignment.hand_eye import corrected
 from mapping.alignment.patches import patches_of
-from mapping.intake import Conditions
 from mapping.sensing.mount import Mount
-from tests.support.carrying import MARGIN, Carried, straight, weaving, world_of
+from tests.support.carrying import Carried, straight, weaving, world_of
 
 YARD = world_of(shed=((9, 3, 1.5), (3, 3, 3)), wall=((7, -3.5, 1.5), (10, 0.2, 3)))
 
@@ -33,8 +32,7 @@ def test_recent_frames_are_mapped_again_where_they_belong(model):
     found = carried(model, seconds=3, mount_error_deg=[3, -4, 2], stamp_error_s=0.04)
     assert not found.intake.is_outdated(found.report.mount)
     assert found.intake.is_outdated(found.intake.settings.mount)
-    found.grid.forget_beyond(np.array([0, 0, 1.5]), 0.1)
-    mapped = found.intake.map_again(found.report.mount, Conditions(MARGIN))
+    mapped = found.map_again(np.array([0, 0, 1.5]))
     sighting, hits = mapped[0]
     assert len(mapped) > 6 and sighting.frame is found.sightings[0].frame
     before_m, now_m = (

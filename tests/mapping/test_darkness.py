@@ -5,9 +5,10 @@ import pytest
 
 from mapping.dark.pillars import Pillars
 from mapping.grid import OccupancyGrid, voxel_of
+from mapping.intake import Conditions
 from mapping.sensing.evidence import FREE, HIT, MOST_OCCUPIED, mark_hits
 from tests.support.carrying import Carried, climbing, straight, weaving, world_of
-from tests.support.scenes import value_at
+from tests.support.scenes import MARGIN, value_at
 
 MODELS = pytest.mark.parametrize("model", ["d435", "mid360"])
 WALL = (11, 0, 4), (0.2, 24, 8)
@@ -29,6 +30,26 @@ def test_a_dark_sign_before_a_wall_is_not_free_and_has_an_obstacle_in_front(mode
     marked = found.occupied(above_m=0.8)
     assert marked[:, 0].max() < 6.5 and np.abs(marked[:, 1]).max() < 0.9
     assert np.linalg.norm(marked - [5, 0, 2], axis=1).min() < 1.2
+
+
+@MODELS
+def test_a_dark_sign_stays_when_the_map_is_made_again_from_frames_that_do_not_reveal_it(model):
+    found = carried(model, world_of(wall=WALL, sign=((5, 0, 2), (0.05, 1, 1))), climbing, dark=["sign"])
+    marked, newest = found.occupied(above_m=0.8), found.sightings[-1]
+    found.intake.forget_before(newest.frame.time_s + 4.6)
+    assert 1 <= len(found.map_again(newest.position)) <= 2
+    assert found.grid.is_occupied(marked).mean() > 0.9 and value_at(found.grid, (5, 0, 2)) >= 0
+
+
+def test_a_false_pillar_can_still_fall_after_the_map_is_made_again():
+    """The post is taken away, and the same sensor then sees the ground where it stood."""
+    found = carried("d435", world_of(post=((5.5, 0.3, 4), (0.3, 0.3, 8))), straight, 2.5, dark=["post"])
+    found.intake.forget()
+    found.map_again(found.sightings[-1].position)
+    before = len(found.occupied(above_m=2.0))
+    for sighting in carried("d435", world_of(), straight, 2.5).sightings:
+        found.intake.take(sighting, Conditions(MARGIN))
+    assert before > 100 and len(found.occupied(above_m=2.0)) < before / 2
 
 
 @MODELS

@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 
 from mapping.alignment.track import Track
 from mapping.grid import OCCUPIED, UNKNOWN, OccupancyGrid
-from mapping.intake import Conditions, Intake
+from mapping.intake import Conditions, Intake, map_again
 from offboard.messages import State
 from offboard.pilot.frame_queue import FrameQueue
 from offboard.pilot.planning_jobs import intake_settings
@@ -60,6 +60,7 @@ class Carried:
         settings, sensor = settings_in_place(scenario), SimulatedSensor(scenario, world, seed=0)
         self.grid, track, self.sightings, self.defects = OccupancyGrid(), Track(math.inf), [], []
         self.intake = Intake(intake_settings(settings, scenario.sensor, MARGIN), self.grid, track)
+        self._conditions = Conditions(MARGIN, sure_m=sure_m)
         tracker, queue, posed_s = StateTracker(settings), FrameQueue(scenario.sensor), -math.inf
         for state in states_along(path, seconds):
             tracker.accept(state, state.time_s, standing=False)
@@ -71,14 +72,16 @@ class Carried:
                 posed_s = state.time_s
                 self.grid.follow(state.position)
                 self.intake.forget_before(state.time_s)
-                if self.intake.is_outdated(queue.report.mount):
-                    self.grid.forget_beyond(state.position, 1.5)
-                    self.intake.map_again(queue.report.mount, Conditions(MARGIN, sure_m=sure_m))
-                self.intake.take(sighting, Conditions(MARGIN, sure_m=sure_m))
+                if self.intake.is_outdated(self.intake.report.mount):
+                    self.map_again(state.position)
+                self.intake.take(sighting, self._conditions)
                 queue.hear(self.intake.report)
                 self.sightings.append(sighting)
                 self.defects.append(self.intake.report.defect)
         self.report = self.intake.report
+
+    def map_again(self, position):
+        return map_again(self.grid, position, [(self.intake, self.intake.report.mount, self._conditions)])
 
     def has_found(self, words):
         return any(words in finding for finding in self.report.findings)
