@@ -6,6 +6,7 @@ OPENBLAS_NUM_THREADS=1 python -m scripts.benchmark
 import math
 import time
 from collections.abc import Callable
+from copy import deepcopy
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -28,6 +29,7 @@ from mapping.sensing.sighting import Sighting
 from offboard.control.controllers.safe_ogd import SafeOgdController
 from offboard.control.learning.rule import Leave
 from offboard.messages import State
+from offboard.pilot.planning_jobs import PlanningJob
 from offboard.shield.shield import Shield
 from scripts import benchmark_library
 from scripts import benchmark_peers as peers
@@ -169,7 +171,23 @@ def second_sensor() -> None:
     both = frames_taken(sensor=cameras)
     first = Taken([frame for frame in both.frames if frame[1].frame.sensor == 0], both.track)
     one_ms, two_ms = np.min([[sum(intake_times(taken)) for taken in (first, both)] for _ in range(5)], axis=0)
-    print(f"a second camera adds {two_ms / one_ms - 1:.2f} of the first one's time", flush=True)
+    print(f"a second camera adds {two_ms / one_ms - 1:.2f} of the first one's time in the grid", flush=True)
+    jobs: list[PlanningJob] = []
+
+    def record(real: Any, job: PlanningJob) -> Any:
+        jobs.append(job if jobs else deepcopy(job))
+        return real(job)
+
+    def planning_ms(sensors: int) -> float:
+        planner, total_ms = deepcopy(jobs[0].planner), 0.0
+        for job in jobs:
+            own = tuple(seen for seen in job.request.sightings if seen.frame.sensor < sensors)
+            total_ms += timed(partial(planner.plan, replace(job.request, sightings=own)))
+        return total_ms
+
+    during_a_flight(PlanningJob, "run", record, sensor=cameras)
+    one_ms, two_ms = np.min([[planning_ms(sensors=1), planning_ms(sensors=2)] for _ in range(5)], axis=0)
+    print(f"a second camera adds {two_ms / one_ms - 1:.2f} to the time of mapping and planning", flush=True)
 
 
 def volume(polytope: Polytope) -> float:
