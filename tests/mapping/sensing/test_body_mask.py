@@ -10,6 +10,7 @@ from tests.support.scenes import value_at
 WALL = world_of(wall=((6, 0, 4), (0.2, 30, 8)))
 BEHIND_A_ROTOR, UNDER_THE_ROTORS = (3.5, 2.2, 2.8), (3.5, 0, 1.4)
 BEHIND_A_ROTOR_FOR_THE_RIGHT_IMAGER = (3.5, -0.5, 2.8)
+BETWEEN_THE_ROTORS_FOR_BOTH_IMAGERS = (3.5, 0.8, 2.8)
 
 
 def hovering(time_s):
@@ -46,6 +47,7 @@ def test_declared_rotors_are_masked_against_the_sky_too():
     found = Carried(world_of(), hovering, 0.5, sensor={"model": "d435", "mask_rotors": True})
     assert value_at(found.grid, BEHIND_A_ROTOR) == UNKNOWN
     assert value_at(found.grid, UNDER_THE_ROTORS) < UNKNOWN
+    assert value_at(found.grid, BETWEEN_THE_ROTORS_FOR_BOTH_IMAGERS) < UNKNOWN
 
 
 def test_what_returns_through_the_rotors_counts():
