@@ -2,6 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 KERNEL_PACKAGES := constraints mapping offboard sitl
 export PIP_DISABLE_PIP_VERSION_CHECK := 1
+# Containers often set this. Each process that the tests start would then compile Numba and SciPy from source.
+unexport PYTHONDONTWRITEBYTECODE
 
 # These tests only compute. They run at low priority beside the others, many of which wait on a clock.
 COMPUTING_TESTS := tests/constraints tests/mapping tests/offboard/control tests/offboard/pilot tests/offboard/shield \
