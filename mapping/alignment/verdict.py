@@ -72,7 +72,9 @@ def errors_in_words(alignment: Alignment) -> list[str]:
 
 
 def is_news(alignment: Alignment, told: Alignment) -> bool:
-    """It has changed notably since the user was told of it."""
+    """An error that can be named has changed notably since the user was told of it."""
     turned_rad = float(np.linalg.norm(alignment.rotation_rad - told.rotation_rad))
     is_new_kind = len(errors_in_words(alignment)) > len(errors_in_words(told))
-    return is_new_kind or turned_rad > 2 * _NOTABLE_RAD or abs(alignment.clock_s - told.clock_s) > _NOTABLE_S
+    has_turned = is_turned(alignment) and turned_rad > 2 * _NOTABLE_RAD
+    has_shifted = is_out_of_step(alignment) and abs(alignment.clock_s - told.clock_s) > _NOTABLE_S
+    return is_new_kind or has_turned or has_shifted

@@ -5,6 +5,8 @@ import math
 import numpy as np
 import pytest
 
+from mapping.alignment import verdict
+from mapping.alignment.aligner import Alignment
 from mapping.alignment.hand_eye import corrected
 from mapping.alignment.patches import patches_of
 from mapping.sensing.mount import Mount
@@ -25,6 +27,15 @@ def test_a_wrong_mounting_and_clock_are_named_corrected_and_given_room(model):
     assert mount.clock_offset_s == pytest.approx(-0.04, abs=0.004)
     assert found.has_found("its mounting is about") and found.has_found("ms late")
     assert 0.01 < found.report.room_m < 0.1 and not any(found.defects)
+
+
+@pytest.mark.parametrize(("deviation_deg", "is_news"), [(0.2, True), (3.0, False)])
+def test_a_rotation_that_is_too_uncertain_to_name_does_not_repeat_the_word_of_late_stamps(
+    deviation_deg, is_news
+):
+    covariance = math.radians(deviation_deg) ** 2 * np.eye(3)
+    told = Alignment(Mount((0, 0, 0), (0, 0, 0), 0.0), np.radians([2, 0, 0]), -0.03, covariance, 0.001, 1.0)
+    assert verdict.is_news(told._replace(rotation_rad=np.radians([5, 0, 0]), clock_s=-0.031), told) == is_news
 
 
 @pytest.mark.parametrize("model", ["d435", "mid360"])
