@@ -86,7 +86,7 @@ class OccupancyGrid:
         self.origin: Index = np.zeros(3, np.int64)
         """The index of cells[0, 0, 0]."""
         self.seen_s = np.full(self._shape // BLOCK, -np.inf, np.float32)
-        self._holds_dark = np.zeros(self._shape // BLOCK, np.bool_)
+        self.holds_dark = np.zeros(self._shape // BLOCK, np.bool_)
         self.changed: Index = no_change()
         """Lowest and highest index at which an obstacle has come or gone since `take_changes`."""
         self._placed = False
@@ -110,7 +110,7 @@ class OccupancyGrid:
             self._remember(tile)
         scroll(self.cells, origin - self.origin, UNKNOWN)
         scroll(self.seen_s, (origin - self.origin) // BLOCK, -math.inf)
-        scroll(self._holds_dark, (origin - self.origin) // BLOCK, False)
+        scroll(self.holds_dark, (origin - self.origin) // BLOCK, False)
         self.origin, self._placed = origin, True
         for tile in sorted(after - before):
             self._restore(tile)
@@ -204,7 +204,7 @@ class OccupancyGrid:
 
     def note_dark(self, points: Array) -> None:
         """The obstacles at these points return nothing."""
-        self._holds_dark[tuple(self.indices_of(points).T // BLOCK)] = True
+        self.holds_dark[tuple(self.indices_of(points).T // BLOCK)] = True
 
     def indices_of(self, points: Array) -> Index:
         """Into `cells`, of those points that the grid covers."""
@@ -218,7 +218,7 @@ class OccupancyGrid:
         """
         kept, _ = self.view(voxel_of(point - radius_m), voxel_of(point + radius_m) + 1)
         saved = kept.copy()
-        is_dark = self._holds_dark.repeat(BLOCK, axis=0).repeat(BLOCK, axis=1).repeat(BLOCK, axis=2)
+        is_dark = self.holds_dark.repeat(BLOCK, axis=0).repeat(BLOCK, axis=1).repeat(BLOCK, axis=2)
         self.cells[self.cells < np.where(is_dark, np.int8(OCCUPIED), np.int8(PINNED))] = UNKNOWN
         kept[:] = saved
         self._remembered.clear()

@@ -6,9 +6,9 @@ import numpy as np
 
 from constraints.kernel import Array, kernel
 from mapping.frames import DepthImage
-from mapping.grid import BLOCK, VOXEL_M, Cells, OccupancyGrid
+from mapping.grid import BLOCK, VOXEL_M, Cells, Mask, OccupancyGrid
 from mapping.margin import Margin
-from mapping.sensing.evidence import MOST_OCCUPIED, Floats
+from mapping.sensing.evidence import MOST_OCCUPIED
 from mapping.sensing.models import SensorModel
 from mapping.sensing.sighting import Sighting
 
@@ -23,7 +23,10 @@ _FRESH_S = 2.0
 def expected_surface(
     grid: OccupancyGrid, sighting: Sighting, model: SensorModel | None, reach_m: float, margin: Margin
 ) -> tuple[float, Array]:
-    """The share of the rays that must end within `reach_m`, and where one of them does."""
+    """The share of the rays that must end within `reach_m`, and where one of them does.
+
+    A dark thing is on the map, but owes no return.
+    """
     rays = rays_over_view(sighting, model) @ sighting.world_from_sensor.T
     since_s = sighting.frame.time_s - _FRESH_S if margin.stale_m(math.inf) > VOXEL_M else -math.inf
     eye, slack = (
@@ -31,12 +34,9 @@ def expected_surface(
         np.array([0, 0, margin.state_error_m / VOXEL_M + 1]),
     )
     # A ray that only grazes a voxel may pass what is in it. So it must hit from higher up and lower down too.
+    must_answer, reach = (grid.seen_s >= since_s) & ~grid.holds_dark, reach_m / VOXEL_M
     lengths = np.max(
-        [
-            _cast(grid.cells, grid.seen_s, since_s, eye + side * slack, rays, reach_m / VOXEL_M)
-            for side in (-1, 0, 1)
-        ],
-        axis=0,
+        [_cast(grid.cells, must_answer, eye + side * slack, rays, reach) for side in (-1, 0, 1)], axis=0
     )
     if not (hits := np.flatnonzero(np.isfinite(lengths))).size:
         return 0.0, sighting.position
@@ -64,8 +64,11 @@ def rays_over_view(sighting: Sighting, model: SensorModel | None) -> Array:
 
 
 @kernel
-def _cast(cells: Cells, seen_s: Floats, since_s: float, eye: Array, rays: Array, reach: float) -> Array:
-    """How many voxels each ray runs to one that the sensor has hit repeatedly; +inf if it meets none."""
+def _cast(cells: Cells, must_answer: Mask, eye: Array, rays: Array, reach: float) -> Array:
+    """How many voxels each ray runs to one that the sensor has hit repeatedly; +inf if it meets none.
+
+    Only voxels in the blocks of `must_answer` count.
+    """
     lengths = np.full(len(rays), np.inf)
     for n in range(len(rays)):
         for step in range(round(2 * _NEAREST_M / VOXEL_M), int(2 * reach)):
@@ -73,7 +76,7 @@ def _cast(cells: Cells, seen_s: Floats, since_s: float, eye: Array, rays: Array,
             k = round(eye[2] + step / 2 * rays[n, 2])
             if not (0 <= i < cells.shape[0] and 0 <= j < cells.shape[1] and 0 <= k < cells.shape[2]):
                 break
-            if cells[i, j, k] == MOST_OCCUPIED and seen_s[i // BLOCK, j // BLOCK, k // BLOCK] >= since_s:
+            if cells[i, j, k] == MOST_OCCUPIED and must_answer[i // BLOCK, j // BLOCK, k // BLOCK]:
                 lengths[n] = step / 2
                 break
     return lengths

@@ -4,9 +4,12 @@ import numpy as np
 import pytest
 
 from mapping.dark.pillars import Pillars
+from mapping.frames import DepthImage, Pinhole
 from mapping.grid import OccupancyGrid, voxel_of
 from mapping.intake import Conditions
 from mapping.sensing.evidence import FREE, HIT, MOST_OCCUPIED, mark_hits
+from mapping.sensing.expectation import expected_surface
+from mapping.sensing.sighting import Sighting
 from tests.support.carrying import Carried, climbing, straight, weaving, world_of
 from tests.support.scenes import MARGIN, value_at
 
@@ -76,6 +79,18 @@ def test_such_a_post_goes_on_behind_masked_rotors():
     marked = Carried(world, straight, 2, sensor=sensor, simulation={"dark": ["post"]}).occupied(above_m=0.5)
     nearest = marked[marked[:, 0] < marked[:, 0].min() + 0.3]
     assert nearest[:, 2].max() > 3
+
+
+def test_a_sensor_that_faces_only_a_dark_thing_is_not_expected_to_see_it():
+    grid, eye = OccupancyGrid(), np.array([0, 0, 1.5])
+    grid.follow(eye)
+    wall = np.mgrid[3:3.2:0.1, -3:3:0.1, -1:4:0.1].reshape(3, -1).T
+    mark_hits(grid, np.tile(wall, (2, 1)), position=np.zeros(3), rotation=np.eye(3), time_s=0.0)
+    silence = DepthImage(0.0, np.zeros((12, 16), np.float32), Pinhole.from_field_of_view(16, 12, 87, 58))
+    sighting = Sighting(silence, eye, np.eye(3), eye)
+    assert expected_surface(grid, sighting, None, 6.0, MARGIN)[0] > 0.9
+    grid.note_dark(wall)
+    assert expected_surface(grid, sighting, None, 6.0, MARGIN)[0] == 0
 
 
 def test_a_pillar_falls_once_rays_have_passed_its_base():
