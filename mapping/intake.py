@@ -75,8 +75,7 @@ class Intake:
     def __init__(self, settings: IntakeSettings, grid: OccupancyGrid, track: Track) -> None:
         self.settings, self._grid = settings, grid
         self.health = SensorHealth(grid, settings.range_m, settings.model)
-        baseline_m = 0.0 if settings.model is None else settings.model.baseline_m
-        self.mask = BodyMask(settings.rotors, settings.mount, settings.range_m, baseline_m)
+        self.mask = BodyMask(settings.rotors, settings.mount, settings.range_m, settings.model)
         self._specks, self._darkness = Specks(grid), Darkness(grid, settings.range_m)
         self.aligner = Aligner(settings.mount, settings.range_m, track)
         self._recent = RecentFrames(track)

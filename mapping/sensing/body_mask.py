@@ -10,6 +10,7 @@ from scipy.ndimage import binary_dilation, binary_erosion
 from constraints.kernel import Array, kernel
 from mapping.grid import Index, Mask
 from mapping.sensing.evidence import Floats
+from mapping.sensing.models import SensorModel
 from mapping.sensing.mount import Mount
 from mapping.sensing.picture import Picture
 
@@ -35,8 +36,9 @@ class Rotors(NamedTuple):
 class BodyMask:
     """The body answers, or it lies within the blind range and only cuts off what is behind it."""
 
-    def __init__(self, rotors: Rotors, mount: Mount, range_m: float, baseline_m: float) -> None:
-        self._rotors, self._mount, self._range_m, self._baseline_m = rotors, mount, range_m, baseline_m
+    def __init__(self, rotors: Rotors, mount: Mount, range_m: float, model: SensorModel | None) -> None:
+        self._rotors, self._mount, self._range_m = rotors, mount, range_m
+        self._baseline_m, self._blind_m = (0.0, 0.0) if model is None else (model.baseline_m, model.blind_m)
         self._answered: Floats = np.zeros((0, 0), np.float32)
         self._cut_rad = self._seen_rad = 0.0
         self._laid_out: tuple[Mount, tuple[int, ...]] | None = None
@@ -51,7 +53,8 @@ class BodyMask:
         self._lay_out(picture)
         self._answered = _FADING * self._answered + picture.own
         if not self.is_opaque:
-            cut, seen = _weigh(picture.nearest, self._outline, self._range_m)
+            may_cut = self._too_near | picture.own
+            cut, seen = _weigh(picture.nearest, may_cut, self._outline, self._range_m)
             self._cut_rad += cut * picture.cell_rad
             self._seen_rad += seen * picture.cell_rad
             self.is_opaque = self._cut_rad > max(_LEAST_CUT_RAD, self._seen_rad / _MOST_SEEN_SHARE)
@@ -66,14 +69,16 @@ class BodyMask:
 
     def hides(self, points: Array) -> Mask:
         """Whether points in the sensor's frame lie behind opaque rotors."""
-        return self._behind_discs(points) if self.is_opaque else np.zeros(len(points), bool)
+        return np.isfinite(self._to_discs(points)) if self.is_opaque else np.zeros(len(points), bool)
 
     def _lay_out(self, picture: Picture) -> None:
         """Finds the discs' cells, and pairs of cells that face each other across their outline."""
         shape, rim = picture.nearest.shape, max(round(_RIM_RAD / picture.cell_rad), 1)
         if self._laid_out == (self._mount, shape):
             return
-        self._laid_out, discs = (self._mount, shape), self._behind_discs(picture.directions)
+        self._laid_out, ranges_m = (self._mount, shape), self._to_discs(picture.directions)
+        readings_m = ranges_m if picture.wraps else ranges_m * picture.directions[..., 0]
+        discs, self._too_near = np.isfinite(ranges_m), readings_m < self._blind_m
         if self._answered.shape != shape:
             self._answered = np.zeros(shape, np.float32)
         self._discs = binary_dilation(discs, iterations=rim)
@@ -84,25 +89,29 @@ class BodyMask:
             pairs.append(np.column_stack([cells, facing])[outside[tuple((facing + 3 * rim).T)]])
         self._outline = np.concatenate(pairs)
 
-    def _behind_discs(self, rays: Array) -> Mask:
-        """For either imager of a stereo camera."""
-        mount, behind = self._mount, np.zeros(rays.shape[:-1], bool)
+    def _to_discs(self, rays: Array) -> Array:
+        """In lengths of each ray, for either imager of a stereo camera. +inf where it meets none."""
+        mount, nearest = self._mount, np.full(rays.shape[:-1], np.inf)
         x, y, z = np.moveaxis(rays @ mount.body_from_sensor.T, -1, 0)
         for eye in mount.position, mount.position - self._baseline_m * mount.body_from_sensor[:, 1]:
             for centre in np.subtract(self._rotors.centres, eye):
                 along = centre[2] / np.where(z == 0, 1e-9, z)
                 aside_m = np.hypot(along * x - centre[0], along * y - centre[1])
-                behind |= (along > 0) & (aside_m < self._rotors.radius_m)
-        return behind
+                meets = (along > 0) & (aside_m < self._rotors.radius_m)
+                nearest = np.where(meets, np.minimum(nearest, along), nearest)
+        return nearest
 
 
 @kernel
-def _weigh(nearest: Floats, outline: Index, range_m: float) -> tuple[int, int]:
-    """At how many places a surface ends at the outline, and at how many it shows through the discs."""
+def _weigh(nearest: Floats, may_cut: Mask, outline: Index, range_m: float) -> tuple[int, int]:
+    """At how many places a surface ends at the outline, and at how many it shows through the discs.
+
+    A disc beyond the blind range would answer. Where it does not, the surface has an edge of its own.
+    """
     cut, seen = 0, 0
     for row, column, outer_row, outer_column in outline:
         if nearest[row, column] > 0:
             seen += 1
-        elif 0 < nearest[outer_row, outer_column] < range_m:
+        elif may_cut[row, column] and 0 < nearest[outer_row, outer_column] < range_m:
             cut += 1
     return cut, seen

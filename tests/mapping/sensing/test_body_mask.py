@@ -36,6 +36,14 @@ def test_rotors_within_the_blind_range_are_masked_once_a_surface_ends_at_their_o
     assert value_at(found.grid, UNDER_THE_ROTORS) < UNKNOWN
 
 
+def test_a_lidar_does_not_take_the_edge_of_a_roof_for_rotors_that_would_answer():
+    def leaning(time_s):
+        return (0.3 * time_s, 0, 1.1), (0, 10 + 8 * time_s, 0)
+
+    roof = world_of(ground=False, roof=((0, 0, -1), (10, 10, 2)))
+    assert not Carried(roof, leaning, 2, sensor={"model": "mid360"}).has_found("rotors block")
+
+
 def test_rotors_are_found_in_a_view_that_is_tilted_otherwise_than_declared():
     simulation = {"sees_itself": True, "mount_error_deg": [4, -5, 3]}
     assert Carried(WALL, weaving, 3, sensor={"model": "d435"}, simulation=simulation).has_found(
