@@ -18,7 +18,7 @@ SLOW = {
 """These are the longest. The gate flies them too."""
 WITH_HEIGHT = [
     "bollard_planner_fault", "brick_under_goal", "climb_by_wall", "deck_edge_in_wind", "gap_over_post",
-    "land_off_goal", "over_wall_high", "past_tower", "pit_descent", "roof_to_street", "shaft_climb",
+    "land_off_goal", "over_wall_high", "past_tower", "pit_descent", "roof_to_street",
 ]  # fmt: skip
 
 
@@ -50,6 +50,14 @@ def test_a_case_is_refused_before_arming_by_a_flight_and_by_its_check(name):
 def test_a_case_flies_the_same_with_a_real_sensor(name, model):
     flown = Flown(name, sensor={"model": model})
     assert EXPECTED[name](flown), (flown.summary, flown.rest)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("model", ["d435", "mid360"])
+def test_a_real_sensor_climbs_the_shaft_and_lands_or_says_why_not(model):
+    summary = Flown("shaft_climb", sensor={"model": model}).summary
+    assert summary.reached_goal and not summary.collided and summary.min_clearance_m > 0.4
+    assert summary.outcome in ("arrived", "no_landing_site", "no_way_down")
 
 
 @pytest.mark.parametrize("seed", [6, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (40, 49))])
